@@ -1,0 +1,1 @@
+"""Instruments, markets, models, methods and error control. Knows no HTTP and no device."""

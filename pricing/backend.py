@@ -1,0 +1,106 @@
+"""What a method asks of hardware: an array module and a few hot operations."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
+
+from pricing.arrays import Array, DeviceArray
+from pricing.schema.result import Device
+
+if TYPE_CHECKING:
+    from pricing.methods.monte_carlo.simulation import Simulation
+
+T = TypeVar("T")
+JobKind: TypeAlias = Literal["monte_carlo", "path_integral", "grid"]
+Covariance: TypeAlias = Sequence[Sequence[float]]
+
+
+class OutOfTime(Exception):  # noqa: N818 - an expected way for work to end, not an error
+    """The deadline passed before this piece of work was done."""
+
+
+class TooLarge(Exception):  # noqa: N818
+    """This piece of work fits in no device's memory."""
+
+
+@dataclass(frozen=True, slots=True)
+class Deadline:
+    at: float
+    """On the clock of `time.perf_counter`."""
+
+    def remaining(self) -> float:
+        return self.at - time.perf_counter()
+
+    def check(self) -> None:
+        if time.perf_counter() > self.at:
+            raise OutOfTime
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """The size of one refinement level, known before anything is allocated."""
+
+    kind: JobKind
+    operations: float
+    """Path-steps, or nodes · log₂ nodes · steps."""
+    memory: int
+    """Peak bytes."""
+    double: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """A smooth piece of an exercise value: constant + Σ weights[i]·min(growth[i], caps[i]).
+
+    It applies where every plane (offset, slope along each axis) is positive at the node's index.
+    """
+
+    constant: float
+    weights: Sequence[float]
+    caps: Sequence[float]
+    planes: Sequence[Sequence[float]] = ()
+
+
+class Stepper(Protocol):
+    """The steps of a roll-back on one periodic grid. Lengths and positions are in cells.
+
+    A step may overwrite the values that it is given, and never waits for the device.
+    """
+
+    def diffuse(self, values: DeviceArray, covariance: Covariance) -> DeviceArray:
+        """Convolve with a centred Gaussian."""
+
+    def cut(self, values: DeviceArray, lower: float, upper: float, outside: float) -> DeviceArray:
+        """On a line: replace the values beyond two positions, weighted for high order."""
+
+    def exercise(
+        self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
+    ) -> DeviceArray:
+        """The larger of the values and the pieces, weighted for high order where they cross.
+
+        `growth` is (rows, *grid). Differences under `noise` are rounding, and mark no crossing.
+        """
+
+
+class Backend(Protocol):
+    xp: Any
+    """NumPy or CuPy."""
+    path_steps_per_call: int
+    """How much to simulate between two looks at the clock."""
+
+    def stepper(self, shape: tuple[int, ...]) -> Stepper: ...
+
+    def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
+        """Sums over the paths first, ..., first + count - 1; shape (MOMENTS, GROUPS)."""
+
+
+class Dispatcher(Protocol):
+    """Places one request's work on devices."""
+
+    deadline: Deadline
+
+    def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
+        """Raises OutOfTime or TooLarge when the task cannot be done."""

@@ -1,0 +1,63 @@
+"""No-arbitrage bounds: what is known about a price before any method has run."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pricing.contracts import (
+    Average,
+    BasketOption,
+    Bermudan,
+    ContinuousBarrier,
+    DiscreteBarrier,
+    European,
+)
+from pricing.curves import piece_ends
+from pricing.dynamics import Correlated, Lognormal, Normal
+from pricing.problem import Problem
+
+
+def price_bounds(problem: Problem) -> tuple[float, float]:
+    """The least and the most that the contract can be worth."""
+    problem = problem.on_one_asset() or problem
+    contract, dynamics = problem.contract, problem.dynamics
+    discount = problem.discount(contract.expiry)
+    match contract, dynamics:
+        case European(payoff=payoff), Normal():
+            deviation = math.sqrt(dynamics.variance.total(contract.expiry))
+            level = payoff.asset * dynamics.forward(contract.expiry) + payoff.cash
+            most = discount * (abs(level) + abs(payoff.asset) * deviation)
+            return (-most if payoff.asset and payoff.jump else 0.0), most
+        case BasketOption(times=times, payoff=payoff), Correlated():
+            values = problem.discounts(times)[:, None] * dynamics.forwards(times)
+            long = np.maximum(payoff.sign * contract.weights, 0.0)
+            cash = max(payoff.cash, 0.0) * problem.discounts(times).max()
+            return 0.0, float(cash + long @ values.max(axis=0))
+        case European() | Bermudan() | DiscreteBarrier() | ContinuousBarrier(), Lognormal():
+            times = contract.times if isinstance(contract, Bermudan) else np.array([contract.expiry])
+            discounts = problem.discounts(times)
+            asset = max(contract.payoff.asset, 0.0) * (discounts * dynamics.forwards(times)).max()
+            most = float(asset + max(contract.payoff.cash, 0.0) * discounts.max())
+            if isinstance(contract, DiscreteBarrier | ContinuousBarrier):
+                most += contract.rebate * largest_discount(problem)
+            return 0.0, most
+        case Average(), Lognormal():
+            # A geometric mean is at most the arithmetic one, and that at most its largest term.
+            behind = 1 - contract.future_weight
+            past = contract.past
+            if contract.geometric and behind > 0:
+                past = behind * math.exp(past / behind)
+            forwards = dynamics.forwards(piece_ends([dynamics.carry], contract.expiry))
+            average = past + contract.future_weight * max(dynamics.spot, forwards.max())
+            if contract.strike is None:
+                return 0.0, discount * float(forwards[-1] if contract.sign > 0 else average)
+            return 0.0, discount * float(average if contract.sign > 0 else contract.strike)
+    raise TypeError(f"no bounds on {contract.product} under {problem.model}")
+
+
+def largest_discount(problem: Problem) -> float:
+    """The most that 1 paid at any time up to the expiry is worth."""
+    ends = piece_ends([problem.rate], problem.contract.expiry)
+    return max(1.0, float(problem.discounts(ends).max()))

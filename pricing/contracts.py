@@ -1,0 +1,133 @@
+"""Contracts: what an instrument becomes once its dates and defaults are resolved.
+
+Times are year fractions. `product` is the contract's row in the table of methods.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from pricing.arrays import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Payoff:
+    """Pays `asset`·S + `cash` where `sign`·(S - `strike`) is positive."""
+
+    sign: int
+    strike: float
+    asset: float
+    cash: float
+
+    @classmethod
+    def vanilla(cls, right: str, strike: float) -> Payoff:
+        sign = sign_of(right)
+        return cls(sign, strike, sign, -sign * strike)
+
+    @property
+    def jump(self) -> float:
+        """The size of the discontinuity at the strike."""
+        return abs(self.asset * self.strike + self.cash)
+
+    def at(self, spots: Array) -> Array:
+        """At the strike a digital pays half: the limit of its price as the variance vanishes."""
+        paid: Array = np.heaviside(self.sign * (spots - self.strike), 0.5)
+        return paid * (self.asset * spots + self.cash)
+
+
+def sign_of(right: str) -> int:
+    return 1 if right == "call" else -1
+
+
+@dataclass(frozen=True, slots=True)
+class Payment:
+    """A known amount: all that is left of a contract whose outcome is settled."""
+
+    amount: float
+    expiry: float
+    product: ClassVar[str] = "payment"
+
+
+@dataclass(frozen=True, slots=True)
+class European:
+    payoff: Payoff
+    expiry: float
+    product: str = "vanilla: european"
+
+
+@dataclass(frozen=True, slots=True)
+class Bermudan:
+    payoff: Payoff
+    expiry: float
+    times: Array
+    """Distinct, ascending, and ending with the expiry."""
+    product: ClassVar[str] = "vanilla: bermudan"
+
+
+@dataclass(frozen=True, slots=True)
+class DiscreteBarrier:
+    payoff: Payoff
+    expiry: float
+    knock_in: bool
+    rebate: float
+    times: Array
+    lower: Array
+    """One level a time; 0 where there is none."""
+    upper: Array
+    """One level a time; infinite where there is none."""
+    product: ClassVar[str] = "barrier: discrete"
+
+
+@dataclass(frozen=True, slots=True)
+class ContinuousBarrier:
+    """The spot lies strictly between the levels, which are 0 and infinite where absent."""
+
+    payoff: Payoff
+    expiry: float
+    knock_in: bool
+    rebate: float
+    lower: float
+    upper: float
+    product: ClassVar[str] = "barrier: continuous"
+
+
+@dataclass(frozen=True, slots=True)
+class Average:
+    """An option on an average, of which the share `future_weight` is still to be fixed."""
+
+    sign: int
+    strike: float | None
+    """None when the average itself is the strike."""
+    expiry: float
+    geometric: bool
+    times: Array | None
+    """The fixings to come, equally weighted; None for continuous averaging until the expiry."""
+    future_weight: float
+    past: float
+    """The weighted sum of the past fixings, or of their logarithms when geometric."""
+
+    @property
+    def product(self) -> str:
+        return "asian: geometric" if self.geometric else "asian: arithmetic"
+
+
+@dataclass(frozen=True, slots=True)
+class BasketOption:
+    payoff: Payoff
+    expiry: float
+    combine: str
+    weights: Array
+    times: Array
+    """Exercise times: distinct, ascending, and ending with the expiry."""
+
+    @property
+    def product(self) -> str:
+        return "basket: european" if len(self.times) == 1 else "basket: bermudan"
+
+
+Contract: TypeAlias = (
+    Payment | European | Bermudan | DiscreteBarrier | ContinuousBarrier | Average | BasketOption
+)

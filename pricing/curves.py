@@ -1,0 +1,85 @@
+"""Term structures. Rates, yields and variances are all piecewise constant in time."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing.arrays import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """An instantaneous rate: `rates[i]` holds until `breaks[i]`, and the last one for ever."""
+
+    rates: tuple[float, ...]
+    breaks: tuple[float, ...] = ()
+
+    @classmethod
+    def through(cls, times: Sequence[float], totals: Sequence[float]) -> Curve:
+        """The curve whose integral from 0 is `totals` at `times`, and linear in between."""
+        rates = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+        return cls(tuple(rates.tolist()), tuple(times[:-1]))
+
+    def rate_after(self, time: float) -> float:
+        return self.rates[bisect_right(self.breaks, time)]
+
+    def total(self, time: float) -> float:
+        """The integral from 0 to `time`."""
+        if not self.breaks:
+            return self.rates[0] * time
+        return float(self.totals(np.array(time)))
+
+    def totals(self, times: Array) -> Array:
+        """The integral from 0 to each of `times`."""
+        if not self.breaks:
+            return self.rates[0] * times
+        starts, rates = np.array((0.0, *self.breaks)), np.array(self.rates)
+        before = np.concatenate(([0.0], np.cumsum(rates[:-1] * np.diff(starts))))
+        piece = np.searchsorted(starts, times, side="right") - 1
+        totals: Array = before[piece] + rates[piece] * (times - starts[piece])
+        return totals
+
+    def increments(self, times: Array) -> Array:
+        """The integral over each step of 0, times[0], times[1], ..."""
+        return np.diff(self.totals(times), prepend=0.0)
+
+    def largest_total(self, horizon: float) -> float:
+        """The largest size that the integral reaches by `horizon`."""
+        if not self.breaks:
+            return abs(self.rates[0]) * horizon
+        return float(np.abs(self.totals(piece_ends([self], horizon))).max())
+
+    def __sub__(self, other: Curve) -> Curve:
+        if not (self.breaks or other.breaks):
+            return Curve((self.rates[0] - other.rates[0],))
+        breaks, rates = align([self, other])
+        return Curve(tuple((rates[0] - rates[1]).tolist()), breaks)
+
+    def squared(self) -> Curve:
+        return Curve(tuple([rate * rate for rate in self.rates]), self.breaks)
+
+
+ZERO = Curve((0.0,))
+
+
+def align(curves: Sequence[Curve]) -> tuple[tuple[float, ...], Array]:
+    """The breaks of all the curves, and their rates on each piece: (curves, pieces)."""
+    breaks = tuple(sorted({time for curve in curves for time in curve.breaks}))
+    starts = (0.0, *breaks)
+    rates = [np.array(c.rates)[np.searchsorted(c.breaks, starts, side="right")] for c in curves]
+    return breaks, np.array(rates)
+
+
+def piece_ends(curves: Iterable[Curve], horizon: float) -> Array:
+    """The ends of the pieces of (0, horizon] on which every curve is constant."""
+    changes = {
+        time
+        for curve in curves
+        for time, before, after in zip(curve.breaks, curve.rates, curve.rates[1:], strict=False)
+        if time < horizon and before != after
+    }
+    return np.array([*sorted(changes), horizon])

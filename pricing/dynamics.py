@@ -1,0 +1,98 @@
+"""Dynamics: what a model and a market together say about the assets' future prices."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from pricing.arrays import Array
+from pricing.curves import Curve, align
+
+
+@dataclass(frozen=True, slots=True)
+class Lognormal:
+    """S(t) = spot·exp(∫carry - ½∫variance + a Gaussian of variance ∫variance)."""
+
+    spot: float
+    carry: Curve
+    variance: Curve
+
+    def forward(self, time: float) -> float:
+        return self.spot * math.exp(self.carry.total(time))
+
+    def forwards(self, times: Array) -> Array:
+        return self.spot * np.exp(self.carry.totals(times))
+
+    def log_ratio(self, level: float) -> float:
+        """ln(level / spot); minus infinity for a level that the spot is always above."""
+        ratio = level / self.spot
+        return math.log(ratio) if ratio > 0 else -math.inf
+
+    def log_ratios(self, levels: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(levels / self.spot)
+
+
+@dataclass(frozen=True, slots=True)
+class Normal:
+    """The forward to any one date moves by a Gaussian of variance ∫variance."""
+
+    spot: float
+    carry: Curve
+    variance: Curve
+
+    def forward(self, time: float) -> float:
+        return self.spot * math.exp(self.carry.total(time))
+
+
+@dataclass(frozen=True, slots=True)
+class Correlated:
+    """Several lognormal assets."""
+
+    assets: tuple[Lognormal, ...]
+    correlation: Array
+
+    def forwards(self, times: Array) -> Array:
+        """Shape (times, assets)."""
+        return np.stack([asset.forwards(times) for asset in self.assets], axis=-1)
+
+    def variances(self, times: Array) -> Array:
+        """Of each log price; shape (times, assets)."""
+        return np.stack([asset.variance.totals(times) for asset in self.assets], axis=-1)
+
+    def covariance(self, start: float, end: float) -> Array:
+        """Of the log returns from `start` to `end`."""
+        breaks, volatilities = self._volatilities()
+        lengths = np.diff(np.clip((0.0, *breaks, math.inf), start, end))
+        covariance: Array = self.correlation * ((volatilities * lengths) @ volatilities.T)
+        return covariance
+
+    def factors(self, expiry: float) -> Array:
+        """Loadings (assets, factors) of the log prices on independent normals, largest first."""
+        sizes, directions = np.linalg.eigh(self.covariance(0.0, expiry))
+        # Perfect correlation leaves eigenvalues at rounding level; they are no factors.
+        kept = np.flatnonzero(sizes > 1e-14 * sizes[-1])[::-1]
+        loadings: Array = directions[:, kept] * np.sqrt(sizes[kept])
+        return loadings
+
+    def geometric_mean(self, weights: Array) -> Lognormal:
+        """Π Sᵢ^wᵢ, which is lognormal too."""
+        breaks, rates = align([c for asset in self.assets for c in (asset.carry, asset.variance)])
+        carries, variances = rates[0::2], rates[1::2]
+        exposures = weights[:, None] * np.sqrt(variances)
+        variance = np.maximum((exposures * (self.correlation @ exposures)).sum(axis=0), 0.0)
+        carry = weights @ (carries - variances / 2) + variance / 2
+        spot = math.exp(weights @ np.log([asset.spot for asset in self.assets]))
+        return Lognormal(
+            spot, Curve(tuple(carry.tolist()), breaks), Curve(tuple(variance.tolist()), breaks)
+        )
+
+    def _volatilities(self) -> tuple[tuple[float, ...], Array]:
+        breaks, variances = align([asset.variance for asset in self.assets])
+        return breaks, np.sqrt(variances)
+
+
+Dynamics: TypeAlias = Lognormal | Normal | Correlated

@@ -1,0 +1,27 @@
+"""Refusals: every one names the field at fault and a way forward."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+from pricing.schema.result import Fault
+
+Location: TypeAlias = tuple[str | int, ...]
+
+
+class RequestError(ValueError):
+    """A request that was refused. `status` is the HTTP status that it maps to."""
+
+    def __init__(self, *detail: Fault, status: int = 422) -> None:
+        super().__init__(
+            "; ".join(f"{'.'.join(map(str, f.loc)) or 'request'}: {f.msg}" for f in detail)
+        )
+        self.detail = list(detail)
+        self.status = status
+
+
+def refusal(
+    loc: Location, message: str, *, kind: str = "value_error", status: int = 422
+) -> RequestError:
+    """The error to raise for one fault at `loc`."""
+    return RequestError(Fault(loc=loc, msg=message, type=kind), status=status)

@@ -1,0 +1,15 @@
+"""Instruments as users describe them. Each resolves itself into a contract."""
+
+from typing import Annotated, TypeAlias
+
+from pydantic import Field
+
+from pricing.instruments.asian import Asian
+from pricing.instruments.barrier import Barrier
+from pricing.instruments.basket import Basket
+from pricing.instruments.digital import Digital
+from pricing.instruments.vanilla import Vanilla
+
+Instrument: TypeAlias = Annotated[
+    Vanilla | Digital | Barrier | Asian | Basket, Field(discriminator="type")
+]

@@ -1,0 +1,99 @@
+"""Knock-in and knock-out options."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, Tag
+
+from pricing.arrays import Array
+from pricing.clock import Clock
+from pricing.contracts import (
+    ContinuousBarrier,
+    Contract,
+    DiscreteBarrier,
+    European,
+    Payment,
+    Payoff,
+)
+from pricing.errors import refusal
+from pricing.instruments.option import Option
+from pricing.schema.base import LIST, NUMBER, Flag, Monitoring, NonNegative, Positive, one_of
+from pricing.schema.limits import MAX_SCHEDULE
+
+_EACH_TIME = Field(max_length=MAX_SCHEDULE)
+_LEVELS = one_of("a number, or a list with one entry a monitoring time")
+
+
+class Barrier(Option):
+    """A vanilla that reaching a level brings to life or ends."""
+
+    type: Literal["barrier"] = "barrier"
+    strike: NonNegative
+    knock: Literal["in", "out"]
+    lower: (
+        Annotated[
+            Annotated[NonNegative, Tag(NUMBER)]
+            | Annotated[tuple[NonNegative, ...], _EACH_TIME, Tag(LIST)],
+            _LEVELS,
+        ]
+        | None
+    ) = None
+    upper: (
+        Annotated[
+            Annotated[Positive, Tag(NUMBER)]
+            | Annotated[tuple[Positive, ...], _EACH_TIME, Tag(LIST)],
+            _LEVELS,
+        ]
+        | None
+    ) = None
+    monitoring: Monitoring = "continuous"
+    rebate: NonNegative = 0.0
+    """Paid when knocked out, or at expiry when never knocked in."""
+    touched: Flag = False
+    """The barrier was reached before today."""
+
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
+        payoff, knock_in = Payoff.vanilla(self.right, self.strike), self.knock == "in"
+        continuous = isinstance(self.monitoring, str)
+        times = (
+            np.zeros(1)
+            if isinstance(self.monitoring, str)
+            else clock.schedule(self.monitoring, expiry, ("instrument", "monitoring"))
+        )
+        lower, upper = self._levels(len(times))
+        now = times == 0
+        reached_now = bool(np.any(now & ((spots[0] <= lower) | (spots[0] >= upper))))
+        if self.touched or reached_now:
+            rebate = 0.0 if self.touched else self.rebate
+            return European(payoff, expiry) if knock_in else Payment(rebate, 0.0)
+        if expiry == 0 or (now.all() and not continuous):
+            return Payment(self.rebate, expiry) if knock_in else European(payoff, expiry)
+        terms = (payoff, expiry, knock_in, self.rebate)
+        if continuous:
+            return ContinuousBarrier(*terms, float(lower[0]), float(upper[0]))
+        return DiscreteBarrier(*terms, times[~now], lower[~now], upper[~now])
+
+    def _levels(self, count: int) -> tuple[Array, Array]:
+        if self.lower is None and self.upper is None:
+            raise refusal(("instrument", "lower"), "give `lower`, `upper` or both", kind="missing")
+        for name, level in (("lower", self.lower), ("upper", self.upper)):
+            if isinstance(level, tuple) and self.monitoring == "continuous":
+                raise refusal(
+                    ("instrument", name), "a list of levels needs a discrete `monitoring` schedule"
+                )
+            if isinstance(level, tuple) and len(level) != count:
+                raise refusal(
+                    ("instrument", name),
+                    f"has {len(level)} levels for {count} monitoring times; give one for each",
+                )
+        lower = np.full(count, 0.0 if self.lower is None else self.lower, dtype=np.float64)
+        upper = np.full(count, math.inf if self.upper is None else self.upper, dtype=np.float64)
+        if np.any(lower >= upper):
+            i = np.argmax(lower >= upper)
+            raise refusal(
+                ("instrument", "lower"), f"lower ({lower[i]:g}) must be below upper ({upper[i]:g})"
+            )
+        return lower, upper

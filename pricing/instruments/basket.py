@@ -1,0 +1,45 @@
+"""Options on several assets."""
+
+from __future__ import annotations
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+
+from pricing.clock import Clock
+from pricing.contracts import BasketOption, Contract, Payoff
+from pricing.errors import refusal
+from pricing.instruments.option import Exercisable
+from pricing.schema.base import Amount
+from pricing.schema.curves import per_asset
+from pricing.schema.market import ASSETS
+
+
+class Basket(Exercisable):
+    """A vanilla on the sum, product, best or worst of several assets."""
+
+    several_assets: ClassVar[bool] = True
+
+    type: Literal["basket"] = "basket"
+    strike: Amount
+    combine: Literal["sum", "geometric", "max", "min"]
+    """Σ wᵢSᵢ, Π Sᵢ^wᵢ, or the largest or least wᵢSᵢ."""
+    weights: Annotated[tuple[Amount, ...], ASSETS] | None = None
+    """By default 1/n for `sum` and `geometric`, and 1 for `max` and `min`."""
+
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
+        loc, extreme = ("instrument", "weights"), self.combine in ("max", "min")
+        given = self.weights or (1.0 if extreme else 1 / len(spots))
+        weights = np.array([weight for weight, _ in per_asset(given, len(spots), loc)])
+        if extreme and weights.min() <= 0:
+            raise refusal(
+                (*loc, int(weights.argmin())), f'must be above 0 for "{self.combine}"'
+            )
+        times = self.early_exercise(clock, expiry)
+        return BasketOption(
+            Payoff.vanilla(self.right, self.strike),
+            expiry,
+            self.combine,
+            weights,
+            np.array([expiry]) if times is None else times,
+        )

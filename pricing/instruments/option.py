@@ -1,0 +1,54 @@
+"""What the options have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from pricing.arrays import Array
+from pricing.clock import Clock
+from pricing.contracts import Contract
+from pricing.errors import refusal
+from pricing.schema.base import Frozen, Right, Schedule, Time
+
+
+class Option(Frozen):
+    several_assets: ClassVar[bool] = False
+
+    right: Right
+    expiry: Time
+
+    @abstractmethod
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
+        """The simplest contract that pays what this instrument still can."""
+
+    def scale(self, spots: tuple[float, ...]) -> float:
+        """The amount of which the default tolerance is a fraction."""
+        return max(map(abs, spots))
+
+
+class Exercisable(Option):
+    exercise: Literal["european", "bermudan", "american"] = "european"
+    """No method prices American exercise: it is refused."""
+    exercise_times: Schedule | None = None
+    """For a Bermudan, which can also always be exercised at expiry."""
+
+    def early_exercise(self, clock: Clock, expiry: float) -> Array | None:
+        """The exercise times, ending with the expiry; None if that is the only one."""
+        loc = ("instrument", "exercise_times")
+        if self.exercise != "bermudan" and self.exercise_times is not None:
+            raise refusal(loc, 'needs "exercise": "bermudan"; add that or drop it')
+        if self.exercise == "american" and expiry > 0:
+            raise refusal(
+                ("instrument", "exercise"),
+                'no method prices "american" exercise; use "bermudan" with exercise_times',
+                kind="unsupported",
+            )
+        if self.exercise != "bermudan":
+            return None
+        if self.exercise_times is None:
+            raise refusal(loc, "a Bermudan needs it: a count or a list of times", kind="missing")
+        times = np.union1d(clock.schedule(self.exercise_times, expiry, loc), [expiry])
+        return times if len(times) > 1 else None

@@ -1,0 +1,22 @@
+"""Calls and puts."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pricing.clock import Clock
+from pricing.contracts import Bermudan, Contract, European, Payoff
+from pricing.instruments.option import Exercisable
+from pricing.schema.base import Amount
+
+
+class Vanilla(Exercisable):
+    """A call or a put on one asset."""
+
+    type: Literal["vanilla"] = "vanilla"
+    strike: Amount
+
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
+        payoff = Payoff.vanilla(self.right, self.strike)
+        times = self.early_exercise(clock, expiry)
+        return European(payoff, expiry) if times is None else Bermudan(payoff, expiry, times)

@@ -1,0 +1,122 @@
+"""Prices that need no method, because nothing random is left: no time, or no volatility."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import exprel
+
+from pricing.arrays import EPSILON, NO_VARIANCE, Array
+from pricing.contracts import (
+    Average,
+    BasketOption,
+    Bermudan,
+    ContinuousBarrier,
+    DiscreteBarrier,
+    European,
+    Payment,
+)
+from pricing.curves import piece_ends
+from pricing.dynamics import Correlated, Lognormal, Normal
+from pricing.outcome import Estimate
+from pricing.problem import Problem
+
+
+def is_certain(problem: Problem) -> bool:
+    contract, dynamics = problem.contract, problem.dynamics
+    if isinstance(contract, Payment):
+        return True
+    if not isinstance(dynamics, Correlated):
+        return dynamics.variance.total(contract.expiry) < NO_VARIANCE
+    if reduced := problem.on_one_asset():
+        return is_certain(reduced)
+    return all(asset.variance.total(contract.expiry) < NO_VARIANCE for asset in dynamics.assets)
+
+
+def certain_price(problem: Problem) -> Estimate:
+    """The discounted payoff along the forward.
+
+    A forward within rounding of a strike or a barrier could lie on either side of it, so the error
+    is the spread of the price as the forward's growth is nudged both ways.
+    """
+    problem = problem.on_one_asset() or problem
+    price, *nudged = (_along_forward(problem, nudge * EPSILON) for nudge in (0, 8, -8))
+    rounding = 16 * EPSILON * (1 + problem.rate.largest_total(problem.contract.expiry))
+    size = abs(price) + problem.scale * problem.discount(problem.contract.expiry)
+    return Estimate(price, rounding * size + max(abs(other - price) for other in nudged))
+
+
+def _growth(asset: Lognormal | Normal, times: Array, nudge: float) -> Array:
+    growth = asset.carry.totals(times)
+    nudged: Array = growth + nudge * np.where(growth == 0, 0.0, 1 + np.abs(growth))
+    return nudged
+
+
+def _along_forward(problem: Problem, nudge: float) -> float:
+    contract, dynamics = problem.contract, problem.dynamics
+    discount, expiry = problem.discount(contract.expiry), np.array([contract.expiry])
+
+    def path(asset: Lognormal | Normal, times: Array) -> Array:
+        return asset.spot * np.exp(_growth(asset, times, nudge))
+
+    match contract, dynamics:
+        case Payment(), _:
+            return contract.amount * discount
+        case BasketOption(times=times), Correlated():
+            parts = contract.weights * np.stack([path(a, times) for a in dynamics.assets], axis=1)
+            levels = getattr(parts, contract.combine)(axis=1)
+            return float((problem.discounts(times) * contract.payoff.at(levels)).max())
+        case European(), Lognormal() | Normal():
+            return discount * float(contract.payoff.at(path(dynamics, expiry))[0])
+        case Bermudan(times=times), Lognormal():
+            paid = contract.payoff.at(path(dynamics, times))
+            return float((problem.discounts(times) * paid).max())
+        case DiscreteBarrier() | ContinuousBarrier(), Lognormal():
+            hit = _first_hit(contract, dynamics, nudge)
+            if (hit is not None) == contract.knock_in:
+                return discount * float(contract.payoff.at(path(dynamics, expiry))[0])
+            return contract.rebate * (discount if hit is None else problem.discount(hit))
+        case Average(), Lognormal():
+            average = _average(contract, dynamics, nudge)
+            final = float(path(dynamics, expiry)[0])
+            excess = final - average if contract.strike is None else average - contract.strike
+            return discount * max(contract.sign * excess, 0.0)
+    raise TypeError(f"no certain price of {contract.product} under {problem.model}")
+
+
+def _first_hit(
+    barrier: DiscreteBarrier | ContinuousBarrier, asset: Lognormal, nudge: float
+) -> float | None:
+    discrete = isinstance(barrier, DiscreteBarrier)
+    times = (
+        barrier.times
+        if isinstance(barrier, DiscreteBarrier)
+        else np.append(0.0, piece_ends([asset.carry], barrier.expiry))
+    )
+    growth = _growth(asset, times, nudge)
+    path = asset.spot * np.exp(growth)
+    reached = np.flatnonzero((path <= barrier.lower) | (path >= barrier.upper))
+    if not len(reached):
+        return None
+    i = reached[0]
+    if discrete:
+        return float(times[i])
+    level = asset.log_ratio(float(np.clip(path[i], barrier.lower, barrier.upper)))
+    share = (level - growth[i - 1]) / (growth[i] - growth[i - 1])
+    return float(times[i - 1] + share * (times[i] - times[i - 1]))
+
+
+def _average(option: Average, asset: Lognormal, nudge: float) -> float:
+    if option.times is not None:
+        growth = _growth(asset, option.times, nudge)
+        mean = growth.mean() if option.geometric else np.exp(growth).mean()
+    else:
+        times = np.append(0.0, piece_ends([asset.carry], option.expiry))
+        growth = _growth(asset, times, nudge)
+        starts, rises = growth[:-1], np.diff(growth)
+        means = starts + rises / 2 if option.geometric else np.exp(starts) * exprel(rises)
+        mean = means @ np.diff(times) / option.expiry
+    if option.geometric:
+        return math.exp(option.past + option.future_weight * (math.log(asset.spot) + mean))
+    return float(option.past + option.future_weight * asset.spot * mean)

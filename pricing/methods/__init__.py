@@ -1,0 +1,1 @@
+"""Pricing methods, and the table of which one prices what."""

@@ -1,0 +1,166 @@
+"""Baskets on a grid of independent factors.
+
+The log prices are their means plus `loadings`·y, where y is a standard normal at expiry. So the
+grid wastes no nodes on correlation, and perfectly correlated assets share an axis.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from pricing.arrays import NO_VARIANCE, Array, DeviceArray
+from pricing.backend import Backend, Deadline, Piece
+from pricing.contracts import BasketOption
+from pricing.dynamics import Correlated
+from pricing.methods.convolution.scheme import (
+    EXPONENTIAL_SCALE,
+    Axis,
+    exit_probability,
+    step_rounding,
+)
+from pricing.problem import Problem
+
+
+class BasketClaim:
+    """The basket is made of terms: each asset times its weight, or the one geometric mean."""
+
+    def __init__(
+        self, problem: Problem, option: BasketOption, assets: Correlated, steps: int
+    ) -> None:
+        self.option, times = option, option.times
+        self.extreme = option.combine in ("max", "min") and len(assets.assets) > 1
+        factors = assets.factors(option.expiry)
+        if option.combine == "geometric":
+            mean = assets.geometric_mean(option.weights)
+            loadings = (option.weights @ factors)[None]
+            self.forwards = mean.forwards(times)[:, None]
+            self.variances = mean.variance.totals(times)[:, None]
+        else:
+            loadings = factors
+            self.forwards = option.weights * assets.forwards(times)
+            self.variances = assets.variances(times)
+        self.discounts = problem.discounts(times)
+
+        # Turn the grid so that the payoff's kinks lie across its first axes, not obliquely.
+        kinks = loadings[0] - loadings[1:] if self.extreme else self.forwards[-1:] @ loadings
+        turn = np.linalg.qr(kinks.T, mode="complete").Q
+        self.loadings, whiten = loadings @ turn, np.linalg.pinv(factors @ turn)
+        self.deviations = np.sqrt(self.variances[-1])
+        self.dimensions = factors.shape[1]
+        self.covariances = np.array([
+            whiten @ assets.covariance(start, end) @ whiten.T
+            for start, end in pairwise((0.0, *times))
+        ])
+
+        sizes = np.linalg.eigvalsh(self.covariances)
+        moves = sizes[:, -1] > NO_VARIANCE
+        self.splits = (moves * np.maximum(np.ceil(steps * sizes[:, -1] - 1e-9), 1)).astype(int)
+        self.first = int(np.argmax(moves))
+        self.steps = int(self.splits.sum())
+        self.arrays = 10 + len(self.loadings)
+        kernel = math.sqrt(max(sizes[self.first :, 0].min(), 1e-24))
+        self.finest = min(kernel, EXPONENTIAL_SCALE / max(self.deviations.max(), 1e-12))
+
+    def features(self, width: float) -> float:
+        return 2 * width / self.finest
+
+    def order(self, cells: float) -> float:
+        if cells < 1:
+            return 1.0
+        # Where two kinks of a best-of or worst-of meet, the weights are only of third order.
+        return 3.0 if self.extreme else 5.0
+
+    def first_cells(self, tolerance: float) -> float:
+        return 1.0
+
+    def truncation(self, width: float) -> float:
+        """Paths that leave the domain, and the value lost by capping the terms that grow."""
+        left = self.dimensions * exit_probability(width) * self._bound(width)
+        present = self.discounts[:, None] * np.abs(self.forwards)
+        capped = 2 * ndtr(-self._cap_widths(width)) * present.max(axis=0)
+        return left + float(capped.sum())
+
+    def rounding(self, width: float) -> float:
+        return self._bound(width) * step_rounding(self.steps, width * self.deviations.max())
+
+    def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
+        axis, shape = Axis.over(-width, width, nodes), (nodes,) * self.dimensions
+        stepper, growth = backend.stepper(shape), self._growth(axis, nodes, backend)
+        noise = 1e-13 * self._bound(width)
+        values = backend.xp.zeros(shape)
+        for i in range(len(self.splits) - 1, self.first - 1, -1):
+            deadline.check()
+            values = stepper.exercise(values, growth, self._pieces(i, axis, width), noise)
+            covariance = self.covariances[i] / (axis.spacing**2 * max(self.splits[i], 1))
+            for _ in range(self.splits[i]):
+                deadline.check()
+                values = stepper.diffuse(values, covariance.tolist())
+        value = float(values[(axis.origin,) * self.dimensions])
+        if self.first:  # before any diffusion the prices are known
+            known = self._combined(self.forwards[: self.first])
+            value = max(value, (self.discounts[: self.first] * self.option.payoff.at(known)).max())
+        return value
+
+    def _combined(self, terms: Array) -> Array:
+        combined: Array = getattr(terms, self.option.combine if self.extreme else "sum")(axis=1)
+        return combined
+
+    def _cap_widths(self, width: float) -> Array:
+        """Each term is capped this many deviations up, as seen with that term for numéraire."""
+        return np.maximum(width - self.deviations, 0.0)
+
+    def _log_caps(self, width: float) -> Array:
+        """On the random part of each term's log; (dates, terms)."""
+        return self.variances + self._cap_widths(width) * self.deviations
+
+    def _bound(self, width: float) -> float:
+        """The largest value on the grid."""
+        payoff = self.option.payoff
+        tops = self.forwards * np.exp(self._log_caps(width) - self.variances / 2)
+        rising = self._combined(np.maximum(payoff.sign * tops, 0.0))
+        return float((self.discounts * (rising + max(payoff.cash, 0.0))).max())
+
+    def _growth(self, axis: Axis, nodes: int, backend: Backend) -> DeviceArray:
+        """exp(loadings·y) for each term; (terms, *grid)."""
+        xp = backend.xp
+        y = (xp.arange(nodes, dtype=xp.float64) - axis.origin) * axis.spacing
+        axes = [y.reshape((-1,) + (1,) * k) for k in reversed(range(self.dimensions))]
+        exponents = [
+            sum(loading * along for loading, along in zip(row, axes, strict=True))
+            for row in self.loadings.tolist()
+        ]
+        return xp.exp(xp.minimum(xp.stack(exponents), 700.0))
+
+    def _pieces(self, date: int, axis: Axis, width: float) -> list[Piece]:
+        payoff, discount = self.option.payoff, float(self.discounts[date])
+        medians = self.forwards[date] * np.exp(-self.variances[date] / 2)
+        weights = discount * payoff.sign * medians
+        caps = np.exp(np.minimum(self._log_caps(width)[date], 300.0)).tolist()
+        if not self.extreme:
+            return [Piece(discount * payoff.cash, weights.tolist(), caps)]
+        terms = range(len(medians))
+        return [
+            Piece(
+                discount * payoff.cash,
+                [float(weights[k]) if j == k else 0.0 for j in terms],
+                caps,
+                [self._plane(k, j, np.log(medians), axis) for j in terms if j != k],
+            )
+            for k in terms
+        ]
+
+    def _plane(self, chosen: int, other: int, logs: Array, axis: Axis) -> list[float]:
+        """Positive where `chosen` beats `other`, and changing by 1 a cell along its steepest axis."""
+        direction = 1 if self.option.combine == "max" else -1
+        slopes = direction * (self.loadings[chosen] - self.loadings[other]) * axis.spacing
+        offset = direction * (logs[chosen] - logs[other])
+        slopes[np.abs(slopes) < 1e-13 * self.deviations.max() * axis.spacing] = 0.0
+        steepest = np.abs(slopes).max()
+        if steepest == 0:  # the two move as one; a tie goes to the first
+            wins = offset > 0 or (offset == 0 and chosen < other)
+            return [1e9 if wins else -1e9, *slopes]
+        return [float(x) for x in np.append(offset - axis.origin * slopes.sum(), slopes) / steepest]

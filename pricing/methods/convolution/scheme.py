@@ -1,0 +1,157 @@
+"""Runs a set of claims through the refinement driver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from scipy.special import ndtr
+
+from pricing.arrays import EPSILON
+from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.bounds import price_bounds
+from pricing.outcome import Estimate, Outcome
+from pricing.problem import Problem
+from pricing.refinement import refine
+from pricing.schema.limits import MAX_GRID_NODES, MAX_LINE_NODES
+from pricing.schema.methods import Grid, PathIntegral
+
+# FFT-friendly sizes, each about 1.26 times the last. One list for all back ends keeps grids equal.
+SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))
+TRUNCATION_SHARE = 0.1  # of the tolerance
+STEP_REACH = 8.5  # one step goes further than this many deviations with probability 1e-17
+EXPONENTIAL_SCALE = 0.75  # a payoff like eˣ must be resolved too, however wide the kernel is
+
+
+class Claim(Protocol):
+    """One roll-back. A price is a sum of them, and `width` is in standard deviations."""
+
+    dimensions: int
+    steps: int
+    arrays: int
+    """Grid-sized arrays of doubles alive at the peak."""
+
+    def features(self, width: float) -> float:
+        """The domain's extent along an axis, in units of the finest feature on it."""
+
+    def order(self, cells: float) -> float:
+        """The order to rely on with this many cells to the finest feature."""
+
+    def first_cells(self, tolerance: float) -> float:
+        """Cells to the finest feature from which three levels should reach the tolerance."""
+
+    def truncation(self, width: float) -> float: ...
+
+    def rounding(self, width: float) -> float: ...
+
+    def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Axis:
+    """Equally spaced nodes that cover an interval round 0, with a node on 0."""
+
+    spacing: float
+    origin: int
+
+    @classmethod
+    def over(cls, low: float, high: float, nodes: int) -> Axis:
+        spacing = (high - low) / (nodes - 2)
+        return cls(spacing, math.ceil(-low / spacing - 1e-9))
+
+
+def exit_probability(width: float) -> float:
+    """That a Brownian path ever strays `width` final deviations from its mean, either way."""
+    return 4 * float(ndtr(-width))
+
+
+def step_rounding(steps: int, exponent: float) -> float:
+    """Relative rounding after `steps` FFT steps on values formed from exp(`exponent`)."""
+    return EPSILON * (32 + 4 * steps + 4 * exponent)
+
+
+def most_nodes(dimensions: int) -> int:
+    """Along one axis."""
+    return min(MAX_LINE_NODES, int(MAX_GRID_NODES ** (1 / dimensions) + 1e-9))
+
+
+def solve(
+    claims: Sequence[Claim],
+    problem: Problem,
+    settings: PathIntegral | Grid,
+    tolerance: float,
+    devices: Dispatcher,
+) -> Outcome:
+    width = settings.width
+    if width is None:
+        # With nodes given, one axis can afford a domain wide enough not to matter.
+        generous = settings.nodes and claims[0].dimensions == 1
+        width = _width(claims, 0.0 if generous else TRUNCATION_SHARE * tolerance)
+    scheme = _Scheme(claims, settings, width, tolerance, devices.deadline.remaining())
+    refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
+    level = refined.level
+    used = settings.model_copy(update={"nodes": level.resolution, "width": width} if level else {})
+    device = level.device if level else None
+    return Outcome(
+        refined.price, refined.error, "discretization", used, device, shortfall=refined.shortfall
+    )
+
+
+def _width(claims: Sequence[Claim], allowed: float) -> float:
+    """The least width whose truncation error is allowed, or lost in the rounding."""
+    width = 4.0
+    while width < 40 and sum(claim.truncation(width) for claim in claims) > max(
+        allowed, sum(claim.rounding(width) for claim in claims)
+    ):
+        width += 0.25
+    return width
+
+
+class _Scheme:
+    # A slow core's rate. It only keeps a first level from eating a short time limit.
+    OPERATIONS_A_SECOND = 1e8
+
+    def __init__(
+        self,
+        claims: Sequence[Claim],
+        settings: PathIntegral | Grid,
+        width: float,
+        tolerance: float,
+        seconds: float,
+    ) -> None:
+        self.claims, self.kind, self.width = claims, settings.type, width
+        self.tolerance, self.seconds = tolerance, seconds
+        self.dimensions = claims[0].dimensions
+        self.features = [claim.features(width) for claim in claims]
+        self.unseen = sum(claim.truncation(width) + claim.rounding(width) for claim in claims)
+
+    def ladder(self) -> Sequence[int]:
+        sizes = [size for size in SIZES if size <= most_nodes(self.dimensions)]
+        wanted = max(
+            claim.first_cells(self.tolerance) * features
+            for claim, features in zip(self.claims, self.features, strict=True)
+        )
+        first = next((i for i, size in enumerate(sizes[:-2]) if size >= wanted), len(sizes) - 3)
+        while (
+            first > 0
+            and self.order(sizes[first - 1])
+            and self.work(sizes[first + 2]).operations > self.OPERATIONS_A_SECOND * self.seconds
+        ):
+            first -= 1
+        return sizes[first:]
+
+    def work(self, resolution: int) -> Work:
+        nodes = resolution**self.dimensions
+        steps = sum(claim.steps for claim in self.claims)
+        memory = 8 * nodes * max(claim.arrays for claim in self.claims)
+        return Work(self.kind, nodes * math.log2(nodes) * steps, memory)
+
+    def order(self, resolution: int) -> float:
+        pairs = zip(self.claims, self.features, strict=True)
+        return min(claim.order(resolution / features) for claim, features in pairs)
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Estimate:
+        values = [claim.value(resolution, self.width, backend, deadline) for claim in self.claims]
+        return Estimate(math.fsum(values), self.unseen)

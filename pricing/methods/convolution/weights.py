@@ -1,0 +1,45 @@
+"""Quadrature weights for a sum over nodes that stops between two of them.
+
+Summing straight across a jump is first order. But on either side of a barrier or an exercise
+boundary the value is a smooth function that the grid knows on *both* sides. So interpolate that
+function by local polynomials through STENCIL nodes and integrate them exactly from the cut on. Only
+the weights of the STENCIL nodes round the cut differ from 0 and 1, the step stays a convolution,
+and the error is of order STENCIL wherever the cut falls.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from pricing.arrays import Array
+
+STENCIL = 12
+OFFSETS = np.arange(1 - STENCIL // 2, STENCIL // 2 + 1)
+"""The weighted nodes, counted from the last node before the cut."""
+
+ROOT_OFFSETS = np.arange(-2, 4)
+"""The nodes through which a crossing is located. The value is continuous there, so an error in the
+position enters squared, and six nodes keep the order at twelve."""
+
+NEWTON_STEPS = 3
+
+
+def _cardinal(offsets: Array, node: float) -> Polynomial:
+    others = offsets[offsets != node]
+    return Polynomial.fromroots(others) / float(np.prod(node - others))
+
+
+def _weight_polynomials() -> Array:
+    centred = OFFSETS - 0.5  # about the middle of the cut cell, where powers stay small
+    areas = [_cardinal(centred, node).integ(lbnd=-0.5) for node in centred]
+    wholes = np.cumsum([area(0.5) for area in areas])
+    return np.array([(whole - area).coef for whole, area in zip(wholes, areas, strict=True)])
+
+
+WEIGHTS = _weight_polynomials()
+"""Row k: the weight of node OFFSETS[k] in the integral to the right of a cut at θ in [0, 1], as a
+polynomial in θ - ½, lowest power first."""
+
+ROOT_BASIS = np.array([_cardinal(ROOT_OFFSETS * 1.0, node).coef for node in ROOT_OFFSETS]).T
+"""Takes the values at ROOT_OFFSETS to the coefficients of their polynomial in θ."""

@@ -1,0 +1,32 @@
+"""Bachelier's model."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pricing.clock import Clock
+from pricing.curves import Curve
+from pricing.dynamics import Dynamics, Normal
+from pricing.errors import refusal
+from pricing.schema.base import Frozen
+from pricing.schema.curves import Volatility, volatility_curve
+
+
+class Bachelier(Frozen):
+    """The forward is normal. Spot and strike may be negative."""
+
+    type: Literal["bachelier"] = "bachelier"
+    volatility: Volatility
+    """In price units a square-root year."""
+
+    def resolve(
+        self, clock: Clock, expiry: float, spots: tuple[float, ...], carries: list[Curve]
+    ) -> Dynamics:
+        if len(spots) > 1:
+            raise refusal(
+                ("model", "type"),
+                "bachelier takes one asset; use black_scholes for several",
+                kind="unsupported",
+            )
+        volatility = volatility_curve(self.volatility, clock, ("model", "volatility"))
+        return Normal(spots[0], carries[0], volatility.squared())

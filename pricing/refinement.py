@@ -1,0 +1,185 @@
+"""The refinement driver that every deterministic method shares.
+
+A scheme is run on ever finer levels. The changes between levels bound the discretization error;
+the scheme adds what they cannot show (a truncated domain, rounding).
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge, Work
+from pricing.errors import refusal
+from pricing.outcome import Estimate
+from pricing.schema.result import Device
+
+LEAST_LEVELS = 3  # two can agree by luck
+SAFETY = 2.0
+
+OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
+AT_THE_FLOOR = "rounding and the domain's width allow no less; raise the tolerance"
+AT_THE_LIMIT = "a finer level would pass the size or memory limit; raise the tolerance"
+AS_GIVEN = "the resolution was given; raise it, or leave it out to refine"
+
+
+class Scheme(Protocol):
+    def ladder(self) -> Sequence[int]:
+        """Resolutions to refine through, each a like multiple of the one before."""
+
+    def work(self, resolution: int) -> Work: ...
+
+    def order(self, resolution: int) -> float:
+        """The order of convergence that can be relied on from here up; 0 if none."""
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Estimate:
+        """The value, with the part of its error that refinement does not show."""
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    resolution: int
+    value: float
+    unseen: float
+    device: Device
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Refined:
+    price: float
+    error: float
+    level: Level | None
+    """None if time ran out before any level was done."""
+    shortfall: str
+
+
+def discretization_error(levels: Sequence[Level], order: float) -> float:
+    """A bound on the last level's error, from the changes between three or four levels.
+
+    The last change may be small by luck, so each earlier change, shrunk at the scheme's order,
+    stands in for it when larger. The changes still to come are summed at the observed rate, but
+    never one better than the scheme's own.
+    """
+    changes = [abs(fine.value - coarse.value) for coarse, fine in pairwise(levels)][::-1]
+    ratio = (levels[-1].resolution / levels[0].resolution) ** (1 / len(changes))
+    shrink: float = ratio**order
+    change = max(size / shrink**age for age, size in enumerate(changes))
+    if change <= levels[-1].unseen:
+        return change
+    observed = changes[1] / changes[0] if changes[0] else shrink
+    return change * max(1.0, SAFETY / (min(max(observed, ratio), shrink) - 1))
+
+
+def refine(
+    scheme: Scheme,
+    tolerance: float,
+    devices: Dispatcher,
+    bounds: tuple[float, float],
+    pinned: int | None = None,
+) -> Refined:
+    """Refine until the tolerance holds, or nothing more can be gained.
+
+    With `pinned` the price is that resolution's, and the ladder only measures its error: a coarse
+    level's neighbours say little about it, but its distance from a converged value says all.
+    """
+    ladder = _Ladder(scheme, devices, bounds)
+    fixed: Level | None = None
+    shortfall = AT_THE_LIMIT
+    try:
+        for resolution in scheme.ladder():
+            # A few cheap levels go first, so that running out of time still leaves a price.
+            if pinned and not fixed and (resolution >= pinned or ladder.trusted):
+                fixed = ladder.run_pinned(pinned)
+            ladder.climb(resolution, fixed if resolution == pinned else None)
+            if pinned and not fixed:
+                continue
+            price, error = ladder.best()
+            distance = abs(fixed.value - price) if fixed else 0.0
+            if ladder.at_floor:
+                shortfall = AT_THE_FLOOR
+                break
+            met = ladder.trusted and distance + error <= tolerance
+            sharp = error <= distance / 4 and not distance - error <= tolerance < distance + error
+            if sharp or (met and resolution >= (pinned or 0)):
+                break
+        if pinned and not fixed:
+            fixed = ladder.run_pinned(pinned)
+    except OutOfTime:
+        shortfall = OUT_OF_TIME
+    except TooLarge:
+        shortfall = AT_THE_LIMIT
+
+    price, error = ladder.best()
+    if fixed is None:
+        return Refined(price, error, ladder.levels[-1] if ladder.levels else None, shortfall)
+    value = ladder.within_bounds(fixed.value)
+    distance = abs(value - price)
+    error = min(distance + error, ladder.widest_error(value))
+    return Refined(value, error, fixed, AS_GIVEN if distance > tolerance else shortfall)
+
+
+class _Ladder:
+    """The levels run so far, and what they say."""
+
+    def __init__(self, scheme: Scheme, devices: Dispatcher, bounds: tuple[float, float]) -> None:
+        self.scheme, self.devices, self.bounds = scheme, devices, bounds
+        self.levels: list[Level] = []
+        self.discretization: float | None = None
+
+    @property
+    def trusted(self) -> bool:
+        return self.discretization is not None
+
+    @property
+    def at_floor(self) -> bool:
+        return self.discretization is not None and self.discretization <= self.levels[-1].unseen / 2
+
+    def run(self, resolution: int) -> Level:
+        deadline = self.devices.deadline
+
+        def timed(backend: Backend) -> tuple[Estimate, float]:
+            start = time.perf_counter()
+            return self.scheme.run(resolution, backend, deadline), time.perf_counter() - start
+
+        (result, seconds), device = self.devices.run(self.scheme.work(resolution), timed)
+        return Level(resolution, result.value, result.error, device, seconds)
+
+    def run_pinned(self, resolution: int) -> Level:
+        try:
+            return self.run(resolution)
+        except TooLarge as error:
+            raise refusal(("method", "nodes"), f"{error}; ask for fewer nodes") from None
+
+    def climb(self, resolution: int, known: Level | None) -> None:
+        if self.trusted and not known:
+            last, work = self.levels[-1], self.scheme.work
+            growth = work(resolution).operations / work(last.resolution).operations
+            if last.seconds * growth > 1.25 * self.devices.deadline.remaining():
+                raise OutOfTime
+        self.levels.append(known or self.run(resolution))
+        recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
+        if len(recent) >= LEAST_LEVELS:
+            order = self.scheme.order(recent[-LEAST_LEVELS].resolution)
+            self.discretization = discretization_error(recent, order)
+
+    def best(self) -> tuple[float, float]:
+        """The price and its error. Until three levels are in, only the bounds are certain."""
+        if not self.levels:
+            middle = sum(self.bounds) / 2
+            return middle, self.widest_error(middle)
+        price = self.within_bounds(self.levels[-1].value)
+        error = self.widest_error(price)
+        if self.discretization is not None:
+            error = min(error, self.discretization + self.levels[-1].unseen)
+        return price, error
+
+    def within_bounds(self, value: float) -> float:
+        return min(max(value, self.bounds[0]), self.bounds[1])
+
+    def widest_error(self, value: float) -> float:
+        least, most = self.bounds
+        return max(value - least, most - value) * (1 + 1e-12)

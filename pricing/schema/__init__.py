@@ -1,0 +1,1 @@
+"""The request and the result as users write and read them."""

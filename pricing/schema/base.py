@@ -1,0 +1,81 @@
+"""Building blocks of the request: strict numbers, times and schedules."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from numbers import Integral
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+from pricing.schema.limits import MAX_AMOUNT, MAX_SCHEDULE, MAX_YEARS
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+# Unions are told apart by the JSON shape of the value, so a fault is reported once, by the branch
+# that was meant. Pydantic puts the branch's tag in the fault's location; `validation` removes it.
+NUMBER, TEXT, LIST, OBJECT = SHAPES = ("<number>", "<text>", "<list>", "<object>")
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, float | int):
+        return NUMBER
+    if isinstance(value, str | date):
+        return TEXT
+    if isinstance(value, list | tuple | np.ndarray):
+        return LIST
+    return OBJECT if isinstance(value, Mapping | BaseModel) else NUMBER
+
+
+def one_of(description: str) -> Discriminator:
+    """Picks a union's branch by shape; any other shape is told what would do."""
+    return Discriminator(
+        _shape, custom_error_type="type_error", custom_error_message=f"should be {description}"
+    )
+
+
+def _iso_date(value: Any) -> date:
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return value
+    try:
+        return date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "should be an ISO date such as 2027-06-18 (a year fraction goes without quotes)"
+        ) from None
+
+
+def _plain_integer(value: Any) -> Any:
+    """Lets NumPy's integers and 1e6 through a strict check, but not True."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+WHOLE = BeforeValidator(_plain_integer)
+Flag: TypeAlias = Annotated[bool, Field(strict=True)]
+Amount: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+NonNegative: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_AMOUNT)]
+Positive: TypeAlias = Annotated[float, Field(strict=True, gt=0, le=MAX_AMOUNT)]
+Years: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_YEARS)]
+Date: TypeAlias = Annotated[date, BeforeValidator(_iso_date)]
+Right: TypeAlias = Literal["call", "put"]
+
+Time: TypeAlias = Annotated[
+    Annotated[Years, Tag(NUMBER)] | Annotated[Date, Tag(TEXT)],
+    one_of("a year fraction or an ISO date"),
+]
+_Count: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_SCHEDULE), WHOLE, Tag(NUMBER)]
+_Times: TypeAlias = Annotated[tuple[Time, ...], Field(max_length=MAX_SCHEDULE), Tag(LIST)]
+Schedule: TypeAlias = Annotated[_Count | _Times, one_of("a count or a list of times")]
+Monitoring: TypeAlias = Annotated[
+    _Count | _Times | Annotated[Literal["continuous"], Tag(TEXT)],
+    one_of('a count, a list of times or "continuous"'),
+]

@@ -1,0 +1,17 @@
+"""Limits on a request, checked before any work. /v1/capabilities reports them."""
+
+MAX_ASSETS = 100
+MAX_SCHEDULE = 20_000  # under the 21,201 dimensions of the Sobol sequence
+MAX_CURVE_POINTS = 1_000
+MAX_YEARS = 200
+MAX_AMOUNT = 1e30
+MAX_VOLATILITY = 20
+MAX_RATE = 10
+MAX_TIME_LIMIT = 3_600
+MAX_PATHS = 2**36  # 32 scrambles of a Sobol sequence with 32-bit indices
+MAX_LINE_NODES = 2**22
+MAX_GRID_NODES = 2**27  # over all axes
+
+# Together these keep every exponential that a method forms within double precision.
+MAX_LOG_GROWTH = 100
+MAX_DEVIATION = 25

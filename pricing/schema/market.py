@@ -1,0 +1,71 @@
+"""The market: spots, rates and yields."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field, Tag
+
+from pricing.clock import Clock
+from pricing.curves import ZERO, Curve
+from pricing.errors import refusal
+from pricing.schema.base import LIST, NUMBER, Amount, Date, Frozen, NonNegative, Time, one_of
+from pricing.schema.curves import CurvedRate, FlatRate, Rate, per_asset, rate_curve
+from pricing.schema.limits import MAX_ASSETS, MAX_SCHEDULE
+
+ASSETS = Field(min_length=1, max_length=MAX_ASSETS)
+Yields = Annotated[
+    FlatRate | CurvedRate | Annotated[tuple[Rate, ...], ASSETS, Tag(LIST)],
+    one_of("a number, a curve, or a list of them"),
+]
+
+
+class Dividend(Frozen):
+    time: Time
+    amount: NonNegative
+
+
+class Market(Frozen):
+    spot: Annotated[
+        Annotated[Amount, Tag(NUMBER)] | Annotated[tuple[Amount, ...], ASSETS, Tag(LIST)],
+        one_of("a number or a list of numbers"),
+    ]
+    """Today's price, or one an asset. For a future, the futures price."""
+    rate: Rate
+    """Continuously compounded, as a fraction: 0.05 is 5%."""
+    dividend_yield: Yields | None = None
+    """For an equity; none means 0."""
+    underlying: Literal["equity", "fx", "future"] = "equity"
+    foreign_rate: Yields | None = None
+    """For fx, in place of the dividend yield."""
+    dividends: Annotated[tuple[Dividend, ...], Field(max_length=MAX_SCHEDULE)] = ()
+    """Cash dividends. No method prices them: one that falls within the option's life is refused."""
+    valuation_date: Date | None = None
+    """Today. With it, any time may be an ISO date."""
+    day_count: Literal["ACT/365F", "ACT/360", "30/360"] = "ACT/365F"
+
+    @property
+    def spots(self) -> tuple[float, ...]:
+        return self.spot if isinstance(self.spot, tuple) else (self.spot,)
+
+    def carries(self, rate: Curve, clock: Clock) -> list[Curve]:
+        """The growth rate of each asset's forward."""
+        assets = len(self.spots)
+        if self.underlying != "fx" and self.foreign_rate is not None:
+            raise refusal(("market", "foreign_rate"), 'needs "underlying": "fx"; add that or drop it')
+        if self.underlying != "equity" and self.dividend_yield:
+            instead = "use foreign_rate" if self.underlying == "fx" else "drop it"
+            raise refusal(
+                ("market", "dividend_yield"),
+                f'an underlying "{self.underlying}" has no dividend yield; {instead}',
+            )
+        if self.underlying == "future":
+            return [ZERO] * assets
+        name = "foreign_rate" if self.underlying == "fx" else "dividend_yield"
+        given = self.foreign_rate if self.underlying == "fx" else self.dividend_yield or 0.0
+        if given is None:
+            raise refusal(("market", name), "an fx underlying needs it; give 0 if there is none")
+        return [
+            rate - rate_curve(entry, clock, loc)
+            for entry, loc in per_asset(given, assets, ("market", name))
+        ]

@@ -1,0 +1,64 @@
+"""Each method's settings. A result echoes them, filled in, so that it can be priced again."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+
+from pricing.schema.base import WHOLE, Flag, Frozen
+from pricing.schema.limits import MAX_LINE_NODES, MAX_PATHS, MAX_SCHEDULE
+
+_Nodes: TypeAlias = Annotated[int, Field(strict=True, ge=16, le=MAX_LINE_NODES), WHOLE]
+_Steps: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_SCHEDULE + 1), WHOLE]
+
+
+class Auto(Frozen):
+    """The cheapest method that reaches the tolerance."""
+
+    type: Literal["auto"] = "auto"
+
+
+class Analytic(Frozen):
+    """Closed forms."""
+
+    type: Literal["analytic"] = "analytic"
+
+
+class Convolution(Frozen):
+    nodes: _Nodes | None = None
+    """Nodes along each axis. Without it the grid is refined until the tolerance is met."""
+    steps: _Steps | None = None
+    """The least number of time steps. Each step is exact, so the contract's own dates suffice."""
+    width: Annotated[float, Field(strict=True, ge=2, le=40)] | None = None
+    """Half the grid's width, in standard deviations. Without it the tolerance decides."""
+
+
+class PathIntegral(Convolution):
+    """FFT convolution on one asset."""
+
+    type: Literal["path_integral"] = "path_integral"
+
+
+class Grid(Convolution):
+    """FFT convolution on two or three assets."""
+
+    type: Literal["grid"] = "grid"
+
+
+class MonteCarlo(Frozen):
+    """Simulation."""
+
+    type: Literal["monte_carlo"] = "monte_carlo"
+    paths: Annotated[int, Field(strict=True, ge=64, le=MAX_PATHS), WHOLE] | None = None
+    """Without it paths are added until the tolerance is met. An antithetic pair counts as one."""
+    steps: _Steps | None = None
+    """Time steps under continuous monitoring or averaging. Dates are simulated exactly."""
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), WHOLE] = 0
+    sampler: Literal["sobol", "pseudo"] = "sobol"
+    variance_reduction: Flag = True
+    """Control variates, and antithetic paths with the pseudo-random sampler."""
+    precision: Literal["double", "single"] = "double"
+
+
+NamedMethod: TypeAlias = Analytic | PathIntegral | Grid | MonteCarlo
