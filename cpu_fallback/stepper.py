@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations
 
 import numpy as np
 import scipy.fft
@@ -79,11 +79,14 @@ class NumpyStepper:
         if not self.covariance or any(
             abs(new - old) > limit for new, old in zip(entries, self.covariance, strict=True)
         ):
-            exponent = sum(
-                (-2 if a == b else -4) * math.pi**2 * covariance[a][b] * f * g
-                for (a, f), (b, g) in combinations_with_replacement(enumerate(self.frequencies), 2)
-            )
-            self.covariance, self.multiplier = entries, np.exp(exponent)
+            exponent = sum(covariance[a][a] * f * f for a, f in enumerate(self.frequencies))
+            if len(self.shape) > 1:
+                # The highest frequency has no sign. Leaving it out of the cross terms keeps the
+                # spectrum Hermitian, without which cuFFT's inverse is undefined.
+                signed = [f * (np.abs(f) < 0.5 - 1e-9) for f in self.frequencies]
+                for (a, f), (b, g) in combinations(enumerate(signed), 2):
+                    exponent = exponent + 2 * covariance[a][b] * f * g
+            self.covariance, self.multiplier = entries, np.exp(-2 * math.pi**2 * exponent)
         return self.multiplier
 
     def _right_of(self, position: float) -> Array:
@@ -144,7 +147,9 @@ def _positive_weights(gain: Array, noise: float) -> Array:
             share *= squareness[axis] / np.maximum(squareness.sum(axis=0), 1.0)
         powers = np.vander(root - 0.5, STENCIL + 1, increasing=True)
         corrections = (np.einsum("kp,cp->kc", WEIGHTS, powers) - (OFFSETS > 0)[:, None]) * share
-        np.add.at(weights.reshape(-1), (cells + stride * OFFSETS[:, None]).ravel(), corrections.ravel())
+        np.add.at(
+            weights.reshape(-1), (cells + stride * OFFSETS[:, None]).ravel(), corrections.ravel()
+        )
     return weights
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -37,6 +38,9 @@ class Deadline:
     def check(self) -> None:
         if time.perf_counter() > self.at:
             raise OutOfTime
+
+
+NEVER = Deadline(math.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +90,7 @@ class Stepper(Protocol):
 
 
 class Backend(Protocol):
+    name: str
     xp: Any
     """NumPy or CuPy."""
     path_steps_per_call: int
@@ -94,7 +99,7 @@ class Backend(Protocol):
     def stepper(self, shape: tuple[int, ...]) -> Stepper: ...
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        """Sums over the paths first, ..., first + count - 1; shape (MOMENTS, GROUPS)."""
+        """Sums over `count` paths from `first`, a multiple of GROUPS; shape (MOMENTS, GROUPS)."""
 
 
 class Dispatcher(Protocol):

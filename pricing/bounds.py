@@ -36,7 +36,9 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             cash = max(payoff.cash, 0.0) * problem.discounts(times).max()
             return 0.0, float(cash + long @ values.max(axis=0))
         case European() | Bermudan() | DiscreteBarrier() | ContinuousBarrier(), Lognormal():
-            times = contract.times if isinstance(contract, Bermudan) else np.array([contract.expiry])
+            times = (
+                contract.times if isinstance(contract, Bermudan) else np.array([contract.expiry])
+            )
             discounts = problem.discounts(times)
             asset = max(contract.payoff.asset, 0.0) * (discounts * dynamics.forwards(times)).max()
             most = float(asset + max(contract.payoff.cash, 0.0) * discounts.max())
@@ -61,3 +63,10 @@ def largest_discount(problem: Problem) -> float:
     """The most that 1 paid at any time up to the expiry is worth."""
     ends = piece_ends([problem.rate], problem.contract.expiry)
     return max(1.0, float(problem.discounts(ends).max()))
+
+
+def confine(price: float, error: float, bounds: tuple[float, float]) -> tuple[float, float]:
+    """The true price lies within the bounds: moving there only helps, and they cap the error."""
+    least, most = bounds
+    price = min(max(price, least), most)
+    return price, min(error, max(price - least, most - price) + 1e-12 * abs(most))

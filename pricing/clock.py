@@ -25,7 +25,9 @@ class Clock:
         if not isinstance(time, date):
             return time
         if self.today is None:
-            raise refusal(loc, "a date needs market.valuation_date; add it, or give a year fraction")
+            raise refusal(
+                loc, "a date needs market.valuation_date; add it, or give a year fraction"
+            )
         if time < self.today:
             raise refusal(
                 loc, f"{time} is before the valuation_date {self.today}; give only times to come"

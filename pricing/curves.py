@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -23,9 +22,6 @@ class Curve:
         """The curve whose integral from 0 is `totals` at `times`, and linear in between."""
         rates = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
         return cls(tuple(rates.tolist()), tuple(times[:-1]))
-
-    def rate_after(self, time: float) -> float:
-        return self.rates[bisect_right(self.breaks, time)]
 
     def total(self, time: float) -> float:
         """The integral from 0 to `time`."""

@@ -99,7 +99,10 @@ def _check_powers(option: BasketOption, dynamics: Correlated) -> None:
     logs = np.log([asset.spot for asset in dynamics.assets])
     if abs(option.weights @ logs) <= MAX_LOG_GROWTH:
         mean = dynamics.geometric_mean(option.weights)
-        growth, variance = mean.carry.largest_total(option.expiry), mean.variance.total(option.expiry)
+        growth, variance = (
+            mean.carry.largest_total(option.expiry),
+            mean.variance.total(option.expiry),
+        )
         if growth <= MAX_LOG_GROWTH and variance <= MAX_DEVIATION**2:
             return
     raise refusal(

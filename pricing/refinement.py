@@ -6,6 +6,7 @@ the scheme adds what they cannot show (a truncated domain, rounding).
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge, Work
+from pricing.bounds import confine
 from pricing.errors import refusal
 from pricing.outcome import Estimate
 from pricing.schema.result import Device
@@ -116,9 +118,9 @@ def refine(
     price, error = ladder.best()
     if fixed is None:
         return Refined(price, error, ladder.levels[-1] if ladder.levels else None, shortfall)
-    value = ladder.within_bounds(fixed.value)
+    value, widest = confine(fixed.value, math.inf, bounds)
     distance = abs(value - price)
-    error = min(distance + error, ladder.widest_error(value))
+    error = min(distance + error, widest)
     return Refined(value, error, fixed, AS_GIVEN if distance > tolerance else shortfall)
 
 
@@ -169,17 +171,7 @@ class _Ladder:
     def best(self) -> tuple[float, float]:
         """The price and its error. Until three levels are in, only the bounds are certain."""
         if not self.levels:
-            middle = sum(self.bounds) / 2
-            return middle, self.widest_error(middle)
-        price = self.within_bounds(self.levels[-1].value)
-        error = self.widest_error(price)
-        if self.discretization is not None:
-            error = min(error, self.discretization + self.levels[-1].unseen)
-        return price, error
-
-    def within_bounds(self, value: float) -> float:
-        return min(max(value, self.bounds[0]), self.bounds[1])
-
-    def widest_error(self, value: float) -> float:
-        least, most = self.bounds
-        return max(value - least, most - value) * (1 + 1e-12)
+            return confine(sum(self.bounds) / 2, math.inf, self.bounds)
+        last = self.levels[-1]
+        error = math.inf if self.discretization is None else self.discretization + last.unseen
+        return confine(last.value, error, self.bounds)

@@ -32,9 +32,7 @@ class Basket(Exercisable):
         given = self.weights or (1.0 if extreme else 1 / len(spots))
         weights = np.array([weight for weight, _ in per_asset(given, len(spots), loc)])
         if extreme and weights.min() <= 0:
-            raise refusal(
-                (*loc, int(weights.argmin())), f'must be above 0 for "{self.combine}"'
-            )
+            raise refusal((*loc, int(weights.argmin())), f'must be above 0 for "{self.combine}"')
         times = self.early_exercise(clock, expiry)
         return BasketOption(
             Payoff.vanilla(self.right, self.strike),

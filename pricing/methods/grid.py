@@ -22,10 +22,7 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def solve(problem: Problem, settings: Grid, tolerance: float, devices: Dispatcher) -> Outcome:
-    option, assets = problem.contract, problem.dynamics
-    if not (isinstance(option, BasketOption) and isinstance(assets, Correlated)):
-        raise TypeError(f"the grid does not price {option.product}")
-    claim = BasketClaim(problem, option, assets, settings.steps or 1)
+    (claim,) = claims(problem, settings.steps or 1)
     most = scheme.most_nodes(claim.dimensions)
     if settings.nodes and settings.nodes > most:
         raise refusal(
@@ -33,3 +30,10 @@ def solve(problem: Problem, settings: Grid, tolerance: float, devices: Dispatche
             f"counts the nodes along each of {claim.dimensions} axes, and can be at most {most}",
         )
     return scheme.solve([claim], problem, settings, tolerance, devices)
+
+
+def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
+    option, assets = problem.contract, problem.dynamics
+    if not (isinstance(option, BasketOption) and isinstance(assets, Correlated)):
+        raise TypeError(f"the grid does not price {option.product}")
+    return [BasketClaim(problem, option, assets, steps)]

@@ -23,10 +23,10 @@ def obstacle(problem: Problem) -> str | None:
     reduced = problem.on_one_asset()
     if reduced is None:
         return "among baskets only a geometric one is a single asset"
-    claims = _claims(reduced, steps=1)
+    parts = claims(reduced, steps=1)
     # Three levels, the last twice the first, must fit within the limit on nodes.
-    features = max(claim.features(scheme.STEP_REACH) for claim in claims)
-    if 2 * LEAST_CELLS * features > MAX_LINE_NODES or claims[0].steps > MAX_STEPS:
+    features = max(claim.features(scheme.STEP_REACH) for claim in parts)
+    if 2 * LEAST_CELLS * features > MAX_LINE_NODES or parts[0].steps > MAX_STEPS:
         return (
             "no grid resolves it: two dates nearly coincide, or the volatility is nearly 0 "
             "for a time beside a continuous barrier"
@@ -38,10 +38,10 @@ def solve(
     problem: Problem, settings: PathIntegral, tolerance: float, devices: Dispatcher
 ) -> Outcome:
     problem = problem.on_one_asset() or problem
-    return scheme.solve(_claims(problem, settings.steps or 1), problem, settings, tolerance, devices)
+    return scheme.solve(claims(problem, settings.steps or 1), problem, settings, tolerance, devices)
 
 
-def _claims(problem: Problem, steps: int) -> list[scheme.Claim]:
+def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
     contract, asset = problem.contract, problem.dynamics
     if not (isinstance(contract, ContinuousBarrier) and isinstance(asset, Lognormal)):
         return [*dated_claims(problem, steps)]

@@ -81,7 +81,9 @@ class BlackScholes(Frozen):
         loc, given = ("model", "correlation"), self.correlation
         if given is None:
             raise refusal(
-                loc, "several assets need it: a matrix, or one number for every pair", kind="missing"
+                loc,
+                "several assets need it: a matrix, or one number for every pair",
+                kind="missing",
             )
         if not isinstance(given, tuple):
             if given < -1 / (size - 1) - ROUNDING:

@@ -52,7 +52,9 @@ class Market(Frozen):
         """The growth rate of each asset's forward."""
         assets = len(self.spots)
         if self.underlying != "fx" and self.foreign_rate is not None:
-            raise refusal(("market", "foreign_rate"), 'needs "underlying": "fx"; add that or drop it')
+            raise refusal(
+                ("market", "foreign_rate"), 'needs "underlying": "fx"; add that or drop it'
+            )
         if self.underlying != "equity" and self.dividend_yield:
             instead = "use foreign_rate" if self.underlying == "fx" else "drop it"
             raise refusal(

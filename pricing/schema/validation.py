@@ -50,7 +50,9 @@ def _fault(error: ErrorDetails) -> Fault:
         message = "is required; /v1/capabilities lists the types"
     elif kind.startswith(("less_than", "greater_than")):
         (bound,) = context.values()
-        message = f"{message.rpartition(' ')[0]} {bound if isinstance(bound, int) else f'{bound:g}'}"
+        message = (
+            f"{message.rpartition(' ')[0]} {bound if isinstance(bound, int) else f'{bound:g}'}"
+        )
     return Fault(loc=tuple(loc), msg=message, type=kind)
 
 
@@ -67,7 +69,10 @@ def _unknown_field(name: str, owner: str | None, parents: Sequence[str | int]) -
 def _fields_by_owner() -> dict[str, list[str]]:
     """Field names by the `type` of their object, or by the field that holds it."""
     schema = PriceRequest.model_json_schema()
-    fields = {"": list(schema["properties"]), "market": list(schema["$defs"]["Market"]["properties"])}
+    fields = {
+        "": list(schema["properties"]),
+        "market": list(schema["$defs"]["Market"]["properties"]),
+    }
     for definition in schema["$defs"].values():
         properties = definition.get("properties", {})
         if "type" in properties:

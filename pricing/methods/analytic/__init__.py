@@ -32,7 +32,9 @@ def solve(problem: Problem, settings: Analytic, tolerance: float, devices: Dispa
         case European(), Lognormal() | Normal():
             formula = black if isinstance(asset, Lognormal) else bachelier
             carry, variance = asset.carry.total(expiry), asset.variance.total(expiry)
-            price = formula(contract.payoff, asset.spot, carry, variance, problem.rate.total(expiry))
+            price = formula(
+                contract.payoff, asset.spot, carry, variance, problem.rate.total(expiry)
+            )
         case ContinuousBarrier(), Lognormal():
             price = continuous_barrier(contract, asset, problem.rate.total(expiry))
         case Average(), Lognormal():

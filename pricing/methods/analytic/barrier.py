@@ -56,12 +56,16 @@ def first_passage(
     # With a negative rate the root can be imaginary; the two terms are then conjugates.
     root = np.emath.sqrt(drift * drift + 2 * rate * variance)
     scale = math.sqrt(2 * variance)
-    tail = np.exp(-((level - drift) ** 2 + (distance - level) * (distance + level)) / scale**2 - rate)
+    tail = np.exp(
+        -((level - drift) ** 2 + (distance - level) * (distance + level)) / scale**2 - rate
+    )
     near, far = (distance - root) / scale, (distance + root) / scale
     lag = -2 * rate * variance / (drift + root) if drift > 0 else drift - root
     total: Array = np.zeros_like(distance)
-    for x, exponent in ((near, lag * level - root * (distance - level)),
-                        (far, drift * level + root * distance)):
+    for x, exponent in (
+        (near, lag * level - root * (distance - level)),
+        (far, drift * level + root * distance),
+    ):
         behind = x.real < 0  # erfc(x) = 2 - erfc(-x) keeps erfcx from overflowing
         whole = np.exp(np.where(behind, exponent / variance, -np.inf))
         total += (whole + np.where(behind, -0.5, 0.5) * tail * erfcx(np.where(behind, -x, x))).real
@@ -89,7 +93,9 @@ def _sensitivity(lower: float, upper: float, drift: float, variance: float) -> f
     for distance, towards in ((-lower, -drift), (upper, drift)):
         if math.isfinite(distance):
             total += 2 * math.exp(-((distance - towards) ** 2) / (2 * variance))
-            if towards < 0:  # against the drift the chance of a hit is exp(2·towards·distance/variance)
+            if (
+                towards < 0
+            ):  # against the drift the chance of a hit is exp(2·towards·distance/variance)
                 total += 2 * -towards / deviation * math.exp(2 * towards * distance / variance)
     return total
 
@@ -127,7 +133,9 @@ def _surviving(
     return Estimate(float(value), error + 1e-17)
 
 
-def _paid_at_hit(lower: float, upper: float, drift: float, variance: float, rate: float) -> Estimate:
+def _paid_at_hit(
+    lower: float, upper: float, drift: float, variance: float, rate: float
+) -> Estimate:
     """The value of 1 paid on touching either barrier."""
     largest = math.exp(max(-rate, 0.0))
     share = min(1.0, EMPTY_CORRIDOR * (upper - lower) ** 2 / variance)

@@ -51,10 +51,12 @@ class BasketClaim:
         self.loadings, whiten = loadings @ turn, np.linalg.pinv(factors @ turn)
         self.deviations = np.sqrt(self.variances[-1])
         self.dimensions = factors.shape[1]
-        self.covariances = np.array([
-            whiten @ assets.covariance(start, end) @ whiten.T
-            for start, end in pairwise((0.0, *times))
-        ])
+        self.covariances = np.array(
+            [
+                whiten @ assets.covariance(start, end) @ whiten.T
+                for start, end in pairwise((0.0, *times))
+            ]
+        )
 
         sizes = np.linalg.eigvalsh(self.covariances)
         moves = sizes[:, -1] > NO_VARIANCE

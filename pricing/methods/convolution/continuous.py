@@ -74,11 +74,13 @@ class ContinuousClaim(LineClaim):
         variances, rates = asset.variance.increments(ends), problem.rate.increments(ends)
         drifts = asset.carry.increments(ends) - tilt_for(payoff) * variances / 2
         counts = np.ceil(
-            np.maximum.reduce([
-                variances * (STEP_REACH / (0.8 * corridor)) ** 2,
-                np.abs(drifts) / (0.2 * corridor),
-                np.maximum(steps * variances / variances.sum() - 1e-9, 1.0),
-            ])
+            np.maximum.reduce(
+                [
+                    variances * (STEP_REACH / (0.8 * corridor)) ** 2,
+                    np.abs(drifts) / (0.2 * corridor),
+                    np.maximum(steps * variances / variances.sum() - 1e-9, 1.0),
+                ]
+            )
         )
         discounts = problem.discounts(np.append(0.0, ends[:-1]))
         columns = (counts, drifts / counts, variances / counts, rates / counts, discounts)
@@ -171,6 +173,7 @@ def _image_step(
     drift, variance = stretch.drift / spacing, stretch.variance / spacing**2
     frequencies = xp.arange(nodes + 1, dtype=xp.float64) * (2 * math.pi / size)
     gaussian = xp.exp(frequencies * frequencies * (-variance / 2))
+    gaussian[-1:] = 0.0  # a shift would make this term complex, and cuFFT needs it real
     free = gaussian * xp.exp(frequencies * (1j * drift))
     images = []
     for side, at in sides:

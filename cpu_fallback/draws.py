@@ -1,0 +1,74 @@
+"""Normal draws in NumPy: the readable twin of pricing/kernels/samplers.h.
+
+Arrays are (draws, paths).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from pricing.arrays import Array
+from pricing.methods.monte_carlo.sampling import reversed_bits
+from pricing.methods.monte_carlo.simulation import GROUPS, Simulation, Words
+
+Wide = NDArray[np.uint64]
+_LOW = 0xFFFFFFFF
+
+
+def normals(simulation: Simulation, first: int, count: int) -> Array:
+    points, groups = np.divmod(np.arange(first, first + count, dtype=np.uint64), GROUPS)
+    if simulation.sobol is not None:
+        uniforms = (sobol_words(simulation.sobol, points, groups) + 0.5) / 2**32
+        return np.asarray(ndtri(uniforms))
+    draws = len(simulation.walk)
+    blocks = np.arange((draws + 3) // 4, dtype=np.uint64)[:, None]
+    counter = np.broadcast_arrays(points, groups, blocks, np.zeros(1, np.uint64))
+    words = np.stack(philox(counter, simulation.seed), axis=1).reshape(-1, count)
+    words = words[: draws + draws % 2].astype(np.uint32)
+    radii = np.sqrt(-2 * np.log(((words[0::2] >> 1) + 0.5) / 2**31))
+    angles = (words[1::2].view(np.int32) + 0.5) * (2 * np.pi / 2**32)
+    pairs = np.stack((radii * np.cos(angles), radii * np.sin(angles)), axis=1)
+    return pairs.reshape(-1, count)[:draws]
+
+
+def philox(counter: tuple[Wide, ...], key: int) -> tuple[Wide, ...]:
+    """Philox4x32-10, with each 32-bit word held in 64 bits."""
+    a, b, c, d = counter
+    for step in range(10):
+        keys = (key + step * 0x9E3779B9) & _LOW, ((key >> 32) + step * 0xBB67AE85) & _LOW
+        left, right = a * 0xD2511F53, c * 0xCD9E8D57
+        a, b, c, d = (
+            (right >> 32) ^ b ^ keys[0],
+            right & _LOW,
+            (left >> 32) ^ d ^ keys[1],
+            left & _LOW,
+        )
+    return a, b, c, d
+
+
+def sobol_words(table: Words, points: Wide, groups: Wide) -> Words:
+    directions, addends, factors = np.split(table, 3, axis=1)
+    distinct = np.arange(points[0], points[-1] + 1, dtype=np.uint64)
+    plain = np.zeros((len(table), len(distinct)), dtype=np.uint32)
+    for bit in range(int(points[-1]).bit_length()):
+        plain ^= directions[:, bit, None] * ((distinct >> bit) & 1).astype(np.uint32)
+    plain ^= plain * 0x3D20ADEA
+    x = (plain[:, points - points[0]] + addends[:, groups]) * factors[:, groups]
+    x ^= x * 0x05526C56
+    x ^= x * 0x53A22864
+    return reversed_bits(x)
+
+
+def brownian(simulation: Simulation, draws: Array) -> Array:
+    """The path w on each date."""
+    walk = simulation.walk.astype(draws.dtype)
+    shocks = walk[:, 2:3] * draws
+    if simulation.sobol is None:
+        return np.cumsum(shocks, axis=0)
+    dates, ahead = [np.zeros_like(shocks[0])], [np.zeros_like(shocks[0])]
+    for (last, following, _, completed), shock in zip(walk, shocks, strict=True):
+        ahead.append(last * dates[-1] + following * ahead[-1] + shock)
+        dates += [ahead.pop() for _ in range(int(completed))]
+    return np.array(dates[1:])

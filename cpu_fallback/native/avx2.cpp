@@ -1,0 +1,2 @@
+// setup.py gives this file its instruction set.
+#include "simulate.h"

@@ -1,0 +1,140 @@
+// A fixed number of lanes held in a few of the machine's vectors. Several vectors at once keep the
+// processor busy through the long dependency chains of Philox and the polynomials.
+
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+constexpr int VECTOR_BYTES = 64;
+#elif defined(__AVX2__)
+constexpr int VECTOR_BYTES = 32;
+#else
+constexpr int VECTOR_BYTES = 16;
+#endif
+constexpr int LANES = VECTOR_BYTES / 2;
+
+#define UNROLL _Pragma("GCC unroll 16")
+#define NO_UNROLL _Pragma("GCC unroll 1")
+#define UNROLL_ON_GPU NO_UNROLL
+#define EACH_PART UNROLL for (int i = 0; i < PARTS; ++i)
+
+template <class T, int BYTES = VECTOR_BYTES> struct VectorOf {
+    typedef T Type __attribute__((vector_size(BYTES)));
+};
+
+template <class T> struct Pack {
+    using Vector = typename VectorOf<T>::Type;
+    using Integer = std::conditional_t<sizeof(T) == 8, int64_t, int32_t>;
+    static constexpr int PARTS = LANES * sizeof(T) / VECTOR_BYTES;
+    Vector part[PARTS];
+
+    Pack() = default;
+    explicit Pack(T value) { EACH_PART part[i] = value - Vector{}; }
+
+    // The same bits as another type of the same width.
+    template <class U> Pack<U> as() const {
+        Pack<U> out;
+        EACH_PART out.part[i] = (typename Pack<U>::Vector)part[i];
+        return out;
+    }
+
+#define LANEWISE(op)                                          \
+    friend Pack operator op(const Pack& a, const Pack& b) {   \
+        Pack out;                                             \
+        EACH_PART out.part[i] = a.part[i] op b.part[i];       \
+        return out;                                           \
+    }                                                         \
+    friend Pack operator op(const Pack& a, T b) { return a op Pack(b); }
+    LANEWISE(+) LANEWISE(-) LANEWISE(*) LANEWISE(/)
+#undef LANEWISE
+
+    // Members, so that they exist only for the integer packs that use them.
+#define BITWISE(op)                                     \
+    Pack operator op(const Pack& b) const {             \
+        Pack out;                                       \
+        EACH_PART out.part[i] = part[i] op b.part[i];   \
+        return out;                                     \
+    }                                                   \
+    Pack operator op(T b) const {                       \
+        Pack out;                                       \
+        EACH_PART out.part[i] = part[i] op b;           \
+        return out;                                     \
+    }
+    BITWISE(^) BITWISE(&) BITWISE(|) BITWISE(<<) BITWISE(>>)
+#undef BITWISE
+
+    // A comparison waits for `choose`, so that the compiler sees the two together.
+    struct Less {
+        Pack left, right;
+    };
+    friend Less operator<(const Pack& a, const Pack& b) { return {a, b}; }
+    friend Pack choose(const Less& test, const Pack& yes, const Pack& no) {
+        Pack out;
+        EACH_PART out.part[i] = test.left.part[i] < test.right.part[i] ? yes.part[i] : no.part[i];
+        return out;
+    }
+};
+
+// X86(name) is the intrinsic for this vector width; elsewhere plain vector code does the job.
+#if defined(__AVX512F__)
+#define X86(name) _mm512_##name
+using Integers = __m512i;
+#elif defined(__AVX2__)
+#define X86(name) _mm256_##name
+using Integers = __m256i;
+#elif defined(__SSE2__)
+#define X86(name) _mm_##name
+using Integers = __m128i;
+#endif
+
+template <class T> inline Pack<T> sqrt(Pack<T> x) {
+    constexpr int PARTS = Pack<T>::PARTS;
+#ifdef X86
+    if constexpr (sizeof(T) == 8) EACH_PART x.part[i] = X86(sqrt_pd)(x.part[i]);
+    else EACH_PART x.part[i] = X86(sqrt_ps)(x.part[i]);
+#else
+    EACH_PART for (unsigned k = 0; k < VECTOR_BYTES / sizeof(T); ++k)
+        x.part[i][k] = T(__builtin_sqrt(x.part[i][k]));
+#endif
+    return x;
+}
+
+#ifdef X86
+#define EXTREME(name, x86, ...)                                                       \
+    template <class T> inline Pack<T> name(Pack<T> a, const Pack<T>& b) {             \
+        constexpr int PARTS = Pack<T>::PARTS;                                         \
+        if constexpr (sizeof(T) == 8) EACH_PART a.part[i] = X86(x86##_pd)(a.part[i], b.part[i]); \
+        else EACH_PART a.part[i] = X86(x86##_ps)(a.part[i], b.part[i]);               \
+        return a;                                                                     \
+    }
+#else
+#define EXTREME(name, x86, test) \
+    template <class T> inline Pack<T> name(Pack<T> a, const Pack<T>& b) { return choose(test, a, b); }
+#endif
+EXTREME(lesser, min, a < b)
+EXTREME(greater, max, b < a)
+#undef EXTREME
+
+inline void multiply_wide(const Pack<uint32_t>& x, uint32_t factor, Pack<uint32_t>& high,
+                          Pack<uint32_t>& low) {
+    constexpr int PARTS = Pack<uint32_t>::PARTS;
+    using Narrow = Pack<uint32_t>::Vector;
+    using Wide = VectorOf<uint64_t>::Type;
+    auto times = [factor](Wide even_words) {
+#ifdef X86
+        return (Wide)X86(mul_epu32)((Integers)even_words, (Integers)(factor + Wide{}));
+#else
+        return (even_words & 0xFFFFFFFFu) * factor;
+#endif
+    };
+    const Narrow odd_lane = (Narrow)(0xFFFFFFFF00000000u + Wide{});
+    EACH_PART {
+        Wide even = times((Wide)x.part[i]), odd = times((Wide)x.part[i] >> 32);
+        high.part[i] = odd_lane ? (Narrow)odd : (Narrow)(even >> 32);
+        low.part[i] = x.part[i] * factor;
+    }
+}

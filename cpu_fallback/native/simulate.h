@@ -1,0 +1,58 @@
+// The extension's body. setup.py compiles it once for each instruction set; compiled.py loads it.
+
+#include "pack.h"
+#include "job.h"
+#include "lanes.h"
+#include "samplers.h"
+#include "products.h"
+
+struct Call {
+    const void *walk, *rows, *terms, *sobol;
+    int32_t product, single, draws, row_count, sides;
+    uint64_t seed, first, count;
+    double* sums;
+};
+
+template <class S, class Product> __attribute__((flatten, noinline)) static void run(const Call& call) {
+    const Job<S> job = {static_cast<const Draw<S>*>(call.walk),
+                        static_cast<const S*>(call.rows),
+                        static_cast<const S*>(call.terms),
+                        static_cast<const SobolDimension*>(call.sobol),
+                        call.draws, call.row_count, call.sides, call.seed};
+    double sums[MOMENTS * GROUPS] = {};
+    const uint64_t end = call.first + call.count;
+    for (uint64_t path = call.first; path < end; path += LANES) {
+        const Paths paths = {unsigned(path / GROUPS), int(path % GROUPS)};
+        const auto sample = averaged_sample<Product>(job, paths);
+        S values[3][LANES];
+        std::memcpy(values, &sample, sizeof values);
+        const int lanes = end - path < LANES ? int(end - path) : LANES;
+        for (int k = 0; k < lanes; ++k)
+            add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
+    }
+    std::memcpy(call.sums, sums, sizeof sums);
+}
+
+// In the order of simulation.PRODUCTS.
+template <class Sampler, class S = typename Sampler::S> static void run_product(const Call& call) {
+    constexpr void (*products[])(const Call&) = {
+        run<S, Terminal<Sampler>>, run<S, DatedBarrier<Sampler>>, run<S, BridgedBarrier<Sampler>>,
+        run<S, Average<Sampler>>, run<S, Basket<Sampler>>};
+    products[call.product](call);
+}
+
+template <class S> static void run_sampler(const Call& call) {
+    call.sobol ? run_product<Sobol<Lanes<S>>>(call) : run_product<Pseudo<Lanes<S>>>(call);
+}
+
+extern "C" __attribute__((visibility("default"))) void simulate(const Call* call) {
+#ifdef X86
+    // Flush denormals, as the GPU does: a dying path's weight would otherwise slow its whole vector.
+    const unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | 0x8040);
+#endif
+    call->single ? run_sampler<float>(*call) : run_sampler<double>(*call);
+#ifdef X86
+    _mm_setcsr(mode);
+#endif
+}

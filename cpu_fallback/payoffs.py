@@ -1,0 +1,101 @@
+"""What paths pay, in NumPy: the readable twin of pricing/kernels/products.h.
+
+Arrays are (dates, paths), in the simulation's precision.
+"""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+
+from cpu_fallback.draws import brownian
+from pricing.arrays import Array
+from pricing.methods.monte_carlo.simulation import (
+    AverageTerms,
+    BarrierTerms,
+    BasketTerms,
+    Payout,
+    Simulation,
+    TerminalTerms,
+)
+
+Sample: TypeAlias = tuple[Array, Array, Array]
+"""Each path's payoff, control and doubt."""
+
+
+def sample(simulation: Simulation, draws: Array) -> Sample:
+    terms, rows = simulation.terms, simulation.tables()[1].astype(draws.dtype)
+    if isinstance(terms, BasketTerms):
+        return _basket(terms, rows, draws)
+    w = brownian(simulation, draws)
+    if isinstance(terms, TerminalTerms):
+        level = w[0] if terms.normal else np.exp(w[0] + float(terms.drift))
+        return _paid(terms.payout, level), level, np.zeros_like(level)
+    if isinstance(terms, AverageTerms):
+        return _average(AverageTerms(*map(float, terms)), rows, w)
+    if simulation.product == "DatedBarrier":
+        stays = ((rows[:, :1] < w) & (w < rows[:, 1:2])).astype(w.dtype)
+        return _barrier(terms, w[-1], stays, rows[:, 2], np.zeros_like(rows[:, 2]))
+    return _barrier(terms, w[-1], _bridge_stays(terms, rows, w), rows[:, 2], rows[:, 3])
+
+
+def _paid(payout: Payout, level: Array) -> Array:
+    sign, strike, asset, cash = np.clip(payout, -1e30, 1e30).tolist()
+    return np.where(sign * (level - strike) > 0, asset * level + cash, 0.0)
+
+
+def _weighted(weights: Array, values: Array) -> Array:
+    """Not `@`: BLAS would start threads of its own beside the service's."""
+    total: Array = np.einsum("...d,dp->...p", weights, values)
+    return total
+
+
+def _bridge_stays(terms: BarrierTerms, rows: Array, w: Array) -> Array:
+    width, images, precision = float(terms.width), int(terms.images), rows[:, 1:2]
+    to = np.clip(float(terms.side) * (w - rows[:, :1]), 0.0, width)
+    start = np.vstack((np.full_like(to[0], terms.start), to[:-1]))
+    stays = np.zeros_like(w)
+    with np.errstate(over="ignore"):  # with no variance an exponent may be minus infinity
+        for shift in (k * width for k in range(-images, images + 1)):
+            stays += np.exp(-precision * (shift * (to - start + shift)))
+            stays -= np.exp(-precision * ((start + shift) * (to + shift)))
+    return np.where((to > 0) & (to < width), stays, 0.0)
+
+
+def _barrier(terms: BarrierTerms, w: Array, stays: Array, rebates: Array, doubts: Array) -> Sample:
+    alive = np.cumprod(np.vstack((np.ones_like(w), stays)), axis=0)
+    reached, alive = -np.diff(alive, axis=0), alive[-1]
+    vanilla = _paid(terms.payout, np.exp(w + float(terms.drift)))
+    paid = (
+        (1 - alive) * vanilla + alive * float(terms.unreached)
+        if terms.knock_in
+        else alive * vanilla
+    )
+    return paid + _weighted(rebates, reached), vanilla, _weighted(doubts, reached)
+
+
+def _average(terms: AverageTerms, rows: Array, w: Array) -> Sample:
+    logs = w + rows[:, :1]
+    fine, coarse = _weighted(rows[:, 1:3].T, logs if terms.geometric else np.exp(logs))
+    fine, coarse = fine + terms.start, coarse + terms.coarse_start
+    if terms.geometric:
+        fine, coarse = terms.scale * np.exp(fine), terms.scale * np.exp(coarse)
+    asset = terms.final * np.exp(w[-1] + terms.drift)
+    control = terms.sign * (fine - asset - terms.strike)
+    paid = np.maximum(control, 0.0)
+    if not terms.geometric:
+        shadow = terms.scale * np.exp(terms.control_start + _weighted(rows[:, 3], w))
+        control = np.maximum(terms.sign * (shadow - asset - terms.control_strike), 0.0)
+    return paid, control, paid - np.maximum(terms.sign * (coarse - asset - terms.strike), 0.0)
+
+
+def _basket(terms: BasketTerms, rows: Array, draws: Array) -> Sample:
+    w = _weighted(rows[:, 3:], draws)
+    parts = rows[:, 1:2] * np.exp(w + rows[:, :1])
+    control, extreme = parts.sum(axis=0), float(terms.extreme)
+    paid = _paid(terms.payout, extreme * (extreme * parts).max(axis=0) if extreme else control)
+    if terms.control_scale:
+        shadow = np.exp(float(terms.control_start) + _weighted(rows[:, 2], w))
+        control = _paid(terms.payout, float(terms.control_scale) * shadow)
+    return paid, control, np.zeros_like(paid)

@@ -1,0 +1,31 @@
+// `Lanes` for a GPU thread: what pricing/kernels/job.h asks for, on one path.
+
+#define UNROLL _Pragma("unroll")
+#define NO_UNROLL _Pragma("unroll 1")
+#define UNROLL_ON_GPU UNROLL
+
+template <class T> inline T choose(bool test, T yes, T no) { return test ? yes : no; }
+template <class T> inline T lesser(T a, T b) { return fmin(a, b); }
+template <class T> inline T greater(T a, T b) { return fmax(a, b); }
+
+inline void multiply_wide(unsigned x, unsigned factor, unsigned& high, unsigned& low) {
+    high = __umulhi(x, factor);
+    low = x * factor;
+}
+
+template <class T> struct Lanes {
+    using Scalar = T;
+    using Real = T;
+    using Word = unsigned;
+
+    static Word load(const unsigned* words) { return *words; }
+    static Word groups(int group) { return group; }
+    static int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
+    static Word reversed(Word x) { return __brev(x); }
+    static Real to_real(Word word) { return T(int(word)); }
+
+    static void sin_cos(T x, T& sine, T& cosine) {
+        if constexpr (sizeof(T) == 8) sincospi(x, &sine, &cosine);
+        else sincospif(x, &sine, &cosine);
+    }
+};

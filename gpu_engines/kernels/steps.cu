@@ -1,0 +1,170 @@
+// The steps of a roll-back between its FFTs, a thread to a node. The twin is
+// cpu_fallback/stepper.py. programs.py puts the tables of convolution/weights.py in front.
+
+constexpr int AXES = 3;    // a grid of fewer has leading axes of length 1
+constexpr int PIECES = 3;
+constexpr int BEFORE = STENCIL / 2 - 1, AFTER = STENCIL / 2;
+
+struct Shape {
+    int size[AXES];
+
+    int nodes() const { return size[0] * size[1] * size[2]; }
+    int stride(int axis) const { return axis == 0 ? size[1] * size[2] : axis == 1 ? size[2] : 1; }
+    int index(int node, int axis) const { return node / stride(axis) % size[axis]; }
+};
+
+struct Covariance {
+    double entry[AXES][AXES];
+};
+
+struct Pieces {
+    double constant[PIECES], weight[PIECES][PIECES], cap[PIECES][PIECES];
+    double plane[PIECES][PIECES - 1][1 + AXES];
+    int count, rows, planes, unused;
+};
+
+inline int thread_node() { return blockIdx.x * blockDim.x + threadIdx.x; }
+
+// The weight, in an integral from a cut at `theta` of a cell on, of the node `offset` from that cell.
+inline double right_weight(int offset, double theta) {
+    double total = 0;
+    for (int power = STENCIL; power >= 0; --power)
+        total = total * (theta - 0.5) + WEIGHTS[offset + BEFORE][power];
+    return total;
+}
+
+// A node's weight when it lies `distance` cells to the right of a cut.
+inline double beyond(double distance) {
+    double offset = ceil(distance);
+    if (offset < -BEFORE) return 0;
+    return offset > AFTER ? 1 : right_weight(int(offset), offset - distance);
+}
+
+// Multiplies a real grid's half spectrum, as pairs of doubles, by a Gaussian's transform.
+__global__ void damp(double* spectrum, Shape shape, Covariance covariance) {
+    const Shape half = {{shape.size[0], shape.size[1], shape.size[2] / 2 + 1}};
+    const int node = thread_node();
+    if (node >= half.nodes()) return;
+    double exponent = 0, signed_frequency[AXES];
+    UNROLL
+    for (int a = 0; a < AXES; ++a) {
+        const int k = half.index(node, a), n = shape.size[a];
+        const double frequency = double(2 * k < n ? k : k - n) / n;
+        signed_frequency[a] = 2 * k == n ? 0 : frequency;
+        exponent += covariance.entry[a][a] * frequency * frequency;
+        for (int b = 0; b < a; ++b)
+            exponent += 2 * covariance.entry[a][b] * signed_frequency[a] * signed_frequency[b];
+    }
+    const double factor = exp(-19.739208802178716 * exponent);  // 2π²
+    spectrum[2 * node] *= factor;
+    spectrum[2 * node + 1] *= factor;
+}
+
+__global__ void cut(double* values, int nodes, double lower, double upper, double outside) {
+    const int node = thread_node();
+    if (node >= nodes) return;
+    const double weight = beyond(node - lower) - beyond(node - fmax(upper, lower));
+    values[node] = (values[node] - outside) * weight + outside;
+}
+
+// What exercise would add at each node, piece by piece; `gains` is (pieces, nodes).
+__global__ void find_gains(const double* values, const double* growth, int nodes, Pieces pieces,
+                           double* gains) {
+    const int node = thread_node();
+    if (node >= nodes) return;
+    for (int p = 0; p < pieces.count; ++p) {
+        double gain = pieces.constant[p] - values[node];
+        for (int row = 0; row < pieces.rows; ++row)
+            if (pieces.weight[p][row] != 0)
+                gain += pieces.weight[p][row] * fmin(growth[row * nodes + node], pieces.cap[p][row]);
+        gains[p * nodes + node] = gain;
+    }
+}
+
+// Where between `gain[0]` and `gain[stride]` the gain passes through 0.
+inline double crossing(const double* gain, int stride) {
+    double coefficients[ROOT_NODES];
+    UNROLL
+    for (int power = 0; power < ROOT_NODES; ++power) {
+        coefficients[power] = 0;
+        for (int k = 0; k < ROOT_NODES; ++k)
+            coefficients[power] += ROOT_BASIS[power][k] * gain[(k + FIRST_ROOT_OFFSET) * stride];
+    }
+    double root = gain[0] / (gain[0] - gain[stride]);
+    for (int step = 0; step < NEWTON_STEPS; ++step) {
+        double value = 0, slope = 0;
+        UNROLL
+        for (int power = ROOT_NODES - 1; power >= 0; --power) {
+            slope = slope * root + value;
+            value = value * root + coefficients[power];
+        }
+        if (slope != 0) root = fmin(fmax(root - value / slope, 0.0), 1.0);
+    }
+    return root;
+}
+
+// This axis's share of the correction at a crossing: by how squarely it meets the edge.
+inline double axis_share(const double* gain, const Shape& shape, int axis, double root) {
+    if (shape.size[1] == 1) return 1;
+    const double* next = gain + shape.stride(axis);
+    double slopes[AXES], steepest = 0, own = 0, total = 0;
+    UNROLL
+    for (int a = 0; a < AXES; ++a) {
+        const int across = shape.size[a] > 1 ? shape.stride(a) : 0;
+        const double near = gain[across] - gain[-across], far = next[across] - next[-across];
+        slopes[a] = fabs(near + root * (far - near));
+        steepest = fmax(steepest, slopes[a]);
+    }
+    UNROLL
+    for (int a = 0; a < AXES; ++a) {
+        const double ratio = slopes[a] / (steepest + 1e-300), square = ratio * ratio;
+        total += square * square;
+        if (a == axis) own = square * square;
+    }
+    return own / fmax(total, 1.0);
+}
+
+// The node's weight in an integral over the region where the gain is positive.
+inline double positive_weight(const double* gains, int node, const Shape& shape, double noise) {
+    int index[AXES], on_faces = 0;
+    UNROLL
+    for (int a = 0; a < AXES; ++a) {
+        index[a] = shape.index(node, a);
+        if (shape.size[a] > 1 && (index[a] == 0 || index[a] == shape.size[a] - 1)) on_faces |= 1 << a;
+    }
+    double weight = gains[node] > 0;
+    UNROLL
+    for (int axis = 0; axis < AXES; ++axis) {
+        if (on_faces & ~(1 << axis)) continue;
+        const int stride = shape.stride(axis);
+        for (int offset = -BEFORE; offset <= AFTER; ++offset) {
+            const int cell = index[axis] - offset;
+            if (cell < BEFORE || cell >= shape.size[axis] - AFTER) continue;
+            const double* gain = gains + (node - offset * stride);
+            if ((gain[0] > 0) == (gain[stride] > 0) || fabs(gain[0] - gain[stride]) <= noise) continue;
+            const double root = crossing(gain, stride);
+            const double correction = right_weight(offset, root) - (offset > 0);
+            weight += (gain[0] > 0 ? -correction : correction) * axis_share(gain, shape, axis, root);
+        }
+    }
+    return weight;
+}
+
+__global__ void exercise(double* values, const double* gains, Shape shape, Pieces pieces,
+                         double noise) {
+    const int node = thread_node(), nodes = shape.nodes();
+    if (node >= nodes) return;
+    double value = values[node];
+    for (int p = 0; p < pieces.count; ++p) {
+        double region = 1;
+        for (int k = 0; k < pieces.planes; ++k) {
+            double distance = pieces.plane[p][k][0];
+            UNROLL
+            for (int a = 0; a < AXES; ++a) distance += pieces.plane[p][k][1 + a] * shape.index(node, a);
+            region *= beyond(distance);
+        }
+        const double* gain = gains + p * nodes;
+        if (region != 0) value += gain[node] * positive_weight(gain, node, shape, noise) * region;
+    }
+    values[node] = value;
+}

@@ -1,0 +1,100 @@
+"""The CUDA source, and every kernel that the service can ask for with its parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pricing.arrays import Array
+from pricing.kernels import shared_source
+from pricing.methods.convolution import weights
+from pricing.methods.monte_carlo.simulation import PRODUCTS
+
+OPTIONS = ("--std=c++17",)
+THREADS = 256
+AXES = PIECES = 3
+
+# The structs of kernels/steps.cu, which are passed by value.
+SHAPE = np.dtype([("size", np.int32, AXES)], align=True)
+COVARIANCE = np.dtype([("entry", np.float64, (AXES, AXES))], align=True)
+PIECE_SET = np.dtype(
+    [
+        ("constant", np.float64, PIECES),
+        ("weight", np.float64, (PIECES, PIECES)),
+        ("cap", np.float64, (PIECES, PIECES)),
+        ("plane", np.float64, (PIECES, PIECES - 1, 1 + AXES)),
+        *((name, np.int32) for name in ("count", "rows", "planes", "unused")),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Pointer:
+    """To a contiguous device array."""
+
+    dtype: type[np.generic]
+    optional: bool = False
+
+
+Parameter: TypeAlias = Pointer | np.dtype[Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    source: str
+    kernels: dict[str, tuple[Parameter, ...]]
+    """By C++ name."""
+
+
+_INT, _WIDE, _DOUBLE = np.dtype(np.int32), np.dtype(np.uint64), np.dtype(np.float64)
+_DOUBLES = Pointer(np.float64)
+
+
+def simulation_kernel(name: str, *, sobol: bool, single: bool) -> str:
+    real = "float" if single else "double"
+    return f"simulate<{name}<{'Sobol' if sobol else 'Pseudo'}<Lanes<{real}>>>, {real}>"
+
+
+@cache
+def simulation_program() -> Program:
+    kernels: dict[str, tuple[Parameter, ...]] = {"add_blocks": (_DOUBLES, _INT, _DOUBLES)}
+    for name, sobol, single in product(PRODUCTS, (False, True), (False, True)):
+        table, words = Pointer(np.float32 if single else np.float64), Pointer(np.uint32, not sobol)
+        parameters = (table, table, table, words, _INT, _INT, _INT, _WIDE, _WIDE, _WIDE, _DOUBLES)
+        kernels[simulation_kernel(name, sobol=sobol, single=single)] = parameters
+    return Program("\n".join((_read("lanes.cu"), shared_source(), _read("simulate.cu"))), kernels)
+
+
+@cache
+def step_program() -> Program:
+    tables = f"""
+#define UNROLL _Pragma("unroll")
+constexpr int STENCIL = {weights.STENCIL}, NEWTON_STEPS = {weights.NEWTON_STEPS};
+constexpr int ROOT_NODES = {len(weights.ROOT_OFFSETS)};
+constexpr int FIRST_ROOT_OFFSET = {weights.ROOT_OFFSETS[0]};
+__device__ const double WEIGHTS[STENCIL][STENCIL + 1] = {_initialiser(weights.WEIGHTS)};
+__constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.ROOT_BASIS)};
+"""
+    return Program(
+        tables + _read("steps.cu"),
+        {
+            "damp": (Pointer(np.complex128), SHAPE, COVARIANCE),
+            "cut": (_DOUBLES, _INT, _DOUBLE, _DOUBLE, _DOUBLE),
+            "find_gains": (_DOUBLES, _DOUBLES, _INT, PIECE_SET, _DOUBLES),
+            "exercise": (_DOUBLES, _DOUBLES, SHAPE, PIECE_SET, _DOUBLE),
+        },
+    )
+
+
+def _read(name: str) -> str:
+    return files("gpu_engines").joinpath("kernels", name).read_text(encoding="utf-8")
+
+
+def _initialiser(table: Array) -> str:
+    return str(table.tolist()).replace("[", "{").replace("]", "}")

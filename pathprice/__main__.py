@@ -1,0 +1,3 @@
+from pathprice.cli import main
+
+raise SystemExit(main())

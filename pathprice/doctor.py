@@ -1,0 +1,77 @@
+"""`pathprice doctor`: the self-test in full, and where the GPU overtakes the CPU."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+
+from cpu_fallback.backend import NumpyBackend
+from cpu_fallback.compiled import CompiledBackend, usable_builds
+from gpu_engines.device import Gpu, NoGpuError
+from pricing.backend import NEVER, Backend
+from service import crossover, self_test
+from service.router import MEGABYTE, threshold_factor
+from service.settings import PREFIX, Settings
+
+FULL_PATHS = 20_011
+FULL_SCALE = 2
+
+
+def examine(settings: Settings) -> int:
+    """Prints a report. Returns 1 if an engine that is there gives wrong prices, and else 0."""
+    cpu: Backend = NumpyBackend(settings.threads)
+    healthy = True
+    print(f"CPU: {settings.threads} threads")
+    if not usable_builds():
+        print("  No compiled extension, so simulations run in NumPy, many times slower.")
+        print("  Install a C++17 compiler, then install pathprice again.")
+    for instruction_set in usable_builds():
+        backend = CompiledBackend(instruction_set, settings.threads)
+        if _passes(self_test.simulations(FULL_PATHS), backend):
+            cpu = backend
+        else:
+            healthy = False
+
+    try:
+        gpu = Gpu()
+    except NoGpuError as reason:
+        print(f"GPU: none in use: {reason}")
+        print("  Every job runs on the CPU, so there is no crossover to measure.")
+        return int(not healthy)
+    try:
+        print(
+            f"GPU: {gpu.backend.name}, {gpu.memory // MEGABYTE} MB for a job, "
+            f"double precision at 1/{gpu.double_slowdown} of single"
+        )
+        checks = [*self_test.simulations(FULL_PATHS), *self_test.roll_backs(FULL_SCALE)]
+        if not gpu.run(partial(_passes, checks), NEVER):
+            return 1
+        _report_crossovers(cpu, gpu)
+    finally:
+        gpu.close()
+    return int(not healthy)
+
+
+def _passes(checks: Iterable[self_test.Check], backend: Backend) -> bool:
+    faults = [self_test.first_fault(backend, [check]) for check in checks]
+    print(f"  {backend.name}: {faults.count(None)} of {len(faults)} checks agree with NumPy")
+    for fault in filter(None, faults):
+        print(f"    FAILED {fault}")
+    return not any(faults)
+
+
+def _report_crossovers(cpu: Backend, gpu: Gpu) -> None:
+    advice = []
+    for kind in crossover.KINDS:
+        print(f"{kind}:\n  {'work':>9} {'CPU ms':>10} {'GPU ms':>10}")
+        races = list(crossover.races(kind, cpu, gpu))
+        for race in races:
+            print(f"  {race.work:9.1e} {1e3 * race.cpu:10.2f} {1e3 * race.gpu:10.2f}")
+        name = f"{PREFIX}GPU_{kind.upper()}_WORK"
+        if work := crossover.crossover(races):
+            advice.append(f"{name}={work / threshold_factor(gpu, double=True):.1e}")
+        else:
+            advice.append(
+                f"# {name}: the GPU was slower up to {races[-1].work:.1e}; set it above that"
+            )
+    print("Settings for this node:", *advice, sep="\n  ")

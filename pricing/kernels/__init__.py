@@ -1,0 +1,15 @@
+"""The per-path C++ that the GPU kernels and the compiled CPU extension share.
+
+The headers include nothing, as NVRTC has no standard library. They are written against `Lanes`,
+which each back end defines first: one path on a GPU thread, or a vector of paths on a CPU core.
+"""
+
+from importlib.resources import files
+
+HEADERS = ("job.h", "samplers.h", "products.h")
+"""In the order in which they are included."""
+
+
+def shared_source() -> str:
+    """Joined by hand, because CuPy's disk cache does not notice edits to an included file."""
+    return "\n".join(files(__name__).joinpath(name).read_text("utf-8") for name in HEADERS)

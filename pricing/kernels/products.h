@@ -1,0 +1,173 @@
+// What a path pays. The structs mirror the terms and rows that simulation.py describes, and the
+// twin is cpu_fallback/payoffs.py. Every branch is the same for all paths.
+
+template <class S> struct Payout {
+    S sign, strike, asset, cash;
+
+    template <class R> R at(const R& level) const {
+        return choose(R(S(0)) < (level - strike) * sign, level * asset + cash, R(S(0)));
+    }
+};
+
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct Terminal {
+    struct Terms {
+        Payout<S> payout;
+        S drift, normal;
+    };
+
+    static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
+        const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
+        R level = R(S(0));
+        walk<Sampler>(job, paths, side, [&](int, const R& w) { level = w; });
+        if (!terms.normal) level = exp(level + terms.drift);
+        return {terms.payout.at(level), level, R(S(0))};
+    }
+};
+
+template <class S> struct BarrierTerms {
+    Payout<S> payout;
+    S drift, knock_in, unreached, side, start, width, images;
+
+    // `alive` is the chance that the path reached no barrier.
+    template <class R>
+    Sample<R> settle(const R& w, const R& alive, const R& rebates, const R& doubt) const {
+        R vanilla = payout.at(exp(w + drift));
+        R paid = knock_in ? (R(S(1)) - alive) * vanilla + alive * unreached : alive * vanilla;
+        return {paid + rebates, vanilla, doubt};
+    }
+};
+
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct DatedBarrier {
+    struct Row {
+        S lower, upper, rebate;
+    };
+
+    static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
+        const Row* rows = reinterpret_cast<const Row*>(job.rows);
+        const R none = R(S(0));
+        R last = none, alive = R(S(1)), rebates = none;
+        walk<Sampler>(job, paths, side, [&](int date, const R& w) {
+            const Row& row = rows[date];
+            R still = choose(R(row.lower) < w, choose(w < R(row.upper), alive, none), none);
+            rebates = rebates + (alive - still) * row.rebate;
+            alive = still;
+            last = w;
+        });
+        return reinterpret_cast<const BarrierTerms<S>*>(job.terms)->settle(last, alive, rebates, none);
+    }
+};
+
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct BridgedBarrier {
+    struct Row {
+        S level, precision, rebate, doubt;
+    };
+
+    static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
+        const BarrierTerms<S>& terms = *reinterpret_cast<const BarrierTerms<S>*>(job.terms);
+        const Row* rows = reinterpret_cast<const Row*>(job.rows);
+        const R none = R(S(0)), width = R(terms.width);
+        R last = none, from = R(terms.start), alive = R(S(1)), rebates = none, doubt = none;
+        walk<Sampler>(job, paths, side, [&](int date, const R& w) {
+            const Row& row = rows[date];
+            R to = lesser(greater((w - row.level) * terms.side, none), width);
+            // The chance that a Brownian bridge stays within a corridor, by the method of images.
+            R stays = none;
+            for (S k = -terms.images; k <= terms.images; ++k) {
+                S shift = k * terms.width;
+                R direct = k ? exp((to - from + shift) * shift * -row.precision) : R(S(1));
+                stays = stays + (direct - exp((from + shift) * (to + shift) * -row.precision));
+            }
+            R still = choose(none < to, choose(to < width, alive * stays, none), none);
+            rebates = rebates + (alive - still) * row.rebate;
+            doubt = doubt + (alive - still) * row.doubt;
+            alive = still;
+            from = to;
+            last = w;
+        });
+        return terms.settle(last, alive, rebates, doubt);
+    }
+};
+
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct Average {
+    struct Terms {
+        S sign, strike, final, drift, geometric, start, coarse_start, scale, control_start,
+            control_strike;
+    };
+    struct Row {
+        S drift, weight, coarse_weight, power;
+    };
+
+    static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
+        const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
+        const Row* rows = reinterpret_cast<const Row*>(job.rows);
+        const R none = R(S(0));
+        const bool geometric = terms.geometric;
+        R last = none, fine = R(terms.start), coarse = R(terms.coarse_start);
+        R shadow = R(terms.control_start);
+        walk<Sampler>(job, paths, side, [&](int date, const R& w) {
+            const Row& row = rows[date];
+            R term = w + row.drift;
+            if (!geometric) term = exp(term);
+            fine = fine + term * row.weight;
+            coarse = coarse + term * row.coarse_weight;
+            shadow = shadow + w * row.power;
+            last = w;
+        });
+        if (geometric) {
+            fine = exp(fine) * terms.scale;
+            coarse = exp(coarse) * terms.scale;
+        }
+        R asset = exp(last + terms.drift) * terms.final;
+        R excess = (fine - asset - terms.strike) * terms.sign, paid = greater(excess, none);
+        R doubt = paid - greater((coarse - asset - terms.strike) * terms.sign, none);
+        if (geometric) return {paid, excess, doubt};
+        R control = (exp(shadow) * terms.scale - asset - terms.control_strike) * terms.sign;
+        return {paid, greater(control, none), doubt};
+    }
+};
+
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct Basket {
+    struct Terms {
+        Payout<S> payout;
+        S extreme, control_scale, control_start;
+    };
+
+    static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
+        const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
+        R factors[MAX_FACTORS];
+        Sampler::draw(job, paths, [&](int i, const R& z) { factors[i] = z * side; });
+        R sum = R(S(0)), best = R(S(-1e30)), shadow = R(terms.control_start);
+        for (int asset = 0; asset < job.row_count; ++asset) {
+            const S* row = job.rows + asset * (3 + job.draws);
+            R w = R(S(0));
+            for (int i = 0; i < job.draws; ++i) w = w + factors[i] * row[3 + i];
+            R term = exp(w + row[0]) * row[1];
+            sum = sum + term;
+            best = greater(best, term * terms.extreme);
+            shadow = shadow + w * row[2];
+        }
+        R paid = terms.payout.at(terms.extreme ? best * terms.extreme : sum);
+        if (!terms.control_scale) return {paid, sum, R(S(0))};
+        return {paid, terms.payout.at(exp(shadow) * terms.control_scale), R(S(0))};
+    }
+};
+
+// One sample of each path, averaged with its mirror image if the job has two sides.
+template <class Product, class S> inline auto averaged_sample(const Job<S>& job, Paths paths) {
+    using Result = decltype(Product::sample(job, paths, S(1)));
+    using R = decltype(Result::payoff);
+    Result mean = {R(S(0)), R(S(0)), R(S(0))};
+    const S share = S(1) / S(job.sides);
+    NO_UNROLL
+    for (int side = 0; side < job.sides; ++side) {
+        Result one = Product::sample(job, paths, S(1 - 2 * side));
+        mean = {mean.payoff + one.payoff * share, mean.control + one.control * share,
+                mean.doubt + one.doubt * share};
+    }
+    return mean;
+}

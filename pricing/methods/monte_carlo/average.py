@@ -1,0 +1,119 @@
+"""The script for Asians. An arithmetic average has a geometric one for its control."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pricing.arrays import Array
+from pricing.contracts import Average, Payoff
+from pricing.dynamics import Lognormal
+from pricing.methods.analytic.european import black
+from pricing.methods.monte_carlo.script import Control, Script, Tails
+from pricing.methods.monte_carlo.simulation import AverageTerms
+from pricing.problem import Problem
+
+
+def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> Script:
+    times, weights = _quadrature(option, steps)
+    variances, discount = asset.variance.totals(times), problem.discount(option.expiry)
+    forwards, floating = asset.forwards(times), option.strike is None
+    strike, final = option.strike or 0.0, floating * float(forwards[-1])
+    sign = -option.sign if floating else option.sign
+
+    # Column 0 of the weights is today's price. `mean` is the average's expected value.
+    if option.geometric:
+        logs = np.log(np.append(asset.spot, forwards))
+        starts = option.past + weights @ logs
+        spread = _variance(weights[0, 1:], variances)
+        log_mean = starts[0] - weights[0, 1:] @ variances / 2 + spread / 2
+        mean, starts = math.exp(log_mean), starts - log_mean
+        exposures, deviations = np.array([mean]), np.sqrt([spread])
+    else:
+        starts = option.past + weights[:, 0] * asset.spot
+        weights = weights * np.append(0.0, forwards)
+        exposures, deviations = weights[0, 1:], np.sqrt(variances)
+        mean = starts[0] + exposures.sum()
+    size = max(mean, strike, final)
+
+    def tails(exposures: Array, deviations: Array, bounded: bool) -> Tails:
+        return Tails(
+            discount * np.append(exposures, final),
+            np.append(deviations, math.sqrt(variances[-1])),
+            ceiling=discount * strike if bounded else math.inf,
+        )
+
+    bounded = sign < 0 and not floating
+    terms = AverageTerms(
+        sign,
+        strike / size,
+        final / size,
+        -variances[-1] / 2,
+        option.geometric,
+        *starts,
+        mean / size,
+    )
+    if option.geometric:
+        powers = np.zeros(len(times))
+        excess = discount * sign * (mean - strike - final)
+        control = Control(excess, tails(exposures, deviations, bounded=False), linear=True)
+    else:
+        # What is already fixed only moves a fixed strike. A floating one has no such closed form.
+        fixed = 0.0 if floating else starts[0]
+        scale = exposures.sum() + (starts[0] - fixed)
+        powers, weights = exposures / scale, weights / size
+        spread = _variance(powers, variances)
+        against = powers - floating * (np.arange(len(times)) == len(times) - 1)
+        level = strike + final - fixed
+        payoff = Payoff(sign, level, sign, -sign * level)
+        control = Control(
+            discount * black(payoff, scale, 0.0, _variance(against, variances), 0.0).value,
+            tails(np.array([scale]), np.sqrt([spread]), bounded),
+            shadows=True,
+        )
+        terms = terms._replace(
+            start=starts[0] / size,
+            coarse_start=starts[1] / size,
+            scale=scale / size,
+            control_start=-spread / 2,
+            control_strike=(strike - fixed) / size,
+        )
+    return Script(
+        "Average",
+        terms,
+        variances,
+        discount * size,
+        tails(exposures, deviations, bounded),
+        control,
+        np.column_stack((-variances / 2, weights[0, 1:], weights[1, 1:], powers)),
+        bias_order=2 * (option.times is None),
+    )
+
+
+def _quadrature(option: Average, steps: int) -> tuple[Array, Array]:
+    """Dates up to the expiry, and two rows of weights on today and those dates.
+
+    A continuous average is a trapezoid rule. The second row is that rule on every second date: its
+    bias is about four times as large, so the two payoffs differ by about three times the first's.
+    """
+    if option.times is not None:
+        times = option.times
+        if times[-1] < option.expiry:
+            times = np.append(times, option.expiry)
+        weights = np.zeros((2, len(times) + 1))
+        weights[:, 1 : len(option.times) + 1] = option.future_weight / len(option.times)
+        return times, weights
+    weights = np.zeros((2, steps + 1))
+    for row, nodes in enumerate((np.arange(steps + 1), np.append(np.arange(0, steps, 2), steps))):
+        halves = np.diff(nodes) / (2 * steps)
+        weights[row, nodes] = np.append(halves, 0.0) + np.append(0.0, halves)
+    if steps == 1:
+        weights[1] = 0.0, 1.0
+    return option.expiry * (np.arange(1, steps + 1) / steps), option.future_weight * weights
+
+
+def _variance(weights: Array, variances: Array) -> float:
+    """Of Σ weights·w."""
+    ahead = np.cumsum(weights[::-1])[::-1]
+    return float(ahead**2 @ np.maximum(np.diff(variances, prepend=0.0), 0.0))

@@ -1,0 +1,75 @@
+"""How draws become a Brownian path, and the tables of the scrambled Sobol sequence."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing.arrays import Array
+from pricing.methods.monte_carlo.simulation import GROUPS, Words
+
+
+def stepwise_walk(variances: Array) -> Array:
+    """Each draw is the next increment. `variances` are those of the path on its dates."""
+    walk = np.tile([1.0, 0.0, 0.0, 1.0], (len(variances), 1))
+    walk[:, 2] = np.sqrt(np.maximum(np.diff(variances, prepend=0.0), 0.0))
+    return walk
+
+
+def bridge_walk(variances: Array) -> tuple[Array, NDArray[np.intp]]:
+    """A Brownian bridge, and each draw's rank in importance.
+
+    The bridge is built depth first, so that dates complete in order and a path needs only a stack
+    of log₂(dates) points.
+    """
+    left, middle, right, completed, ranks = _bisection(len(variances))
+    clock = np.maximum.accumulate(np.append(0.0, variances))
+    before, after = clock[middle] - clock[left], clock[right] - clock[middle]
+    share = np.divide(before, before + after, out=np.zeros_like(before), where=before > 0)
+    walk = np.column_stack((1 - share, share, np.sqrt(share * after), completed))
+    walk[0, :3] = 0.0, 0.0, np.sqrt(clock[-1])
+    return walk, ranks
+
+
+@lru_cache(maxsize=16)
+def _bisection(dates: int) -> tuple[NDArray[np.intp], ...]:
+    draws, pending = [[0, dates, dates, 0, -1]], [(0, dates, 0)]
+    while pending:
+        left, right, depth = pending.pop()
+        if right - left == 1:
+            draws[-1][3] += 1
+            continue
+        middle = (left + right) // 2
+        draws.append([left, middle, right, 0, depth])
+        pending += [(middle, right, depth + 1), (left, middle, depth + 1)]
+    *columns, depths = np.array(draws).T
+    return (*columns, np.argsort(np.argsort(depths, kind="stable")))
+
+
+def sobol_table(ranks: NDArray[np.intp], seed: int) -> Words:
+    """The most important draw takes the sequence's first dimension, and so on."""
+    count = len(ranks)
+    raw = np.random.Philox(key=seed).random_raw(count * GROUPS).reshape(count, GROUPS)
+    addends, factors = raw.astype(np.uint32), (raw >> np.uint64(32)).astype(np.uint32) | 1
+    # Rounding the count up lets like requests share the cached numbers.
+    directions = _directions(min(1 << (count - 1).bit_length(), 21_201))[:count]
+    table: Words = np.hstack((directions, addends, factors))[ranks]
+    return table
+
+
+@lru_cache(maxsize=16)
+def _directions(dimensions: int) -> Words:
+    """Joe and Kuo's direction numbers (2008), which SciPy ships but offers no public way to read."""
+    from scipy.stats import qmc  # half a second that most requests need not spend
+
+    engine = qmc.Sobol(dimensions, scramble=False, bits=32)
+    return reversed_bits(np.array(vars(engine)["_sv"], dtype=np.uint32))
+
+
+def reversed_bits(words: Words) -> Words:
+    words = words.byteswap()
+    for shift, mask in ((4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        words = ((words >> shift) & mask) | ((words & mask) << shift)
+    return words

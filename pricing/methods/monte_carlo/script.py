@@ -1,0 +1,80 @@
+"""A contract written for simulation, with what is known of it beforehand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pricing.arrays import Array
+from pricing.contracts import Payoff
+from pricing.methods.monte_carlo.simulation import Payout, Product, Terms
+
+
+@dataclass(frozen=True, slots=True)
+class Tails:
+    """How much value can hide in outcomes too rare to have been drawn.
+
+    The payoff moves by no more than a sum of lognormals, with means `exposures` and log deviations
+    `deviations`, and a step of size `jump`.
+    """
+
+    exposures: Array
+    deviations: Array
+    jump: float = 0.0
+    ceiling: float = np.inf
+    """The most that it pays."""
+    gated: bool = False
+    """A rare event can switch the whole payoff on or off."""
+
+    def hidden(self, probability: float) -> float:
+        z, s = -ndtri(probability), self.deviations
+        if self.gated:
+            beyond = ndtr(s - z)
+        else:  # a call at the upper quantile and a put at the lower
+            quantiles = 2 * np.exp(-s * s / 2) * np.sinh(s * z)
+            beyond = np.maximum(ndtr(s - z) - ndtr(-s - z) - probability * quantiles, 0.0)
+        smooth = min(float(self.exposures @ beyond), probability * self.ceiling)
+        return smooth + probability * self.jump
+
+
+@dataclass(frozen=True, slots=True)
+class Control:
+    """A control variate."""
+
+    mean: float
+    tails: Tails
+    linear: bool = False
+    """Sobol points integrate a linear part well as it is, and gain nothing from such a control."""
+    shadows: bool = False
+    """It has the payoff's one kink, so that what remains is smooth."""
+
+
+@dataclass(frozen=True, slots=True)
+class Script:
+    """Amounts in `terms` and `rows` are in `unit`s, which keeps them within single precision.
+
+    All others are in today's money.
+    """
+
+    product: Product
+    terms: Terms
+    variances: Array
+    """Of w on each date; for a basket, 1, 2, ... as each factor is one draw."""
+    unit: float
+    tails: Tails
+    control: Control
+    rows: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    sharpness: float = 0.0
+    """The price's sensitivity to a relative shift of a level at which the payoff jumps."""
+    bias_order: int = 0
+    """The power of the time step that the doubt goes with; 0 if the dates are exact."""
+
+
+def payout(payoff: Payoff, level: float, discount: float, unit: float) -> Payout:
+    """The payoff of a price that is counted in multiples of `level`."""
+    worth = discount / unit
+    return Payout(
+        payoff.sign, payoff.strike / level, payoff.asset * level * worth, payoff.cash * worth
+    )

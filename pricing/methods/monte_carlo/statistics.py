@@ -1,0 +1,106 @@
+"""From a simulation's sums to a price and its error."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from pricing.arrays import EPSILON, Array
+from pricing.methods.monte_carlo.script import Script
+from pricing.methods.monte_carlo.simulation import GROUPS, Moments
+from pricing.outcome import CONFIDENCE
+from pricing.schema.methods import MonteCarlo
+
+# An event of probability UNSEEN / paths goes undrawn in (1 - CONFIDENCE) / 2 of all runs.
+UNSEEN = math.log(2 / (1 - CONFIDENCE))
+WELL_SAMPLED = 100  # paths on each side of a kink
+UNIFORM_GRAIN = 2.0**-31  # the spacing of the uniform random numbers
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    price: float
+    standard_error: float
+    sampling: float
+    """The confidence interval, and what outcomes too rare to be drawn could add."""
+    bias: float
+    """Of the time step."""
+    bias_noise: float
+    rounding: float
+
+    @property
+    def shrinking(self) -> float:
+        """The part of the error that more paths reduce."""
+        return self.sampling + self.bias_noise
+
+    @property
+    def error(self) -> float:
+        return self.shrinking + self.bias + self.rounding
+
+
+def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> Summary:
+    groups, unit, control = Moments(*sums), script.unit, script.control
+    y, yy, c, cc, yc, d, dd, paying = (sums.sum(axis=1) / paths).tolist()
+    rare = max(UNSEEN / paths, UNIFORM_GRAIN)
+    sobol = settings.sampler == "sobol"
+    quantile = float(stdtrit((GROUPS if sobol else paths) - 1, (1 + CONFIDENCE) / 2))
+    hidden, control_hidden = script.tails.hidden(rare), control.tails.hidden(rare)
+
+    def spread(beta: float) -> float:
+        """The standard deviation of y - beta·c, no less than the sums' rounding can hide."""
+        square = yy - 2 * beta * yc + beta * beta * cc
+        return _deviation(square, y - beta * c, yy + beta * beta * cc) * unit
+
+    def plain_error(beta: float) -> float:
+        return quantile * spread(beta) / math.sqrt(paths) + hidden + abs(beta) * control_hidden
+
+    beta = 0.0
+    if settings.variance_reduction and not (sobol and control.linear) and cc - c * c > 1e-13 * cc:
+        beta = min(0.0, (yc - y * c) / (cc - c * c), key=plain_error)
+
+    hidden += abs(beta) * control_hidden
+    share = min(paying, 1 - paying)
+    if beta and control.shadows and share * paths >= WELL_SAMPLED:
+        # The one kink has been seen, so the tails hold only more of the same smooth remainder.
+        growth = math.exp(-ndtri(rare) * script.tails.deviations.max())
+        hidden = min(hidden, 4 * rare * growth * spread(beta) / math.sqrt(share))
+
+    if sobol:
+        standard_error = unit * _between_groups(groups.y - beta * groups.c, paths)
+        doubt_error = unit * _between_groups(groups.d, paths)
+    else:
+        standard_error = spread(beta) / math.sqrt(paths - 1)
+        doubt_error = unit * _deviation(dd, d, dd) / math.sqrt(paths - 1)
+    price = unit * (y - beta * c) + beta * control.mean
+    return Summary(
+        price,
+        standard_error,
+        quantile * standard_error + hidden,
+        bias=unit * abs(d),
+        bias_noise=quantile * doubt_error,
+        rounding=_rounding(script, price, beta, single=settings.precision == "single"),
+    )
+
+
+def _deviation(square: float, mean: float, size: float) -> float:
+    return math.sqrt(max(square - mean * mean, 0.0) + 16 * EPSILON * size)
+
+
+def _between_groups(sums: Array, paths: int) -> float:
+    """The standard error of the mean, from the spread of the independent scrambles."""
+    counts = (paths - np.arange(GROUPS) + GROUPS - 1) // GROUPS
+    residuals = sums - counts * (sums.sum() / paths)
+    return math.sqrt(GROUPS / (GROUPS - 1) * (residuals @ residuals)) / paths
+
+
+def _rounding(script: Script, price: float, beta: float, *, single: bool) -> float:
+    """Rounding does not average out: a table's entries, and a sum of like terms, err one way."""
+    roundoff = 2.0**-24 if single else EPSILON
+    moving = float(script.tails.exposures.sum())
+    size = abs(price) + min(moving, script.tails.ceiling) + script.tails.jump
+    size += abs(beta) * float(script.control.tails.exposures.sum())
+    arithmetic = 16 + len(script.variances) / 2 + script.tails.deviations.max() ** 2
+    return float(roundoff * (arithmetic * size + 4 * script.sharpness) + UNIFORM_GRAIN * size)

@@ -1,0 +1,1 @@
+"""The service: settings, hardware, routing to a device, and the HTTP app."""

@@ -1,0 +1,134 @@
+"""The HTTP routes. The event loop reads bodies and does closed forms; threads do all else."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import RedirectResponse
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from pricing.errors import RequestError
+from pricing.schema.result import BatchResult, Failure, Fault, PriceResult
+from pricing.schema.validation import validate
+from pricing.solver import Job
+from service import bodies, openapi
+from service.capabilities import capabilities
+from service.pricer import INTERNAL_FAULT, Pricer, timing
+from service.settings import Settings
+
+INLINE_BYTES = 2048  # a longer body is parsed in a thread
+
+log = logging.getLogger("pathprice")
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    pricer = Pricer(settings or Settings())
+    body_mb = pricer.settings.max_body_mb
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        log.info(await run_in_threadpool(pricer.hardware.describe))
+        yield
+        pricer.hardware.close()
+
+    app = FastAPI(
+        title="pathprice",
+        version=version("pathprice"),
+        summary="Ask for a tolerance; get a price whose error estimate is true.",
+        lifespan=lifespan,
+        exception_handlers={RequestError: _refused, HTTPException: _no_route, Exception: _failed},
+    )
+
+    @app.post(
+        "/v1/price",
+        response_model=PriceResult,
+        responses=openapi.REFUSALS,
+        openapi_extra=openapi.PRICE_BODY,
+    )
+    async def price(request: Request) -> Response:
+        """Price one instrument."""
+        body = await bodies.read(request, body_mb)
+        arrived = time.perf_counter()
+        job = Job.of(validate(bodies.parse(body))) if len(body) <= INLINE_BYTES else None
+        if job and job.closed_form:
+            return _reply(pricer.run(job, arrived))
+        handed_over = time.perf_counter()
+
+        def work() -> Response:
+            queued = time.perf_counter() - handed_over
+            return _reply(pricer.run(job or Job.of(validate(bodies.parse(body))), arrived, queued))
+
+        return await run_in_threadpool(work)
+
+    @app.post(
+        "/v1/price/batch",
+        response_model=BatchResult,
+        responses=openapi.REFUSALS,
+        openapi_extra=openapi.BATCH_BODY,
+    )
+    async def price_batch(request: Request) -> Response:
+        """Price many, in order. An item that fails is a refusal in its place."""
+        body = await bodies.read(request, body_mb)
+        arrived = time.perf_counter()
+
+        def work() -> Response:
+            queued = time.perf_counter() - arrived
+            results = pricer.price_batch(bodies.batch_items(bodies.parse(body)))
+            total = time.perf_counter() - arrived
+            return _reply(
+                BatchResult(results=results, timing=timing(queued, total - queued, total))
+            )
+
+        return await run_in_threadpool(work)
+
+    @app.get("/v1/capabilities")
+    async def list_capabilities() -> dict[str, Any]:
+        """Which method prices which instrument under which model, on which device; the limits."""
+        return capabilities(pricer.hardware, pricer.settings)
+
+    @app.get("/healthz")
+    async def alive() -> dict[str, str]:
+        """The process is alive."""
+        return {"status": "ok"}
+
+    @app.get("/readyz")
+    async def ready() -> dict[str, str]:
+        """The self-tests are done, and requests can be priced."""
+        return {"status": "ready", "device": "gpu" if pricer.hardware.gpu else "cpu"}
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> Response:
+        return RedirectResponse("docs")
+
+    openapi.add_request_schemas(app)
+    return app
+
+
+def _reply(model: BaseModel, status: int = 200, headers: Any = None) -> Response:
+    return Response(model.model_dump_json(exclude_none=True), status, headers, "application/json")
+
+
+def _failure(faults: Sequence[Fault], status: int, headers: Any = None) -> Response:
+    return _reply(Failure(detail=list(faults)), status, headers)
+
+
+async def _refused(request: Request, error: RequestError) -> Response:
+    faults = [fault.model_copy(update={"loc": ("body", *fault.loc)}) for fault in error.detail]
+    return _failure(faults, error.status, {"Retry-After": "60"} if error.status == 503 else None)
+
+
+async def _no_route(request: Request, error: HTTPException) -> Response:
+    fault = Fault(loc=("path",), msg=f"{error.detail}; /docs lists the routes", type="route")
+    return _failure([fault], error.status_code, error.headers)
+
+
+async def _failed(request: Request, error: Exception) -> Response:
+    return _failure([INTERNAL_FAULT], 500)

@@ -1,0 +1,82 @@
+"""Times the same jobs on the CPU and the GPU, to find the size at which the GPU wins."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import get_args
+
+from gpu_engines.device import Gpu
+from pricing.backend import NEVER, Backend, JobKind
+from pricing.methods import grid, monte_carlo, path_integral
+from pricing.methods.monte_carlo.simulation import Simulation
+from pricing.schema.methods import MonteCarlo
+from service.self_test import sample_problem
+
+KINDS: tuple[JobKind, ...] = get_args(JobKind)
+LONGEST_SECONDS = 0.3  # no larger job is tried once either device takes this long
+
+Task = Callable[[Backend], object]
+
+
+@dataclass(frozen=True, slots=True)
+class Race:
+    work: float
+    cpu: float
+    gpu: float
+
+
+def races(kind: JobKind, cpu: Backend, gpu: Gpu) -> Iterator[Race]:
+    for work, task in _jobs(kind):
+        race = Race(work, _seconds(task, cpu), gpu.run(partial(_seconds, task), NEVER))
+        yield race
+        if max(race.cpu, race.gpu) > LONGEST_SECONDS:
+            return
+
+
+def crossover(results: Sequence[Race]) -> float | None:
+    """The least work from which the GPU won every race."""
+    least = None
+    for race in reversed(results):
+        if race.gpu >= race.cpu:
+            break
+        least = race.work
+    return least
+
+
+def _seconds(task: Task, backend: Backend) -> float:
+    """The better of two runs, as the first plans its FFTs. A task ends by reading its result."""
+    times = []
+    for _ in range(2):
+        start = time.perf_counter()
+        task(backend)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
+    if kind == "monte_carlo":
+        script = monte_carlo.write_script(sample_problem(type="asian", fixings=64), steps=1)
+        simulation = monte_carlo.simulation_of(script, MonteCarlo())
+        for paths in (4**power for power in range(4, 13)):
+            yield paths * simulation.cost, partial(_simulate, simulation, paths)
+        return
+    if kind == "grid":
+        bermudan = {"exercise": "bermudan", "exercise_times": 9}
+        (claim,) = grid.claims(sample_problem(2, type="basket", combine="max", **bermudan), 1)
+        sizes = [2**power for power in range(5, 12)]
+    else:
+        barrier = sample_problem(type="barrier", knock="out", lower=80, monitoring=126)
+        (claim,) = path_integral.claims(barrier, 1)
+        sizes = [2**power for power in range(9, 21)]
+    for size in sizes:
+        nodes = size**claim.dimensions
+        work = nodes * math.log2(nodes) * claim.steps
+        yield work, partial(claim.value, size, 6.0, deadline=NEVER)
+
+
+def _simulate(simulation: Simulation, paths: int, backend: Backend) -> object:
+    return backend.simulate(simulation, 0, paths)

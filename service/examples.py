@@ -1,0 +1,83 @@
+"""A working request for each instrument, as the OpenAPI docs show them."""
+
+from typing import Any
+
+_MARKET = {"spot": 100, "rate": 0.05, "dividend_yield": 0.02}
+_MODEL = {"type": "black_scholes", "volatility": 0.2}
+_CALL = {"right": "call", "strike": 100, "expiry": 1}
+
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "vanilla: European call": {
+        "instrument": {"type": "vanilla", **_CALL},
+        "market": _MARKET,
+        "model": _MODEL,
+    },
+    "vanilla: Bermudan put, with dates and curves": {
+        "instrument": {
+            "type": "vanilla",
+            "right": "put",
+            "strike": 100,
+            "expiry": "2027-12-17",
+            "exercise": "bermudan",
+            "exercise_times": ["2027-03-19", "2027-06-18", "2027-09-17"],
+        },
+        "market": {
+            "spot": 100,
+            "valuation_date": "2026-12-21",
+            "rate": {"times": [0.5, 1], "zero_rates": [0.04, 0.045]},
+        },
+        "model": {
+            "type": "black_scholes",
+            "volatility": {"times": [0.5, 1], "implied": [0.22, 0.2]},
+        },
+    },
+    "digital: FX, pays cash": {
+        "instrument": {
+            "type": "digital",
+            "right": "call",
+            "strike": 1.12,
+            "expiry": 0.25,
+            "cash": 1000,
+        },
+        "market": {"spot": 1.1, "rate": 0.04, "underlying": "fx", "foreign_rate": 0.025},
+        "model": {"type": "black_scholes", "volatility": 0.08},
+    },
+    "barrier: down-and-out put, watched daily": {
+        "instrument": {
+            "type": "barrier",
+            "right": "put",
+            "strike": 100,
+            "expiry": 0.5,
+            "knock": "out",
+            "lower": 50,
+            "monitoring": 126,
+        },
+        "market": {"spot": 53, "rate": 0.1},
+        "model": {"type": "black_scholes", "volatility": 0.25},
+        "tolerance": 1e-6,
+    },
+    "asian: monthly arithmetic average": {
+        "instrument": {"type": "asian", **_CALL, "fixings": 12},
+        "market": _MARKET,
+        "model": _MODEL,
+        "tolerance": 1e-3,
+    },
+    "basket: Bermudan call on the better of two": {
+        "instrument": {
+            "type": "basket",
+            **_CALL,
+            "expiry": 3,
+            "combine": "max",
+            "exercise": "bermudan",
+            "exercise_times": 9,
+        },
+        "market": {"spot": [100, 100], "rate": 0.05, "dividend_yield": 0.1},
+        "model": {**_MODEL, "correlation": 0},
+    },
+    "basket: five assets by simulation": {
+        "instrument": {"type": "basket", **_CALL, "combine": "sum"},
+        "market": {"spot": [90, 95, 100, 105, 110], "rate": 0.05},
+        "model": {**_MODEL, "correlation": 0.5},
+        "method": {"type": "monte_carlo", "seed": 7},
+    },
+}

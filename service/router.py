@@ -1,0 +1,109 @@
+"""Places each piece of a request's work on a device, and says why."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from gpu_engines.device import Gpu
+from pricing.backend import Backend, Deadline, OutOfTime, TooLarge, Work
+from pricing.errors import RequestError, refusal
+from pricing.schema.result import Device
+from service.hardware import Hardware
+from service.settings import Settings
+
+T = TypeVar("T")
+MEGABYTE = 2**20
+
+# A card whose double precision is this many times slower than its single, or more, is built for
+# graphics or inference. It needs that many times the work before it pays.
+WEAK_DOUBLES = 4
+
+log = logging.getLogger("pathprice")
+
+
+class Router:
+    """One request's dispatcher."""
+
+    def __init__(
+        self, hardware: Hardware, settings: Settings, wanted: str, deadline: Deadline
+    ) -> None:
+        self.hardware, self.settings, self.wanted, self.deadline = (
+            hardware,
+            settings,
+            wanted,
+            deadline,
+        )
+        self.waited = 0.0
+        """Seconds spent in the GPU's queue."""
+        self.gpu_fault: str | None = None
+        if wanted == "gpu" and not hardware.gpu:
+            raise _unavailable(f"this node has no usable GPU: {hardware.why_no_gpu}")
+
+    def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
+        gpu, reason = self._choose(work)
+        if gpu:
+            try:
+                return self._on_gpu(gpu, task), Device(
+                    type="gpu", name=gpu.backend.name, reason=reason
+                )
+            except (MemoryError, RuntimeError) as error:  # what CuPy raises
+                log.exception("the GPU failed")
+                reason = self.gpu_fault = f"the GPU failed with {type(error).__name__}"
+                if self.wanted == "gpu":
+                    raise _unavailable(reason) from error
+        if work.memory > self.settings.job_memory_mb * MEGABYTE:
+            raise TooLarge(
+                f"it needs {work.memory // MEGABYTE} MB, and a job may take "
+                f"{self.settings.job_memory_mb} MB"
+            )
+        backend = self.hardware.numpy
+        if work.kind == "monte_carlo" and work.operations >= self.settings.compiled_work:
+            backend = self.hardware.compiled or backend
+        return task(backend), Device(type="cpu", name=backend.name, reason=reason)
+
+    def _choose(self, work: Work) -> tuple[Gpu | None, str]:
+        if self.wanted == "cpu":
+            return None, "the request asked for the CPU"
+        if self.gpu_fault:
+            return None, self.gpu_fault
+        forced, threshold = self.wanted == "gpu", self.settings.gpu_threshold(work.kind)
+        if not forced and work.operations < threshold:
+            return None, "small job: below the GPU threshold"
+        if not (gpu := self.hardware.gpu):
+            return None, f"no GPU: {self.hardware.why_no_gpu}"
+        if work.memory > gpu.memory:
+            reason = f"it needs {work.memory // MEGABYTE} MB, and the GPU has {gpu.memory // MEGABYTE} MB"
+            if forced:
+                raise TooLarge(reason)
+            return None, reason
+        if forced:
+            return gpu, "the request asked for the GPU"
+        if work.operations < threshold * threshold_factor(gpu, double=work.double):
+            return None, "small job: below the threshold of a GPU with slow double precision"
+        return gpu, "large job: above the GPU threshold"
+
+    def _on_gpu(self, gpu: Gpu, task: Callable[[Backend], T]) -> T:
+        queued = time.perf_counter()
+
+        def timed(backend: Backend) -> T:
+            nonlocal queued
+            self.waited += time.perf_counter() - queued
+            queued = 0.0
+            return task(backend)
+
+        try:
+            return gpu.run(timed, self.deadline)
+        except OutOfTime:
+            self.waited += time.perf_counter() - queued if queued else 0.0
+            raise
+
+
+def threshold_factor(gpu: Gpu, *, double: bool) -> int:
+    return WEAK_DOUBLES if double and gpu.double_slowdown >= WEAK_DOUBLES else 1
+
+
+def _unavailable(reason: str) -> RequestError:
+    return refusal(("device",), f'{reason}. Use "auto" or "cpu"', kind="unavailable", status=503)

@@ -1,0 +1,97 @@
+"""Small jobs that reach every kernel. A back end must price them as NumPy does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.backend import NumpyBackend
+from pricing.arrays import Array
+from pricing.backend import NEVER, Backend
+from pricing.methods import grid, monte_carlo, path_integral
+from pricing.problem import Problem, resolve
+from pricing.schema.methods import MonteCarlo
+from pricing.schema.validation import validate
+
+DOUBLE_AGREEMENT = 1e-10
+SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
+_BARRIER = {"type": "barrier", "knock": "out", "lower": 75, "upper": 140, "rebate": 2}
+_BERMUDAN = {"exercise": "bermudan", "exercise_times": 3}
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    name: str
+    run: Callable[[Backend], Array]
+    allowed: float = DOUBLE_AGREEMENT
+
+    def difference(self, backend: Backend) -> float:
+        """From NumPy, relative to the largest figure."""
+        wanted = self.run(NumpyBackend())
+        return float(np.abs(self.run(backend) - wanted).max() / np.abs(wanted).max())
+
+
+def first_fault(backend: Backend, checks: Iterable[Check]) -> str | None:
+    for check in checks:
+        try:
+            difference = check.difference(backend)
+        except Exception as error:
+            return f"{check.name} raised {type(error).__name__}: {error}"
+        if not difference <= check.allowed:
+            return f"{check.name} differs from NumPy by {difference:.1e}"
+    return None
+
+
+def sample_problem(assets: int = 1, **instrument: Any) -> Problem:
+    """A one-year put near the money, unless `instrument` says otherwise."""
+    request = {
+        "instrument": {"right": "put", "strike": 102, "expiry": 1, **instrument},
+        "market": {"spot": [100.0 + 2 * i for i in range(assets)], "rate": 0.04},
+        "model": {"type": "black_scholes", "volatility": 0.25, "correlation": 0.4},
+    }
+    return resolve(validate(request))
+
+
+def simulations(paths: int = 333) -> Iterator[Check]:
+    problems = (
+        sample_problem(type="vanilla"),
+        sample_problem(**_BARRIER, monitoring=7),
+        sample_problem(**_BARRIER),
+        sample_problem(type="asian", fixings="continuous"),
+        sample_problem(5, type="basket", combine="sum"),
+    )
+    for problem, sampler, precision in product(problems, ("sobol", "pseudo"), ("double", "single")):
+        script = monte_carlo.write_script(problem, steps=6)
+        settings = {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
+        simulation = monte_carlo.simulation_of(script, MonteCarlo.model_validate(settings))
+
+        def run(backend: Backend, simulation: Any = simulation) -> Array:
+            # A range far along the sequence; the count of paying paths is left out, being a step.
+            sums: Array = backend.simulate(simulation, 2**33 + 64, paths)[:-1].sum(axis=1)
+            return sums
+
+        allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
+        yield Check(f"monte_carlo: {script.product}, {sampler}, {precision}", run, allowed)
+
+
+def roll_backs(scale: int = 1) -> Iterator[Check]:
+    cases = (
+        ("path_integral: dated barrier", 200, sample_problem(**_BARRIER, monitoring=5)),
+        ("path_integral: continuous barrier", 200, sample_problem(**_BARRIER)),
+        ("path_integral: bermudan", 125, sample_problem(type="vanilla", **_BERMUDAN)),
+        ("grid: two assets", 50, sample_problem(2, type="basket", combine="sum", **_BERMUDAN)),
+        ("grid: three assets", 20, sample_problem(3, type="basket", combine="min")),
+    )
+    for name, nodes, problem in cases:
+        method = grid if name.startswith("grid") else path_integral
+
+        def run(
+            backend: Backend, claims: Any = method.claims(problem, 1), nodes: int = nodes * scale
+        ) -> Array:
+            return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in claims])
+
+        yield Check(name, run)
