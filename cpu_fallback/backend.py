@@ -37,7 +37,7 @@ class NumpyBackend:
 def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
     draws: Array = normals(simulation, first, count).astype(simulation.dtype, copy=False)
     sides = [sample(simulation, side * draws) for side in (1, -1)[: simulation.sides]]
-    y, c, d = np.mean(sides, axis=0, dtype=np.float64)
+    y, c, d = np.array(sides, dtype=np.float64).mean(axis=0)
     moments = np.zeros((MOMENTS, count + -count % GROUPS))
     moments[:, :count] = y, y * y, c, c * c, y * c, d, d * d, y != 0
     sums: Array = moments.reshape(MOMENTS, -1, GROUPS).sum(axis=1)

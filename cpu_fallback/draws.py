@@ -5,6 +5,8 @@ Arrays are (draws, paths).
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
@@ -13,7 +15,7 @@ from pricing.arrays import Array
 from pricing.methods.monte_carlo.sampling import reversed_bits
 from pricing.methods.monte_carlo.simulation import GROUPS, Simulation, Words
 
-Wide = NDArray[np.uint64]
+Wide = NDArray[Any]  # uint64
 _LOW = 0xFFFFFFFF
 
 

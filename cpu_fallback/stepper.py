@@ -61,14 +61,17 @@ class NumpyStepper:
         self, values: Array, growth: Array, pieces: Sequence[Piece], noise: float
     ) -> Array:
         result = values.copy()
-        for piece in pieces:
+        regions = [math.prod(self._beyond(plane) for plane in piece.planes) for piece in pieces]
+        # Where three planes meet, their weights' products do not quite add up to 1.
+        rest = (1 - sum(regions)) / len(pieces)
+        for piece, region in zip(pieces, regions, strict=True):
             gain = piece.constant - values
             for weight, cap, row in zip(piece.weights, piece.caps, growth, strict=True):
                 if weight:
                     gain += weight * np.minimum(row, cap)
             gain *= _positive_weights(gain, noise)
             if piece.planes:
-                gain *= math.prod(self._beyond(plane) for plane in piece.planes)
+                gain *= region + rest
             result += gain
         return result
 
@@ -125,8 +128,8 @@ def _horner(coefficients: Array, x: Array) -> Array:
 def _positive_weights(gain: Array, noise: float) -> Array:
     """Each node's weight in an integral over the region where `gain` is positive.
 
-    Wherever a grid line crosses the region's edge, the line gets the weights of a cut at that point.
-    The axes share this correction by how squarely each meets the edge, so a line that only grazes it
+    Wherever a grid line crosses the region's edge, the line gets the weights of a cut there. The
+    axes share this correction by how squarely each meets the edge, so a line that only grazes it
     has no say.
     """
     positive = gain > 0

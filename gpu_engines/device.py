@@ -1,6 +1,6 @@
 """Finding the GPU, and the one long-lived thread that uses it.
 
-CuPy keeps the current device and the FFT plans for each thread, so a pool would plan again and again.
+CuPy keeps the current device and the FFT plans for each thread, so a pool would keep planning.
 """
 
 from __future__ import annotations

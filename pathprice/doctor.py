@@ -10,7 +10,7 @@ from cpu_fallback.compiled import CompiledBackend, usable_builds
 from gpu_engines.device import Gpu, NoGpuError
 from pricing.backend import NEVER, Backend
 from service import crossover, self_test
-from service.router import MEGABYTE, threshold_factor
+from service.router import threshold_factor
 from service.settings import PREFIX, Settings
 
 FULL_PATHS = 20_011
@@ -40,7 +40,7 @@ def examine(settings: Settings) -> int:
         return int(not healthy)
     try:
         print(
-            f"GPU: {gpu.backend.name}, {gpu.memory // MEGABYTE} MB for a job, "
+            f"GPU: {gpu.backend.name}, {gpu.memory >> 20} MB for a job, "
             f"double precision at 1/{gpu.double_slowdown} of single"
         )
         checks = [*self_test.simulations(FULL_PATHS), *self_test.roll_backs(FULL_SCALE)]

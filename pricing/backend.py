@@ -60,6 +60,7 @@ class Piece:
     """A smooth piece of an exercise value: constant + Σ weights[i]·min(growth[i], caps[i]).
 
     It applies where every plane (offset, slope along each axis) is positive at the node's index.
+    The pieces of one exercise value cover the grid between them.
     """
 
     constant: float

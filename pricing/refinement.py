@@ -19,7 +19,6 @@ from pricing.errors import refusal
 from pricing.outcome import Estimate
 from pricing.schema.result import Device
 
-LEAST_LEVELS = 3  # two can agree by luck
 SAFETY = 2.0
 
 OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
@@ -29,6 +28,9 @@ AS_GIVEN = "the resolution was given; raise it, or leave it out to refine"
 
 
 class Scheme(Protocol):
+    least_levels: int
+    """Three or four: two can agree by luck, and so can three when the error oscillates."""
+
     def ladder(self) -> Sequence[int]:
         """Resolutions to refine through, each a like multiple of the one before."""
 
@@ -164,12 +166,12 @@ class _Ladder:
                 raise OutOfTime
         self.levels.append(known or self.run(resolution))
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
-        if len(recent) >= LEAST_LEVELS:
-            order = self.scheme.order(recent[-LEAST_LEVELS].resolution)
+        if len(recent) >= self.scheme.least_levels:
+            order = self.scheme.order(recent[-3].resolution)
             self.discretization = discretization_error(recent, order)
 
     def best(self) -> tuple[float, float]:
-        """The price and its error. Until three levels are in, only the bounds are certain."""
+        """The price and its error. Until enough levels are in, only the bounds are certain."""
         if not self.levels:
             return confine(sum(self.bounds) / 2, math.inf, self.bounds)
         last = self.levels[-1]

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 from gpu_engines.device import Gpu
 from pricing.backend import NEVER, Backend, JobKind
@@ -65,7 +65,7 @@ def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
             yield paths * simulation.cost, partial(_simulate, simulation, paths)
         return
     if kind == "grid":
-        bermudan = {"exercise": "bermudan", "exercise_times": 9}
+        bermudan: dict[str, Any] = {"exercise": "bermudan", "exercise_times": 9}
         (claim,) = grid.claims(sample_problem(2, type="basket", combine="max", **bermudan), 1)
         sizes = [2**power for power in range(5, 12)]
     else:

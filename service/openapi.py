@@ -1,4 +1,4 @@
-"""The request side of the OpenAPI schema. Routes read their own bodies, so FastAPI cannot see it."""
+"""The requests in the OpenAPI schema. FastAPI cannot see them: routes read their own bodies."""
 
 from __future__ import annotations
 

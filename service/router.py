@@ -15,7 +15,6 @@ from service.hardware import Hardware
 from service.settings import Settings
 
 T = TypeVar("T")
-MEGABYTE = 2**20
 
 # A card whose double precision is this many times slower than its single, or more, is built for
 # graphics or inference. It needs that many times the work before it pays.
@@ -54,9 +53,9 @@ class Router:
                 reason = self.gpu_fault = f"the GPU failed with {type(error).__name__}"
                 if self.wanted == "gpu":
                     raise _unavailable(reason) from error
-        if work.memory > self.settings.job_memory_mb * MEGABYTE:
+        if work.memory > self.settings.job_memory_mb << 20:
             raise TooLarge(
-                f"it needs {work.memory // MEGABYTE} MB, and a job may take "
+                f"it needs {work.memory >> 20} MB, and a job may take "
                 f"{self.settings.job_memory_mb} MB"
             )
         backend = self.hardware.numpy
@@ -75,7 +74,7 @@ class Router:
         if not (gpu := self.hardware.gpu):
             return None, f"no GPU: {self.hardware.why_no_gpu}"
         if work.memory > gpu.memory:
-            reason = f"it needs {work.memory // MEGABYTE} MB, and the GPU has {gpu.memory // MEGABYTE} MB"
+            reason = f"it needs {work.memory >> 20} MB, and the GPU has {gpu.memory >> 20} MB"
             if forced:
                 raise TooLarge(reason)
             return None, reason

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,14 +14,22 @@ from cpu_fallback.backend import NumpyBackend
 from pricing.arrays import Array
 from pricing.backend import NEVER, Backend
 from pricing.methods import grid, monte_carlo, path_integral
+from pricing.methods.convolution.scheme import Claim
+from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.problem import Problem, resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
 
 DOUBLE_AGREEMENT = 1e-10
 SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
-_BARRIER = {"type": "barrier", "knock": "out", "lower": 75, "upper": 140, "rebate": 2}
-_BERMUDAN = {"exercise": "bermudan", "exercise_times": 3}
+_BARRIER: dict[str, Any] = {
+    "type": "barrier",
+    "knock": "out",
+    "lower": 75,
+    "upper": 140,
+    "rebate": 2,
+}
+_BERMUDAN: dict[str, Any] = {"exercise": "bermudan", "exercise_times": 3}
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,12 +77,7 @@ def simulations(paths: int = 333) -> Iterator[Check]:
         script = monte_carlo.write_script(problem, steps=6)
         settings = {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
         simulation = monte_carlo.simulation_of(script, MonteCarlo.model_validate(settings))
-
-        def run(backend: Backend, simulation: Any = simulation) -> Array:
-            # A range far along the sequence; the count of paying paths is left out, being a step.
-            sums: Array = backend.simulate(simulation, 2**33 + 64, paths)[:-1].sum(axis=1)
-            return sums
-
+        run = partial(_sums, simulation, paths)
         allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
         yield Check(f"monte_carlo: {script.product}, {sampler}, {precision}", run, allowed)
 
@@ -88,10 +92,14 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
     )
     for name, nodes, problem in cases:
         method = grid if name.startswith("grid") else path_integral
+        yield Check(name, partial(_values, method.claims(problem, 1), nodes * scale))
 
-        def run(
-            backend: Backend, claims: Any = method.claims(problem, 1), nodes: int = nodes * scale
-        ) -> Array:
-            return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in claims])
 
-        yield Check(name, run)
+def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:
+    """Over a range far along the sequence. The count of paying paths is left out, being a step."""
+    sums: Array = backend.simulate(simulation, 2**33 + 64, paths)[:-1].sum(axis=1)
+    return sums
+
+
+def _values(claims: list[Claim], nodes: int, backend: Backend) -> Array:
+    return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in claims])

@@ -150,19 +150,28 @@ inline double positive_weight(const double* gains, int node, const Shape& shape,
     return weight;
 }
 
+// The node's weight in an integral over the region where piece `p` applies.
+inline double region_weight(const Pieces& pieces, int p, int node, const Shape& shape) {
+    double weight = 1;
+    for (int k = 0; k < pieces.planes; ++k) {
+        double distance = pieces.plane[p][k][0];
+        UNROLL
+        for (int a = 0; a < AXES; ++a) distance += pieces.plane[p][k][1 + a] * shape.index(node, a);
+        weight *= beyond(distance);
+    }
+    return weight;
+}
+
 __global__ void exercise(double* values, const double* gains, Shape shape, Pieces pieces,
                          double noise) {
     const int node = thread_node(), nodes = shape.nodes();
     if (node >= nodes) return;
+    // Where three planes meet, their weights' products do not quite add up to 1.
+    double rest = 1;
+    for (int p = 0; p < pieces.count; ++p) rest -= region_weight(pieces, p, node, shape);
     double value = values[node];
     for (int p = 0; p < pieces.count; ++p) {
-        double region = 1;
-        for (int k = 0; k < pieces.planes; ++k) {
-            double distance = pieces.plane[p][k][0];
-            UNROLL
-            for (int a = 0; a < AXES; ++a) distance += pieces.plane[p][k][1 + a] * shape.index(node, a);
-            region *= beyond(distance);
-        }
+        const double region = region_weight(pieces, p, node, shape) + rest / pieces.count;
         const double* gain = gains + p * nodes;
         if (region != 0) value += gain[node] * positive_weight(gain, node, shape, noise) * region;
     }

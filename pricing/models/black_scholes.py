@@ -101,6 +101,7 @@ class BlackScholes(Frozen):
             raise refusal(
                 loc,
                 f"is not positive semidefinite (least eigenvalue {least:.3g}), so no assets can "
-                f"have it; dividing the entries off the diagonal by {1.0001 - least:.4f} mends that",
+                f"have it; divide the entries off the diagonal by {1.0001 - least:.4f}",
             )
-        return (matrix + matrix.T) / 2
+        symmetric: Array = (matrix + matrix.T) / 2
+        return symmetric

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import Field, Tag
@@ -17,7 +17,6 @@ from pricing.errors import Location, refusal
 from pricing.schema.base import NUMBER, OBJECT, Frozen, NonNegative, Time, one_of
 from pricing.schema.limits import MAX_CURVE_POINTS, MAX_RATE
 
-T = TypeVar("T")
 POINTS = Field(min_length=1, max_length=MAX_CURVE_POINTS)
 _Rate: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_RATE, le=MAX_RATE)]
 
@@ -73,13 +72,13 @@ def volatility_curve(volatility: float | VolatilityCurve, clock: Clock, loc: Loc
         least = math.sqrt(totals[i - 1] / times[i])
         raise refusal(
             (*loc, "implied", i),
-            f"implied²·time falls here, which is a calendar arbitrage; it needs {least:.6g} or more",
+            f"implied²·time falls here, a calendar arbitrage; it needs {least:.6g} or more",
         )
     variance = _through(times, [value * value for value in implied])
     return Curve(tuple(math.sqrt(max(rate, 0.0)) for rate in variance.rates), variance.breaks)
 
 
-def per_asset(value: T | tuple[T, ...], assets: int, loc: Location) -> list[tuple[T, Location]]:
+def per_asset(value: Any, assets: int, loc: Location) -> list[tuple[Any, Location]]:
     """One entry an asset with its location, from a list of them or one value for all."""
     if not isinstance(value, tuple):
         return [(value, loc)] * assets

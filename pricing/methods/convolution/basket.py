@@ -33,6 +33,7 @@ class BasketClaim:
     ) -> None:
         self.option, times = option, option.times
         self.extreme = option.combine in ("max", "min") and len(assets.assets) > 1
+        self.least_levels = 4 if self.extreme else 3
         factors = assets.factors(option.expiry)
         if option.combine == "geometric":
             mean = assets.geometric_mean(option.weights)
@@ -73,8 +74,9 @@ class BasketClaim:
     def order(self, cells: float) -> float:
         if cells < 1:
             return 1.0
-        # Where two kinks of a best-of or worst-of meet, the weights are only of third order.
-        return 3.0 if self.extreme else 5.0
+        # Where two kinks of a best-of or worst-of meet, the weights are only of third order, and
+        # the error swings with the corner's place in its cell.
+        return 2.0 if self.extreme else 4.0
 
     def first_cells(self, tolerance: float) -> float:
         return 1.0
@@ -84,7 +86,7 @@ class BasketClaim:
         left = self.dimensions * exit_probability(width) * self._bound(width)
         present = self.discounts[:, None] * np.abs(self.forwards)
         capped = 2 * ndtr(-self._cap_widths(width)) * present.max(axis=0)
-        return left + float(capped.sum())
+        return float(left + capped.sum())
 
     def rounding(self, width: float) -> float:
         return self._bound(width) * step_rounding(self.steps, width * self.deviations.max())
@@ -113,11 +115,11 @@ class BasketClaim:
 
     def _cap_widths(self, width: float) -> Array:
         """Each term is capped this many deviations up, as seen with that term for numéraire."""
-        return np.maximum(width - self.deviations, 0.0)
+        return np.asarray(np.maximum(width - self.deviations, 0.0))
 
     def _log_caps(self, width: float) -> Array:
         """On the random part of each term's log; (dates, terms)."""
-        return self.variances + self._cap_widths(width) * self.deviations
+        return np.asarray(self.variances + self._cap_widths(width) * self.deviations)
 
     def _bound(self, width: float) -> float:
         """The largest value on the grid."""
@@ -156,7 +158,7 @@ class BasketClaim:
         ]
 
     def _plane(self, chosen: int, other: int, logs: Array, axis: Axis) -> list[float]:
-        """Positive where `chosen` beats `other`, and changing by 1 a cell along its steepest axis."""
+        """Positive where `chosen` beats `other`, changing by 1 a cell along its steepest axis."""
         direction = 1 if self.option.combine == "max" else -1
         slopes = direction * (self.loadings[chosen] - self.loadings[other]) * axis.spacing
         offset = direction * (logs[chosen] - logs[other])

@@ -134,7 +134,7 @@ class ContinuousClaim(LineClaim):
         return float(self.means.min()) - spread, float(self.means.max()) + spread
 
     def _barriers(self, width: float) -> tuple[float, float]:
-        """A barrier out of reach is left out; the truncation bound covers the paths that get there."""
+        """One out of reach is left out; the truncation bound covers paths that get there."""
         low, high = self._reach(width)
         return (
             self.lower if self.lower > low else -math.inf,

@@ -72,6 +72,7 @@ def rebate_parts(barrier: DiscreteBarrier | ContinuousBarrier) -> tuple[Payoff, 
 
 class LineClaim:
     dimensions = 1
+    least_levels = 3
     bound: float
 
     def order(self, cells: float) -> float:

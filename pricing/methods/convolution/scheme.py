@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -29,6 +30,7 @@ class Claim(Protocol):
     """One roll-back. A price is a sum of them, and `width` is in standard deviations."""
 
     dimensions: int
+    least_levels: int
     steps: int
     arrays: int
     """Grid-sized arrays of doubles alive at the peak."""
@@ -123,7 +125,7 @@ class _Scheme:
     ) -> None:
         self.claims, self.kind, self.width = claims, settings.type, width
         self.tolerance, self.seconds = tolerance, seconds
-        self.dimensions = claims[0].dimensions
+        self.dimensions, self.least_levels = claims[0].dimensions, claims[0].least_levels
         self.features = [claim.features(width) for claim in claims]
         self.unseen = sum(claim.truncation(width) + claim.rounding(width) for claim in claims)
 
@@ -133,11 +135,12 @@ class _Scheme:
             claim.first_cells(self.tolerance) * features
             for claim, features in zip(self.claims, self.features, strict=True)
         )
-        first = next((i for i, size in enumerate(sizes[:-2]) if size >= wanted), len(sizes) - 3)
+        more = self.least_levels - 1
+        first = min(bisect_left(sizes, wanted), len(sizes) - 1 - more)
         while (
             first > 0
             and self.order(sizes[first - 1])
-            and self.work(sizes[first + 2]).operations > self.OPERATIONS_A_SECOND * self.seconds
+            and self.work(sizes[first + more]).operations > self.OPERATIONS_A_SECOND * self.seconds
         ):
             first -= 1
         return sizes[first:]

@@ -9,8 +9,11 @@ and the error is of order STENCIL wherever the cut falls.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from pricing.arrays import Array
 
@@ -25,7 +28,7 @@ position enters squared, and six nodes keep the order at twelve."""
 NEWTON_STEPS = 3
 
 
-def _cardinal(offsets: Array, node: float) -> Polynomial:
+def _cardinal(offsets: NDArray[Any], node: Any) -> Polynomial:
     others = offsets[offsets != node]
     return Polynomial.fromroots(others) / float(np.prod(node - others))
 
@@ -41,5 +44,5 @@ WEIGHTS = _weight_polynomials()
 """Row k: the weight of node OFFSETS[k] in the integral to the right of a cut at θ in [0, 1], as a
 polynomial in θ - ½, lowest power first."""
 
-ROOT_BASIS = np.array([_cardinal(ROOT_OFFSETS * 1.0, node).coef for node in ROOT_OFFSETS]).T
+ROOT_BASIS: Array = np.array([_cardinal(ROOT_OFFSETS, k).coef for k in ROOT_OFFSETS], np.float64).T
 """Takes the values at ROOT_OFFSETS to the coefficients of their polynomial in θ."""

@@ -51,7 +51,8 @@ def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> 
         final / size,
         -variances[-1] / 2,
         option.geometric,
-        *starts,
+        starts[0],
+        starts[1],
         mean / size,
     )
     if option.geometric:

@@ -61,7 +61,7 @@ def sobol_table(ranks: NDArray[np.intp], seed: int) -> Words:
 
 @lru_cache(maxsize=16)
 def _directions(dimensions: int) -> Words:
-    """Joe and Kuo's direction numbers (2008), which SciPy ships but offers no public way to read."""
+    """Joe and Kuo's direction numbers (2008), which SciPy ships under a private name."""
     from scipy.stats import qmc  # half a second that most requests need not spend
 
     engine = qmc.Sobol(dimensions, scramble=False, bits=32)
@@ -71,5 +71,7 @@ def _directions(dimensions: int) -> Words:
 def reversed_bits(words: Words) -> Words:
     words = words.byteswap()
     for shift, mask in ((4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
-        words = ((words >> shift) & mask) | ((words & mask) << shift)
+        words = (((words >> shift) & mask) | ((words & mask) << shift)).astype(
+            np.uint32, copy=False
+        )
     return words

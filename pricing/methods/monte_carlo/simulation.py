@@ -23,7 +23,7 @@ Words: TypeAlias = NDArray[np.uint32]
 
 
 class Moments(NamedTuple):
-    """Sums by group of the payoff y, its control c, its time-step doubt d, and the paths that pay."""
+    """Sums by group of the payoff y, its control c, its time-step doubt d, and paying paths."""
 
     y: Array
     yy: Array

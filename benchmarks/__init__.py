@@ -1,0 +1,1 @@
+"""Speed and memory, beside QuantLib in the same process. Run with `make bench`."""

@@ -1,0 +1,137 @@
+"""Prints each ratio with its target, and fails if one is missed.
+
+Our times run from a plain dict to the result, and each repeat has a new spot. Both sides' times are
+medians. With a usable GPU the simulation is timed there too.
+"""
+
+import statistics
+import subprocess
+import sys
+import time
+
+import pathprice
+from benchmarks import quantlib
+
+FIXINGS, DATES = 252, 126
+PLAIN = {"type": "monte_carlo", "sampler": "pseudo", "variance_reduction": False}
+
+MEMORY_PROBE = """
+import pathprice
+result = pathprice.price({
+    "instrument": {"type": "vanilla", "right": "call", "strike": 100, "expiry": 1},
+    "market": {"spot": 100, "rate": 0.05},
+    "model": {"type": "black_scholes", "volatility": 0.2},
+    "method": {"type": "monte_carlo", "paths": 100_000_000},
+    "device": "cpu",
+    "time_limit": 120,
+})
+assert result.method.paths == 100_000_000
+status = dict(line.split(":") for line in open("/proc/self/status"))
+print(int(status["VmHWM"].split()[0]) * 1024 / 1e6, result.timing.total_ms / 1e3)
+"""
+
+
+def timed(price, spot, repeats):
+    """The median seconds, and the result at `spot` itself."""
+    seconds = []
+    for repeat in reversed(range(repeats)):
+        start = time.perf_counter()
+        result = price(spot + 0.001 * repeat)
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def our_asian(spot, paths, **options):
+    request = {
+        "instrument": {
+            "type": "asian",
+            "right": "call",
+            "strike": 100,
+            "expiry": FIXINGS / 360,
+            "fixings": FIXINGS,
+        },
+        "market": {"spot": spot, "rate": 0.05},
+        "model": {"type": "black_scholes", "volatility": 0.2},
+        "method": {**PLAIN, "paths": paths, "precision": options.pop("precision", "double")},
+    }
+    return pathprice.price({**request, **options})
+
+
+def our_barrier(spot):
+    return pathprice.price(
+        {
+            "instrument": {
+                "type": "barrier",
+                "right": "put",
+                "strike": 100,
+                "expiry": 0.5,
+                "knock": "out",
+                "lower": 50,
+                "monitoring": DATES,
+            },
+            "market": {"spot": spot, "rate": 0.1},
+            "model": {"type": "black_scholes", "volatility": 0.25},
+            "tolerance": 1e-7,
+            "device": "cpu",
+        }
+    )
+
+
+def agree(ours, theirs):
+    price, standard_error = theirs
+    if abs(ours.price - price) > 4 * standard_error + ours.error.estimate:
+        sys.exit(f"the two do not price the same contract: {ours.price} against {price}")
+
+
+def asian_rows():
+    their_paths, our_paths = 30_000, 2**20
+    seconds, theirs = timed(lambda spot: quantlib.asian(spot, FIXINGS, their_paths), 100, 3)
+    their_rate = their_paths * FIXINGS / seconds
+    print(f"Asian, {FIXINGS} fixings, plain pseudo-random paths, in path-steps a second")
+    print(f"  QuantLib: {their_rate:.3g}")
+    for device, precision in ((d, p) for d in ("cpu", "gpu") for p in ("double", "single")):
+        options = {"device": device, "precision": precision}
+        try:
+            seconds, ours = timed(lambda s, o=options: our_asian(s, our_paths, **o), 100, 5)
+        except pathprice.RequestError as refusal:
+            print(f"  GPU: not measured ({refusal.detail[0].msg})")
+            return
+        agree(ours, theirs)
+        rate = our_paths * FIXINGS / seconds
+        print(f"  {ours.device.name}, {precision}: {rate:.3g}, {rate / their_rate:.0f}×")
+        if options == {"device": "cpu", "precision": "double"}:
+            yield "Asian path-steps a second ≥ 60× QuantLib's", rate / their_rate >= 60
+
+
+def barrier_rows():
+    their_seconds, theirs = timed(lambda spot: quantlib.barrier(spot, DATES, 100_000), 53, 3)
+    seconds, ours = timed(our_barrier, 53, 51)
+    agree(ours, theirs)
+    print(f"Down-and-out put, {DATES} dates")
+    print(
+        f"  QuantLib: {theirs[0]:.4f}, standard error {theirs[1]:.2g}, {1e3 * their_seconds:.0f} ms"
+    )
+    print(
+        f"  {ours.method.type}: {ours.price:.8f} ± {ours.error.estimate:.1e}, "
+        f"{1e3 * seconds:.1f} ms, {their_seconds / seconds:.0f}×"
+    )
+    yield (
+        "barrier at 1e-7 ≥ 100× sooner",
+        ours.error.tolerance_met and their_seconds >= 100 * seconds,
+    )
+
+
+def memory_rows():
+    output = subprocess.run([sys.executable, "-c", MEMORY_PROBE], check=True, capture_output=True)
+    megabytes, seconds = map(float, output.stdout.split())
+    print(
+        f"European, 100 million paths, in a new process: peak {megabytes:.0f} MB, {seconds:.1f} s"
+    )
+    yield "100 million paths < 300 MB", megabytes < 300
+
+
+if __name__ == "__main__":
+    verdicts = [*asian_rows(), *barrier_rows(), *memory_rows()]
+    for target, held in verdicts:
+        print("holds: " if held else "MISSED:", target)
+    sys.exit(not all(held for _, held in verdicts))

@@ -1,0 +1,126 @@
+"""Seeded random requests, a third of them in hard corners."""
+
+import math
+
+import numpy as np
+
+KINDS = (
+    "european",
+    "bachelier",
+    "bermudan",
+    "continuous_barrier",
+    "discrete_barrier",
+    "geometric_asian",
+    "arithmetic_asian",
+    "basket",
+    "bermudan_basket",
+)
+
+
+def random_request(kind, seed):
+    return _Maker(np.random.default_rng([KINDS.index(kind), seed])).request(kind)
+
+
+class _Maker:
+    def __init__(self, random):
+        self.random, self.hard = random, random.random() < 1 / 3
+        self.spot = self.between(1e-3, 1e6) if self.hard else 100.0
+        self.expiry = self.between(1e-4, 30) if self.hard else self.between(0.1, 3)
+        self.volatility = self.between(0.01, 2) if self.hard else self.between(0.1, 0.5)
+        self.deviation = self.volatility * math.sqrt(self.expiry)
+
+    def between(self, low, high):
+        return math.exp(self.random.uniform(math.log(low), math.log(high)))
+
+    def pick(self, *choices):
+        return choices[self.random.integers(len(choices))]
+
+    def level(self, deviations):
+        return self.spot * math.exp(deviations * min(self.deviation, 1.5))
+
+    def schedule(self, most):
+        count = int(self.between(1, most + 1))
+        if self.random.random() < 0.7:
+            return count
+        times = np.cumsum(self.random.uniform(0.1, 1, count))
+        return (times / times[-1] * self.expiry * self.pick(1, 1, 0.8)).tolist()
+
+    def curve(self, name, draw):
+        if self.random.random() < 0.8:
+            return draw()
+        times = np.cumsum(self.random.uniform(0.15, 0.5, 3)) * self.expiry
+        return {"times": times.tolist(), name: [draw() for _ in times]}
+
+    def request(self, kind):
+        assets = self.pick(2, 2, 3) if "basket" in kind else 1
+        reach = 0.15 if self.hard else 0.06
+        rate = self.random.uniform(-reach / 3, reach)
+        market = {
+            "spot": self.spot,
+            "rate": self.curve("zero_rates", lambda: rate * self.random.uniform(0.7, 1.3)),
+            "dividend_yield": self.pick(0.0, self.random.uniform(-reach / 3, reach)),
+        }
+        volatilities = [
+            self.curve("instantaneous", lambda: self.volatility * self.between(0.7, 1.4))
+            for _ in range(assets)
+        ]
+        model = {"type": "black_scholes", "volatility": volatilities[0]}
+        if kind == "bachelier":
+            model = {"type": "bachelier", "volatility": self.volatility * self.spot}
+        if assets > 1:
+            market["spot"] = [self.level(0.4 * self.random.normal()) for _ in range(assets)]
+            model.update(volatility=volatilities, correlation=self.correlation(assets))
+        instrument = {
+            "right": self.pick("call", "put"),
+            "strike": self.level(self.random.normal() * (2 if self.hard else 0.7)),
+            "expiry": self.expiry,
+            **self.terms(kind, assets),
+        }
+        return {"instrument": instrument, "market": market, "model": model}
+
+    def correlation(self, assets):
+        if self.hard:
+            gap = self.between(1e-4, 0.3)
+            return self.pick(1 - gap, (gap - 1) / (assets - 1))
+        rows = self.random.normal(size=(assets, assets + 2)) + 0.5
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        return (rows @ rows.T).tolist()
+
+    def terms(self, kind, assets):
+        if kind in ("european", "bachelier"):
+            digital = {"type": "digital", "pays": self.pick("cash", "asset")}
+            return self.pick({"type": "vanilla"}, digital)
+        if kind == "bermudan":
+            return {"type": "vanilla", "exercise": "bermudan", "exercise_times": self.schedule(60)}
+        if "barrier" in kind:
+            nearest = 1e-3 if self.hard else 0.1
+            lower = {"lower": self.level(-self.between(nearest, 3))}
+            upper = {"upper": self.level(self.between(nearest, 3))}
+            return {
+                "type": "barrier",
+                "knock": self.pick("in", "out"),
+                "rebate": self.pick(0, 0.03 * self.spot),
+                "monitoring": "continuous" if "continuous" in kind else self.schedule(130),
+                **self.pick(lower, upper, lower | upper),
+            }
+        if "asian" in kind:
+            past = self.pick(0, 0, 3)
+            seasoned = {"elapsed": self.expiry / 2, "running_average": self.level(0.2)}
+            return {
+                "type": "asian",
+                "average": kind.partition("_")[0],
+                **self.pick({}, {}, {"strike": None}),
+                **self.pick(
+                    {"fixings": self.schedule(60), "past_fixings": [self.level(0.2)] * past},
+                    {"fixings": "continuous", **(seasoned if past else {})},
+                ),
+            }
+        terms = {"type": "basket", "combine": self.pick("sum", "sum", "geometric", "max", "min")}
+        if terms["combine"] == "sum" and self.random.random() < 0.4:
+            terms["weights"] = [1.0, *[-1 / (assets - 1)] * (assets - 1)]
+            terms["strike"] = self.level(0.3 * self.random.normal()) - self.spot
+        if kind == "bermudan_basket":
+            terms.update(
+                exercise="bermudan", exercise_times=self.schedule(12 if assets == 2 else 4)
+            )
+        return terms
