@@ -57,10 +57,12 @@ def first_fault(backend: Backend, checks: Iterable[Check]) -> str | None:
 
 def sample_problem(assets: int = 1, **instrument: Any) -> Problem:
     """A one-year put near the money, unless `instrument` says otherwise."""
+    # Term structures that differ by asset make a grid's steps correlated along its axes.
+    curves = [{"times": [0.4, 1], "instantaneous": [0.25, 0.25 + 0.1 * i]} for i in range(assets)]
     request = {
         "instrument": {"right": "put", "strike": 102, "expiry": 1, **instrument},
         "market": {"spot": [100.0 + 2 * i for i in range(assets)], "rate": 0.04},
-        "model": {"type": "black_scholes", "volatility": 0.25, "correlation": 0.4},
+        "model": {"type": "black_scholes", "volatility": curves, "correlation": 0.4},
     }
     return resolve(validate(request))
 

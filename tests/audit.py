@@ -1,0 +1,82 @@
+"""Do the estimates hold on random requests? `make audit` runs the long sweep.
+
+Each price is compared with `auto` at a far tighter tolerance: a closed form where there is one, and
+else a finer and wider grid or another seed.
+"""
+
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+import pathprice
+from tests.random_requests import random_request
+
+# (kind, method): the range of log₁₀(tolerance / scale)
+SWEEPS = {
+    ("european", "path_integral"): (-9, -2),
+    ("bachelier", "path_integral"): (-9, -2),
+    ("continuous_barrier", "path_integral"): (-9, -2),
+    ("discrete_barrier", "path_integral"): (-9, -2),
+    ("bermudan", "path_integral"): (-9, -2),
+    ("basket", "grid"): (-5, -2),
+    ("bermudan_basket", "grid"): (-4.5, -2),
+    ("european", "monte_carlo"): (-4, -2),
+    ("continuous_barrier", "monte_carlo"): (-3.5, -2),
+    ("discrete_barrier", "monte_carlo"): (-3.5, -2),
+    ("geometric_asian", "monte_carlo"): (-3.5, -2),
+    ("basket", "monte_carlo"): (-3.5, -2),
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    off: float
+    estimate: float
+    uncertainty: float
+    met: bool
+
+    def covered(self, slack=1.0):
+        return self.off <= slack * self.estimate + self.uncertainty
+
+
+def trial(kind, method, seed, time_limit=2):
+    request = random_request(kind, seed) | {"time_limit": time_limit}
+    scale = 1 if request["instrument"].get("pays") == "cash" else np.max(request["market"]["spot"])
+    tolerance = float(scale * 10 ** np.random.default_rng(seed).uniform(*SWEEPS[kind, method]))
+    settings = {"type": method}
+    if method == "monte_carlo":
+        settings |= {
+            "seed": seed + 1,
+            "sampler": ("sobol", "pseudo")[seed % 2],
+            "precision": ("double", "double", "single")[seed % 3],
+            "variance_reduction": seed % 5 > 0,
+        }
+    result = pathprice.price(request | {"method": settings, "tolerance": tolerance})
+    estimate = result.error.estimate
+    tighter = max(min(tolerance, estimate) / 100, 1e-13 * scale)
+    truth = pathprice.price(request | {"tolerance": tighter})
+    off = abs(result.price - truth.price)
+    return Trial(seed, off, estimate, truth.error.estimate, result.error.tolerance_met)
+
+
+def main(count):
+    print(f"{'kind':20}{'method':15}{'covered':>9}{'met':>6}{'estimate / error':>18}")
+    held = True
+    for kind, method in SWEEPS:
+        trials = [trial(kind, method, seed) for seed in range(count)]
+        missed = [t.seed for t in trials if not t.covered()]
+        ratios = [t.estimate / t.off for t in trials if t.off > t.uncertainty]
+        met = sum(t.met for t in trials)
+        note = f"  missed: {missed}" if missed else ""
+        print(
+            f"{kind:20}{method:15}{count - len(missed):9}{met:6}{np.median(ratios):18.1f}{note}",
+            flush=True,
+        )
+        held &= len(missed) <= (0.02 * count if method == "monte_carlo" else 0)
+    return held
+
+
+if __name__ == "__main__":
+    sys.exit(not main(int(sys.argv[1])))

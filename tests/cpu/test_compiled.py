@@ -1,0 +1,76 @@
+"""The compiled extension against NumPy, for each instruction set that this processor runs."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from cpu_fallback import compiled
+from cpu_fallback.backend import NumpyBackend
+from cpu_fallback.compiled import CompiledBackend, usable_builds
+from pricing.methods.monte_carlo import simulation_of, write_script
+from pricing.problem import resolve
+from pricing.schema.methods import MonteCarlo
+from pricing.schema.validation import validate
+from service import self_test
+from service.pricer import Pricer
+from service.settings import Settings
+from tests import references
+from tests.helpers import assert_covers, request_for
+from tests.random_requests import KINDS, random_request
+
+
+@pytest.fixture(params=compiled.INSTRUCTION_SETS)
+def backend(request):
+    assert usable_builds(), "the tests need the extension: run `make test`"
+    if request.param not in usable_builds():
+        pytest.skip(f"this processor has no {request.param}")
+    return CompiledBackend(request.param, threads=2)
+
+
+def test_the_self_test(backend):
+    assert self_test.first_fault(backend, self_test.simulations(5001)) is None
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
+def test_random_requests(backend, sampler):
+    for kind in (kind for kind in KINDS if "bermudan" not in kind):
+        for seed in range(15):
+            problem = resolve(validate(random_request(kind, seed)))
+            script = write_script(problem.on_one_asset() or problem, steps=5)
+            simulation = simulation_of(script, MonteCarlo(sampler=sampler, seed=seed))
+            got, wanted = (b.simulate(simulation, 64, 301)[:-1] for b in (backend, NumpyBackend()))
+            np.testing.assert_allclose(
+                got, wanted, rtol=1e-10, atol=1e-12, err_msg=f"{kind} {seed}"
+            )
+
+
+def test_neither_threads_nor_splits_change_a_sum(backend):
+    script = write_script(self_test.sample_problem(type="asian", fixings=100), 1)
+    simulation = simulation_of(script, MonteCarlo())
+    whole = backend.simulate(simulation, 0, 50_001)
+    parts = backend.simulate(simulation, 0, 960) + backend.simulate(simulation, 960, 49_041)
+    np.testing.assert_allclose(parts, whole, rtol=1e-12)
+    backend.threads = 1
+    assert (backend.simulate(simulation, 0, 50_001) == whole).all()
+
+
+def test_without_the_extension_numpy_prices_in_memory_that_does_not_grow(monkeypatch):
+    monkeypatch.setattr(compiled, "_path", lambda instruction_set: None)
+    pricer, peaks = Pricer(Settings()), []
+    for paths in (2**17, 2**17, 2**22):
+        tracemalloc.start()
+        method = {"type": "monte_carlo", "paths": paths}
+        result = pricer.price(request_for({"type": "vanilla"}, method=method))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert result.device.name == "numpy"
+    assert_covers(result, references.european("put", 100))
+    assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_a_build_that_fails_its_self_test_is_not_used(monkeypatch, caplog):
+    simulate = CompiledBackend.simulate
+    monkeypatch.setattr(CompiledBackend, "simulate", lambda *args: 1.001 * simulate(*args))
+    assert Pricer(Settings()).hardware.compiled is None
+    assert "failed its self-test" in caplog.text

@@ -1,0 +1,28 @@
+import sys
+
+import pytest
+
+from tests.gpu.double import CupyDouble
+
+
+@pytest.fixture
+def install(monkeypatch):
+    """Puts a double in CuPy's place."""
+
+    def install(**options):
+        double = CupyDouble(**options)
+        monkeypatch.setitem(sys.modules, "cupy", double)
+        return double
+
+    return install
+
+
+@pytest.fixture(params=["double", pytest.param("real", marks=pytest.mark.gpu)])
+def cupy(request, install):
+    """The double, and then real CuPy if there is a device."""
+    if request.param == "double":
+        return install()
+    real = pytest.importorskip("cupy")
+    if not real.is_available():
+        pytest.skip("no CUDA device")
+    return real

@@ -1,0 +1,127 @@
+"""A strict stand-in for the `cupy` module, which runs the engines unchanged without a GPU.
+
+It offers only what is listed here, binds each call to real CuPy's signature, sends launches to the
+host shim, logs transfers and waits, and fails on request.
+"""
+
+import inspect
+import threading
+from types import SimpleNamespace
+
+import cupy as real
+import numpy as np
+
+from tests.gpu.double_array import DeviceArray, operand
+from tests.gpu.shim import HostModule
+
+NAME = "CuPy double"
+UFUNCS = ("exp", "minimum", "maximum", "conj")
+
+
+class CupyDouble:
+    ndarray, float64 = DeviceArray, np.float64
+
+    def __init__(self, *, memory=2**33, double_slowdown=2, edit_source=lambda source: source):
+        self.events, self.faults, self.thread = [], {}, None
+        self.edit_source = edit_source
+        device = SimpleNamespace(
+            use=self._use,
+            mem_info=(memory, memory),
+            attributes={
+                "MultiProcessorCount": 1,
+                "SingleToDoublePrecisionPerfRatio": double_slowdown,
+            },
+        )
+        runtime = SimpleNamespace(
+            getDeviceCount=lambda: self.note("count") or 1,
+            getDeviceProperties=lambda index: {"name": NAME.encode()},
+        )
+        self.cuda = SimpleNamespace(Device=lambda index: device, runtime=runtime)
+        plans = SimpleNamespace(set_memsize=lambda size: None)
+        self.fft = SimpleNamespace(config=SimpleNamespace(get_plan_cache=lambda: plans))
+        for name in ("rfft", "irfft", "rfftn", "irfftn"):
+            setattr(self.fft, name, self._bound(getattr(real.fft, name), _transform(name)))
+        for name in UFUNCS:
+            setattr(self, name, self._ufunc(name))
+        self.zeros = self._bound(real.zeros, np.zeros)
+        self.arange = self._bound(real.arange, np.arange)
+        self.empty = self._bound(real.empty, lambda shape, dtype: np.full(shape, np.nan, dtype))
+        self.stack = self._bound(real.stack, lambda parts: np.stack([*map(operand, parts)]))
+        self.asarray = self._bound(real.asarray, np.array, "upload")
+        self.ascontiguousarray = self._bound(
+            real.ascontiguousarray, lambda array: np.ascontiguousarray(operand(array))
+        )
+
+    def note(self, event):
+        """Logs an event, or raises the fault that waits for it."""
+        if event != "count" and threading.current_thread() is not self.thread:
+            raise AssertionError("the device was used from a thread that did not choose it")
+        if event in self.faults:
+            raise self.faults.pop(event)
+        self.events.append(event)
+
+    def RawModule(self, *, code, options, name_expressions):  # noqa: N802
+        real.RawModule(code=code, options=options, name_expressions=name_expressions)
+        self.note("compile")
+        module = HostModule(self.edit_source(code), name_expressions)
+        return SimpleNamespace(get_function=lambda name: self._kernel(module, name))
+
+    def _use(self):
+        self.thread = threading.current_thread()
+
+    def _bound(self, original, stand_in, event="operation"):
+        signature = inspect.signature(original)
+
+        def function(*args, **kwargs):
+            signature.bind(*args, **kwargs)
+            self.note(event)
+            return DeviceArray(stand_in(*args, **kwargs), self)
+
+        return function
+
+    def _ufunc(self, name):
+        def function(*operands):
+            assert len(operands) == getattr(real, name).nin
+            self.note("operation")
+            return DeviceArray(getattr(np, name)(*map(operand, operands)), self)
+
+        return function
+
+    def _kernel(self, module, name):
+        wanted = module.signature(name)
+
+        def launch(grid, block, arguments):
+            (blocks,), (threads,) = grid, block
+            kinds, packed = zip(*map(_argument, arguments), strict=True)
+            assert list(kinds) == wanted, f"{name} takes {wanted}; a GPU would read garbage"
+            assert blocks >= 1
+            assert threads <= 1024
+            assert sum(map(len, packed)) <= 4096
+            self.note("launch")
+            module.launch(name, blocks, threads, b"".join(packed))
+
+        return launch
+
+
+def _argument(value):
+    """As CuPy passes it: a device array as a bare pointer, and Python's numbers in 64 bits."""
+    if value is None or isinstance(value, DeviceArray):
+        return "p8", np.uint64(0 if value is None else operand(value).ctypes.data).tobytes()
+    value = np.asarray(value)
+    if value.size != 1:
+        raise TypeError("a NumPy array can only be passed by value, with size 1")
+    return f"{value.dtype.kind}{value.itemsize}", value.tobytes()
+
+
+def _transform(name):
+    forward = getattr(np.fft, name.removeprefix("i"))
+
+    def transform(array, *args, **kwargs):
+        data = operand(array)
+        result = getattr(np.fft, name)(data, *args, **kwargs)
+        if name.startswith("i"):
+            lost = np.abs(forward(result, **kwargs) - data).max()
+            assert lost <= 1e-12 * np.abs(data).max(), "cuFFT needs a Hermitian spectrum"
+        return np.asfortranarray(result)  # CuPy promises no layout
+
+    return transform

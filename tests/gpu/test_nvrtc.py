@@ -1,0 +1,35 @@
+import cupy
+import numpy as np
+import pytest
+
+from gpu_engines.programs import THREADS, Pointer, simulation_program, step_program
+from tests.gpu.nvrtc import ARCHITECTURES, compile_program, report
+
+
+@pytest.mark.parametrize("architecture", [ARCHITECTURES[0], ARCHITECTURES[-1]])
+@pytest.mark.parametrize("make_program", [simulation_program, step_program])
+def test_every_kernel_compiles_and_takes_what_the_launcher_sends(make_program, architecture):
+    program = make_program()
+    kernels = compile_program(program, architecture)
+    report(kernels, architecture)
+    for name, kernel in kernels.items():
+        assert kernel.parameters == [_in_ptx(p) for p in program.kernels[name]], name
+        assert kernel.registers * THREADS <= 65_536, name
+        assert kernel.spilled == 0, name
+
+
+def _in_ptx(parameter):
+    if isinstance(parameter, Pointer):
+        return "u", 8
+    return {"V": "b", "f": "f"}.get(parameter.kind, "u"), parameter.itemsize
+
+
+def test_what_the_double_imitates_by_hand_exists_in_cupy():
+    assert all(hasattr(cupy.cuda.Device, name) for name in ("use", "mem_info", "attributes"))
+    assert all(hasattr(cupy.ndarray, name) for name in ("get", "reshape", "flags", "size"))
+    assert callable(cupy.cuda.runtime.getDeviceProperties)
+    assert callable(cupy.fft.config.get_plan_cache)
+    assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
+    assert issubclass(cupy.cuda.driver.CUDADriverError, RuntimeError)
+    assert cupy.float64 is np.float64

@@ -1,0 +1,83 @@
+"""The checks have teeth: each bug planted here is caught, and its GPU is not used."""
+
+import numpy as np
+import pytest
+
+from gpu_engines import programs
+from gpu_engines.device import Gpu
+from gpu_engines.launcher import Launcher
+from pricing.backend import NEVER
+from service.hardware import Hardware
+
+
+def why_refused():
+    hardware = Hardware(threads=1)
+    assert hardware.gpu is None
+    return hardware.why_no_gpu
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "where"),
+    [
+        ("    __syncthreads();\n", "", "monte_carlo"),
+        ("(first + i) / GROUPS", "unsigned(first + i) / GROUPS", "monte_carlo"),
+        ("round < 10", "round < 9", "pseudo"),
+        ("rebates + (alive - still) * row.rebate", "rebates + still * row.rebate", "Barrier"),
+        ("exponent += 2 * covariance", "exponent += covariance", "grid"),
+        ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
+        ("node - lower", "node + 1 - lower", "path_integral"),
+    ],
+)
+def test_a_bug_in_a_kernel(install, right, wrong, where):
+    assert right in programs.simulation_program().source + programs.step_program().source
+    install(edit_source=lambda source: source.replace(right, wrong))
+    reason = why_refused()
+    assert "failed its self-test" in reason
+    assert where in reason
+
+
+@pytest.mark.parametrize(
+    ("kernel", "spoil", "said"),
+    [
+        ("cut", lambda a: (*a[:2], a[3], a[2], a[4]), "differs from NumPy"),
+        ("cut", lambda a: a[:-1], "takes 5 arguments"),
+        ("add_blocks", lambda a: (a[0], a[1] - 1, a[2]), "differs from NumPy"),
+        ("add_blocks", lambda a: (a[0], float(a[1]), a[2]), "needs int32"),
+        ("add_blocks", lambda a: (a[0], a[1], np.empty(256)), "was given a ndarray"),
+        ("add_blocks", lambda a: (a[0][:, ::2], *a[1:]), "needs Pointer"),
+    ],
+)
+def test_a_bug_in_a_launchs_arguments(install, monkeypatch, kernel, spoil, said):
+    install()
+    launch = Launcher.launch
+
+    def spoiled(self, name, blocks, *arguments):
+        launch(self, name, blocks, *(spoil(arguments) if name == kernel else arguments))
+
+    monkeypatch.setattr(Launcher, "launch", spoiled)
+    assert said in why_refused()
+
+
+def test_a_bug_in_the_launchers_own_table(install, monkeypatch):
+    install()
+    kernels = programs.step_program().kernels
+    monkeypatch.setitem(kernels, "cut", (*kernels["cut"][:-1], np.dtype(np.float32)))
+    assert "a GPU would read garbage" in why_refused()
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda xp: xp.zeros(4) + np.zeros(4),
+        lambda xp: np.asarray(xp.zeros(4)),
+        lambda xp: xp.exp([1.0]),
+        lambda xp: xp.fft.rfftn(xp.zeros(4), workers=2),
+        lambda xp: xp.einsum,
+    ],
+)
+def test_the_double_refuses_what_a_gpu_node_would(install, misuse):
+    install()
+    gpu = Gpu()
+    with pytest.raises((TypeError, AttributeError)):
+        gpu.run(lambda backend: misuse(backend.xp), NEVER)
+    gpu.close()

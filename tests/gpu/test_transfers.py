@@ -1,0 +1,54 @@
+"""What the engines ask of the device, as the double logs it."""
+
+from collections import Counter
+
+import pytest
+
+from gpu_engines.device import Gpu
+from pricing.backend import NEVER
+from pricing.methods import grid, monte_carlo, path_integral
+from pricing.schema.methods import MonteCarlo
+from service.self_test import sample_problem
+from tests.helpers import BARRIER
+
+
+def events_of(double, task):
+    gpu = Gpu()
+    double.events.clear()
+    gpu.run(task, NEVER)
+    gpu.close()
+    return double.events
+
+
+@pytest.mark.parametrize(
+    ("method", "assets", "instrument", "launches_a_step"),
+    [
+        (path_integral, 1, {**BARRIER, "monitoring": 40}, 2),
+        (path_integral, 1, {**BARRIER, "upper": 130, "rebate": 1}, 1),
+        (path_integral, 1, {"type": "vanilla", "exercise": "bermudan", "exercise_times": 40}, 3),
+        (
+            grid,
+            2,
+            {"type": "basket", "combine": "min", "exercise": "bermudan", "exercise_times": 40},
+            3,
+        ),
+    ],
+)
+def test_a_time_loop_neither_transfers_nor_waits(
+    install, method, assets, instrument, launches_a_step
+):
+    claim = method.claims(sample_problem(assets, **instrument), 40)[-1]
+    events = events_of(install(), lambda backend: claim.value(64, 5.0, backend, NEVER))
+    loop = events[events.index("launch") :]
+    assert "upload" not in loop
+    assert loop.index("wait") == len(loop) - 1
+    assert claim.steps <= loop.count("launch") <= launches_a_step * claim.steps
+
+
+def test_a_simulation_uploads_its_tables_once(install):
+    script = monte_carlo.write_script(sample_problem(type="asian", fixings=12), 1)
+    simulation = monte_carlo.simulation_of(script, MonteCarlo())
+    events = Counter(
+        events_of(install(), lambda gpu: [gpu.simulate(simulation, 512 * i, 512) for i in range(5)])
+    )
+    assert (events["upload"], events["launch"], events["wait"]) == (4, 10, 5)

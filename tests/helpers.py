@@ -1,0 +1,48 @@
+"""Requests and a running service for the tests."""
+
+from contextlib import contextmanager
+
+from fastapi.testclient import TestClient
+
+import pathprice
+from service.app import create_app
+from service.settings import Settings
+
+BARRIER = {"type": "barrier", "knock": "out", "lower": 80}
+
+
+def request_for(instrument, *, assets=1, market=None, model=None, **fields):
+    """A one-year put at 100 on spots of 100, with r = 5%, q = 2% and σ = 25%, unless overridden."""
+    several = {"correlation": 0.3} if assets > 1 else {}
+    spot = [100] * assets if several else 100
+    return {
+        "instrument": {"right": "put", "strike": 100, "expiry": 1, **instrument},
+        "market": {"spot": spot, "rate": 0.05, "dividend_yield": 0.02, **(market or {})},
+        "model": {"type": "black_scholes", "volatility": 0.25, **several, **(model or {})},
+        **fields,
+    }
+
+
+def price(instrument, **options):
+    return pathprice.price(request_for(instrument, **options))
+
+
+def assert_covers(result, truth, uncertainty=0.0):
+    """The promise. A 99% interval gets 1.6 times its width, which one run in 27,000 exceeds."""
+    slack = 1.6 if result.error.kind == "statistical" else 1.0
+    off = abs(result.price - truth)
+    assert off <= slack * result.error.estimate + uncertainty, f"off by {off:.2e}: {result}"
+
+
+@contextmanager
+def serving(**settings):
+    """Yields a function that posts a request and checks the status."""
+    with TestClient(create_app(Settings(**settings))) as client:
+
+        def post(request, status=200, route="/v1/price"):
+            reply = client.post(route, json=request)
+            assert status in (None, reply.status_code), reply.text
+            return reply.json()
+
+        post.client = client
+        yield post

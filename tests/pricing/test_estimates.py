@@ -1,0 +1,146 @@
+"""The promise itself: estimates cover, are of use, and stay true when the tolerance is missed."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pathprice
+from pricing.refinement import Level, discretization_error
+from tests import audit, references
+from tests.helpers import BARRIER, assert_covers, price, request_for
+
+VANILLA = {"type": "vanilla"}
+PUT = references.european("put", 100)
+BERMUDAN_MAX = {"type": "basket", "combine": "max", "exercise": "bermudan", "exercise_times": 4}
+
+
+@pytest.mark.parametrize(("kind", "method"), audit.SWEEPS)
+def test_a_slice_of_the_audit(kind, method):
+    trials = [audit.trial(kind, method, seed) for seed in range(10 if "basket" in kind else 30)]
+    assert [t for t in trials if not t.covered(1.6 if method == "monte_carlo" else 1)] == []
+
+
+COVERAGE = {
+    "call": ({**VANILLA, "right": "call"}, references.european("call", 100)),
+    "far call": ({**VANILLA, "right": "call", "strike": 220}, references.european("call", 220)),
+    "digital": ({"type": "digital"}, references.european("put", 100, "cash")),
+    "barrier": (BARRIER, references.barrier("put", 100, "out", lower=80)),
+    "asian": ({"type": "asian", "fixings": 6}, references.asian("put", 100, 6, "arithmetic")),
+}
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
+@pytest.mark.parametrize("stop", ["at given paths", "at a tolerance"])
+@pytest.mark.parametrize("name", COVERAGE)
+def test_the_interval_covers_over_a_thousand_seeds(name, stop, sampler):
+    instrument, truth = COVERAGE[name]
+    method = {"type": "monte_carlo", "sampler": sampler, "paths": 4096}
+    request = request_for(instrument, method=method)
+    if stop == "at a tolerance":
+        request["tolerance"] = pathprice.price(request).error.estimate / 2
+        del method["paths"]
+    results = pathprice.price_batch(request | {"method": method | {"seed": s}} for s in range(1000))
+    misses = np.array([abs(result.price - truth) for result in results])
+    estimates = np.array([result.error.estimate for result in results])
+    print(f"{name}, {stop}, {sampler}: {np.mean(misses <= estimates):.1%} covered")
+    assert np.mean(misses <= estimates) >= 0.98
+    assert np.median(estimates) <= 30 * np.median(misses)
+
+
+def test_when_no_path_pays_the_error_is_not_zero():
+    far = {**VANILLA, "right": "call", "strike": 350}
+    result = price(far, method={"type": "monte_carlo", "paths": 64})
+    assert result.price == 0
+    assert_covers(result, references.european("call", 350))
+
+
+@pytest.mark.parametrize("steps", [1, 2, 3, 8])
+def test_a_coarse_time_step_is_in_the_estimate(steps):
+    terms = {"type": "asian", "average": "geometric", "fixings": "continuous"}
+    result = price(terms, method={"type": "monte_carlo", "steps": steps, "paths": 2**18})
+    truth = references.asian("put", 100, "continuous")
+    assert abs(result.price - truth) > 4 * result.error.standard_error
+    assert_covers(result, truth)
+
+
+def test_single_precision_has_a_floor_and_says_so():
+    result = price(VANILLA, method={"type": "monte_carlo", "precision": "single"}, tolerance=1e-6)
+    assert not result.error.tolerance_met
+    assert "single precision" in result.warnings[0]
+    assert_covers(result, PUT)
+
+
+@pytest.mark.parametrize("method", ["analytic", "path_integral"])
+def test_a_tolerance_below_rounding_is_honestly_unmet(method):
+    result = price(VANILLA, method=method, tolerance=1e-18)
+    assert not result.error.tolerance_met
+    assert "was not met" in result.warnings[0]
+    assert result.error.estimate < 1e-10
+    assert_covers(result, PUT, 2e-14)
+
+
+@pytest.mark.parametrize("nodes", [16, 33, 64, 100, 257, 1024])
+def test_a_given_resolution_is_kept_and_its_error_is_true(nodes):
+    terms = {**BARRIER, "monitoring": 52}
+    truth = price(terms, tolerance=1e-10)
+    result = price(terms, method={"type": "path_integral", "nodes": nodes})
+    assert result.method.nodes == nodes
+    assert_covers(result, truth.price, truth.error.estimate)
+    assert result.error.estimate <= 2 * abs(result.price - truth.price) + result.error.tolerance
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{**BARRIER, "monitoring": 12}, {**VANILLA, "exercise": "bermudan", "exercise_times": 12}],
+)
+def test_the_path_integral_is_of_high_order(terms):
+    coarse, fine, truth = (
+        price(terms, method={"type": "path_integral", "nodes": nodes, "width": 9}).price
+        for nodes in (128, 256, 2048)
+    )
+    assert math.log2(abs(coarse - truth) / abs(fine - truth)) > 8
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        request_for({**BARRIER, "monitoring": 12}),
+        request_for(BERMUDAN_MAX, assets=2),
+        request_for({"type": "asian", "fixings": "continuous"}, tolerance=1e-3),
+        request_for(BARRIER | {"rebate": 2}, method={"type": "monte_carlo", "sampler": "pseudo"}),
+    ],
+)
+def test_the_method_sent_back_gives_the_same_price(request_):
+    first = pathprice.price(request_)
+    again = pathprice.price(request_ | {"method": first.method.model_dump(), "tolerance": 1e-2})
+    assert again.price == pytest.approx(first.price, rel=1e-12)
+
+
+@pytest.mark.parametrize("time_limit", [1e-9, 0.1])
+@pytest.mark.parametrize(
+    ("terms", "options"),
+    [
+        ({**BARRIER, "monitoring": 52}, {"method": "monte_carlo"}),
+        ({**BARRIER, "monitoring": 52}, {"method": {"type": "monte_carlo", "paths": 2**36}}),
+        ({**BARRIER, "monitoring": 52}, {"method": {"type": "path_integral", "nodes": 2**21}}),
+        (BERMUDAN_MAX, {"assets": 3}),
+    ],
+)
+def test_out_of_time_the_best_price_so_far_is_true(terms, options, time_limit):
+    result = price(terms, tolerance=1e-13, time_limit=time_limit, **options)
+    truth = price(terms, assets=options.get("assets", 1))
+    assert not result.error.tolerance_met
+    assert any("time limit" in warning for warning in result.warnings)
+    assert_covers(result, truth.price, truth.error.estimate)
+
+
+def test_levels_that_agree_by_luck_are_not_believed():
+    levels = [Level(n, value, 0.0, None, 0.0) for n, value in ((16, 1.1), (32, 1.01), (64, 1.01))]
+    assert discretization_error(levels, order=2) >= 0.09 / 4
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_a_scheme_slower_than_its_order_is_still_covered(order):
+    levels = [Level(n, n**-order, 0.0, None, 0.0) for n in (16, 20, 25, 32)]
+    assert discretization_error(levels, order=4) >= levels[-1].value

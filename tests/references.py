@@ -1,0 +1,138 @@
+"""Independent prices, in the market of `helpers.request_for`: QuantLib, and direct quadrature."""
+
+import math
+
+import numpy as np
+import QuantLib as ql  # noqa: N813
+from scipy.integrate import quad
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+SPOT, RATE, YIELD, VOLATILITY = 100.0, 0.05, 0.02, 0.25
+TODAY, DAYS = ql.Date(4, 1, 2027), ql.Actual360()
+EXPIRY = TODAY + 360
+RIGHTS = {"call": ql.Option.Call, "put": ql.Option.Put}
+
+
+def process(spot=SPOT, volatility=VOLATILITY):
+    ql.Settings.instance().evaluationDate = TODAY
+    return ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(spot)),
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, YIELD, DAYS)),
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, RATE, DAYS)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.TARGET(), volatility, DAYS)),
+    )
+
+
+def _value(option, engine):
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def _terms(right, strike):
+    return ql.PlainVanillaPayoff(RIGHTS[right], strike), ql.EuropeanExercise(EXPIRY)
+
+
+def european(right, strike, pays=None):
+    payoff = {
+        None: ql.PlainVanillaPayoff(RIGHTS[right], strike),
+        "cash": ql.CashOrNothingPayoff(RIGHTS[right], strike, 1.0),
+        "asset": ql.AssetOrNothingPayoff(RIGHTS[right], strike),
+    }[pays]
+    option = ql.VanillaOption(payoff, ql.EuropeanExercise(EXPIRY))
+    return _value(option, ql.AnalyticEuropeanEngine(process()))
+
+
+def bachelier(right, strike, spot, volatility):
+    forward = spot * math.exp(RATE - YIELD)
+    return ql.bachelierBlackFormula(RIGHTS[right], strike, forward, volatility, math.exp(-RATE))
+
+
+def barrier(right, strike, knock, lower=None, upper=None, rebate=0.0):
+    if lower and upper:
+        kind = getattr(ql.DoubleBarrier, f"Knock{knock.title()}")
+        option = ql.DoubleBarrierOption(kind, lower, upper, 0.0, *_terms(right, strike))
+        return _value(option, ql.AnalyticDoubleBarrierEngine(process(), 20))
+    kind = getattr(ql.Barrier, ("Down" if lower else "Up") + knock.title())
+    option = ql.BarrierOption(kind, lower or upper, rebate, *_terms(right, strike))
+    return _value(option, ql.AnalyticBarrierEngine(process()))
+
+
+def asian(right, strike, fixings, average="geometric", past=()):
+    if fixings == "continuous":
+        option = ql.ContinuousAveragingAsianOption(ql.Average.Geometric, *_terms(right, strike))
+        return _value(option, ql.AnalyticContinuousGeometricAveragePriceAsianEngine(process()))
+    dates = [TODAY + 360 * k // fixings for k in range(1, fixings + 1)]
+    if average == "geometric":
+        history = ql.Average.Geometric, float(math.prod(past)), len(past)
+        engine = ql.AnalyticDiscreteGeometricAveragePriceAsianEngine(process())
+    else:
+        history = ql.Average.Arithmetic, float(sum(past)), len(past)
+        engine = ql.ChoiAsianEngine(process(), 20)
+    return _value(ql.DiscreteAveragingAsianOption(*history, dates, *_terms(right, strike)), engine)
+
+
+def basket(right, strike, combine, spots, volatilities, correlation, weights=None):
+    payoff, exercise = _terms(right, strike)
+    processes = [process(*asset) for asset in zip(spots, volatilities, strict=True)]
+    if combine != "sum":
+        payoff = (ql.MaxBasketPayoff if combine == "max" else ql.MinBasketPayoff)(payoff)
+        return _value(ql.BasketOption(payoff, exercise), ql.StulzEngine(*processes, correlation))
+    matrix = ql.Matrix(np.where(np.eye(len(spots)), 1.0, correlation).tolist())
+    option = ql.BasketOption(ql.AverageBasketPayoff(payoff, weights), exercise)
+    return _value(option, ql.ChoiBasketEngine(processes, matrix, 20))
+
+
+def bermudan(right, strike, dates):
+    """By finite differences, good to about 2e-5."""
+    exercise = ql.BermudanExercise([TODAY + 360 * k // dates for k in range(1, dates + 1)])
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(RIGHTS[right], strike), exercise)
+    return _value(option, ql.FdBlackScholesVanillaEngine(process(), 3600, 4000))
+
+
+def corridor_put(spot, strike, time, lower=0.0, upper=math.inf):
+    """A put that pays only if the price ends between two levels."""
+    forward, deviation = spot * math.exp((RATE - YIELD) * time), VOLATILITY * math.sqrt(time)
+
+    def below(level):
+        d = math.log(max(level, 1e-300) / forward) / deviation + deviation / 2
+        return strike * ndtr(d) - forward * ndtr(d - deviation)
+
+    return math.exp(-RATE * time) * max(below(min(upper, strike)) - below(lower), 0.0)
+
+
+def expectation(value, time, breaks):
+    """The discounted mean of `value` of the price at `time`, integrated between its kinks."""
+    deviation = VOLATILITY * math.sqrt(time)
+    median = SPOT * math.exp((RATE - YIELD) * time - deviation**2 / 2)
+    points = [math.log(level / median) / deviation for level in breaks]
+
+    def integrand(z):
+        return value(median * math.exp(deviation * z)) * math.exp(-z * z / 2)
+
+    total, _ = quad(integrand, -10, 10, points=points, epsabs=1e-12, epsrel=1e-13, limit=200)
+    return math.exp(-RATE * time) * total / math.sqrt(2 * math.pi)
+
+
+def two_date_bermudan_put(strike, first):
+    def hold(spot):
+        return corridor_put(spot, strike, 1 - first)
+
+    boundary = brentq(lambda spot: hold(spot) - (strike - spot), 1, strike, xtol=1e-13)
+    return expectation(lambda spot: max(hold(spot), strike - spot), first, [boundary])
+
+
+def two_date_knock_out_put(strike, first, lower, upper, rebate):
+    """Watched at `first` and at expiry, each with its own levels."""
+    time = 1 - first
+    deviation = VOLATILITY * math.sqrt(time)
+
+    def value(spot):
+        if not lower[0] < spot < upper[0]:
+            return rebate
+        mean = math.log(spot) + (RATE - YIELD) * time - deviation**2 / 2
+        low, high = (ndtr((math.log(levels[1]) - mean) / deviation) for levels in (lower, upper))
+        later = rebate * math.exp(-RATE * time) * (1 - high + low)
+        return corridor_put(spot, strike, time, lower[1], upper[1]) + later
+
+    return expectation(value, first, [lower[0], upper[0]])
