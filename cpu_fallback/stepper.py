@@ -41,7 +41,7 @@ class NumpyStepper:
     def diffuse(self, values: Array, covariance: Covariance) -> Array:
         multiplier = self._multiplier(covariance)
         if len(self.shape) == 1:  # this interface works in place, and saves 40% on a short line
-            line: Array = scipy.fftpack.rfft(values, overwrite_x=True)
+            line = scipy.fftpack.rfft(values, overwrite_x=True)
             line *= multiplier
             return np.asarray(scipy.fftpack.irfft(line, overwrite_x=True))
         spectrum = scipy.fft.rfftn(values, workers=self.workers)

@@ -29,7 +29,8 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             deviation = math.sqrt(dynamics.variance.total(contract.expiry))
             level = payoff.asset * dynamics.forward(contract.expiry) + payoff.cash
             most = discount * (abs(level) + abs(payoff.asset) * deviation)
-            return (-most if payoff.asset and payoff.jump else 0.0), most
+            never_negative = not payoff.asset or (payoff.asset == payoff.sign and not payoff.jump)
+            return (0.0 if never_negative else -most), most
         case BasketOption(times=times, payoff=payoff), Correlated():
             values = problem.discounts(times)[:, None] * dynamics.forwards(times)
             long = np.maximum(payoff.sign * contract.weights, 0.0)
@@ -66,7 +67,12 @@ def largest_discount(problem: Problem) -> float:
 
 
 def confine(price: float, error: float, bounds: tuple[float, float]) -> tuple[float, float]:
-    """The true price lies within the bounds: moving there only helps, and they cap the error."""
+    """The true price lies within the bounds: moving there only helps, and they cap the error.
+
+    NaN stands for no price at all.
+    """
     least, most = bounds
+    if math.isnan(price):
+        price, error = (least + most) / 2, math.inf
     price = min(max(price, least), most)
     return price, min(error, max(price - least, most - price) + 1e-12 * abs(most))

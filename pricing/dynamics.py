@@ -63,16 +63,21 @@ class Correlated:
         """Of each log price; shape (times, assets)."""
         return np.stack([asset.variance.totals(times) for asset in self.assets], axis=-1)
 
-    def covariance(self, start: float, end: float) -> Array:
-        """Of the log returns from `start` to `end`."""
+    def covariances(self, times: Array) -> Array:
+        """Of the log returns over each step of 0, times[0], ...; shape (times, assets, assets)."""
         breaks, volatilities = self._volatilities()
-        lengths = np.diff(np.clip((0.0, *breaks, math.inf), start, end))
-        covariance: Array = self.correlation * ((volatilities * lengths) @ volatilities.T)
-        return covariance
+        products = [
+            [Curve(tuple(row * column), breaks).increments(times) for column in volatilities]
+            for row in volatilities
+        ]
+        return np.asarray(self.correlation * np.transpose(products))
 
     def factors(self, expiry: float) -> Array:
         """Loadings (assets, factors) of the log prices on independent normals, largest first."""
-        sizes, directions = np.linalg.eigh(self.covariance(0.0, expiry))
+        breaks, volatilities = self._volatilities()
+        lengths = np.diff(np.minimum((0.0, *breaks, math.inf), expiry))
+        covariance = self.correlation * ((volatilities * lengths) @ volatilities.T)
+        sizes, directions = np.linalg.eigh(covariance)
         # Perfect correlation leaves eigenvalues at rounding level; they are no factors.
         kept = np.flatnonzero(sizes > 1e-14 * sizes[-1])[::-1]
         loadings: Array = directions[:, kept] * np.sqrt(sizes[kept])

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
+import numpy as np
+
 from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge, Work
 from pricing.bounds import confine
 from pricing.errors import refusal
@@ -20,6 +22,7 @@ from pricing.outcome import Estimate
 from pricing.schema.result import Device
 
 SAFETY = 2.0
+LONG_STEP_MEMORY = 2**28  # past this one step, which nothing interrupts, can take a second
 
 OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
 AT_THE_FLOOR = "rounding and the domain's width allow no less; raise the tolerance"
@@ -147,23 +150,35 @@ class _Ladder:
 
         def timed(backend: Backend) -> tuple[Estimate, float]:
             start = time.perf_counter()
-            return self.scheme.run(resolution, backend, deadline), time.perf_counter() - start
+            # A given resolution may be so coarse that the scheme blows up; the bounds then hold.
+            with np.errstate(over="ignore", invalid="ignore"):
+                result = self.scheme.run(resolution, backend, deadline)
+            return result, time.perf_counter() - start
 
         (result, seconds), device = self.devices.run(self.scheme.work(resolution), timed)
         return Level(resolution, result.value, result.error, device, seconds)
 
     def run_pinned(self, resolution: int) -> Level:
+        work = self.scheme.work(resolution)
         try:
-            return self.run(resolution)
+            _, device = self.devices.run(work, lambda backend: None)
         except TooLarge as error:
             raise refusal(("method", "nodes"), f"{error}; ask for fewer nodes") from None
+        if work.memory > LONG_STEP_MEMORY and device.type == "cpu":
+            self.foresee(self.run_pinned(resolution // 2), resolution)
+        return self.run(resolution)
+
+    def foresee(self, last: Level, resolution: int) -> None:
+        """Gives up now on a level that, going by the last, could not finish in time."""
+        work = self.scheme.work
+        growth = work(resolution).operations / work(last.resolution).operations
+        if last.seconds * growth > self.devices.deadline.remaining():
+            raise OutOfTime
 
     def climb(self, resolution: int, known: Level | None) -> None:
-        if self.trusted and not known:
-            last, work = self.levels[-1], self.scheme.work
-            growth = work(resolution).operations / work(last.resolution).operations
-            if last.seconds * growth > 1.25 * self.devices.deadline.remaining():
-                raise OutOfTime
+        long_steps = self.levels and self.scheme.work(resolution).memory > LONG_STEP_MEMORY
+        if (self.trusted or long_steps) and not known:
+            self.foresee(self.levels[-1], resolution)
         self.levels.append(known or self.run(resolution))
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
         if len(recent) >= self.scheme.least_levels:
@@ -173,7 +188,7 @@ class _Ladder:
     def best(self) -> tuple[float, float]:
         """The price and its error. Until enough levels are in, only the bounds are certain."""
         if not self.levels:
-            return confine(sum(self.bounds) / 2, math.inf, self.bounds)
+            return confine(math.nan, math.inf, self.bounds)
         last = self.levels[-1]
         error = math.inf if self.discretization is None else self.discretization + last.unseen
         return confine(last.value, error, self.bounds)

@@ -3,6 +3,7 @@
 MAX_ASSETS = 100
 MAX_SCHEDULE = 20_000  # under the 21,201 dimensions of the Sobol sequence
 MAX_CURVE_POINTS = 1_000
+MAX_SIMULATED_STEPS = 10_000  # with two more for each point of three curves, also under them
 MAX_YEARS = 200
 MAX_AMOUNT = 1e30
 MAX_VOLATILITY = 20

@@ -7,10 +7,10 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field
 
 from pricing.schema.base import WHOLE, Flag, Frozen
-from pricing.schema.limits import MAX_LINE_NODES, MAX_PATHS, MAX_SCHEDULE
+from pricing.schema.limits import MAX_LINE_NODES, MAX_PATHS, MAX_SCHEDULE, MAX_SIMULATED_STEPS
 
 _Nodes: TypeAlias = Annotated[int, Field(strict=True, ge=16, le=MAX_LINE_NODES), WHOLE]
-_Steps: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_SCHEDULE + 1), WHOLE]
+_Steps: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_SCHEDULE), WHOLE]
 
 
 class Auto(Frozen):
@@ -52,7 +52,7 @@ class MonteCarlo(Frozen):
     type: Literal["monte_carlo"] = "monte_carlo"
     paths: Annotated[int, Field(strict=True, ge=64, le=MAX_PATHS), WHOLE] | None = None
     """Without it paths are added until the tolerance is met. An antithetic pair counts as one."""
-    steps: _Steps | None = None
+    steps: Annotated[int, Field(strict=True, ge=1, le=MAX_SIMULATED_STEPS), WHOLE] | None = None
     """Time steps under continuous monitoring or averaging. Dates are simulated exactly."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), WHOLE] = 0
     sampler: Literal["sobol", "pseudo"] = "sobol"

@@ -1,4 +1,4 @@
-"""The kernels under AddressSanitizer and UndefinedBehaviorSanitizer, which need their own process."""
+"""The kernels under AddressSanitizer and UndefinedBehaviorSanitizer, in a process of their own."""
 
 import os
 import subprocess

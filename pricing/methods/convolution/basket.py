@@ -7,7 +7,6 @@ grid wastes no nodes on correlation, and perfectly correlated assets share an ax
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr
@@ -52,12 +51,7 @@ class BasketClaim:
         self.loadings, whiten = loadings @ turn, np.linalg.pinv(factors @ turn)
         self.deviations = np.sqrt(self.variances[-1])
         self.dimensions = factors.shape[1]
-        self.covariances = np.array(
-            [
-                whiten @ assets.covariance(start, end) @ whiten.T
-                for start, end in pairwise((0.0, *times))
-            ]
-        )
+        self.covariances = whiten @ assets.covariances(times) @ whiten.T
 
         sizes = np.linalg.eigvalsh(self.covariances)
         moves = sizes[:, -1] > NO_VARIANCE
@@ -72,8 +66,8 @@ class BasketClaim:
         return 2 * width / self.finest
 
     def order(self, cells: float) -> float:
-        if cells < 1:
-            return 1.0
+        if cells < 1:  # a step narrower than a cell hardly smooths the kinks
+            return 0.5
         # Where two kinks of a best-of or worst-of meet, the weights are only of third order, and
         # the error swings with the corner's place in its cell.
         return 2.0 if self.extreme else 4.0

@@ -95,9 +95,15 @@ def solve(
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
     level = refined.level
     used = settings.model_copy(update={"nodes": level.resolution, "width": width} if level else {})
-    device = level.device if level else None
+    cut_short = settings.nodes and not (level and level.resolution == settings.nodes)
     return Outcome(
-        refined.price, refined.error, "discretization", used, device, shortfall=refined.shortfall
+        refined.price,
+        refined.error,
+        "discretization",
+        used,
+        level.device if level else None,
+        shortfall=refined.shortfall,
+        warnings=(f"the time limit does not allow {settings.nodes} nodes",) if cut_short else (),
     )
 
 
@@ -112,8 +118,8 @@ def _width(claims: Sequence[Claim], allowed: float) -> float:
 
 
 class _Scheme:
-    # A slow core's rate. It only keeps a first level from eating a short time limit.
-    OPERATIONS_A_SECOND = 1e8
+    # A slow core's rate on the costliest steps. It keeps the first levels within the time limit.
+    OPERATIONS_A_SECOND = 2e7
 
     def __init__(
         self,

@@ -29,7 +29,7 @@ from pricing.methods.monte_carlo.statistics import Summary, summarise
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME
-from pricing.schema.limits import MAX_PATHS, MAX_SCHEDULE
+from pricing.schema.limits import MAX_PATHS, MAX_SIMULATED_STEPS
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Device
 
@@ -97,7 +97,7 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
     except OutOfTime:
         pass
     if best is None:
-        price, error = confine(sum(bounds) / 2, math.inf, bounds)
+        price, error = confine(math.nan, math.inf, bounds)
         return Outcome(price, error, "discretization", settings, shortfall=shortfall)
 
     summary, run, steps = best
@@ -182,7 +182,7 @@ def _next_steps(summary: Summary, run: _Run, steps: int, tolerance: float) -> in
     if excess <= 1:
         return steps
     doublings = min(math.ceil(math.log2(excess) / run.script.bias_order), 3)
-    return min(steps << doublings, 1 << (MAX_SCHEDULE.bit_length() - 1))
+    return min(steps << doublings, 1 << (MAX_SIMULATED_STEPS.bit_length() - 1))
 
 
 def _next_paths(summary: Summary, run: _Run, tolerance: float) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pricing.arrays import Array
 from pricing.contracts import Average, Payoff
+from pricing.curves import piece_ends
 from pricing.dynamics import Lognormal
 from pricing.methods.analytic.european import black
 from pricing.methods.monte_carlo.script import Control, Script, Tails
@@ -16,7 +17,7 @@ from pricing.problem import Problem
 
 
 def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> Script:
-    times, weights = _quadrature(option, steps)
+    times, weights = _quadrature(option, asset, steps)
     variances, discount = asset.variance.totals(times), problem.discount(option.expiry)
     forwards, floating = asset.forwards(times), option.strike is None
     strike, final = option.strike or 0.0, floating * float(forwards[-1])
@@ -92,11 +93,12 @@ def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> 
     )
 
 
-def _quadrature(option: Average, steps: int) -> tuple[Array, Array]:
+def _quadrature(option: Average, asset: Lognormal, steps: int) -> tuple[Array, Array]:
     """Dates up to the expiry, and two rows of weights on today and those dates.
 
     A continuous average is a trapezoid rule. The second row is that rule on every second date: its
     bias is about four times as large, so the two payoffs differ by about three times the first's.
+    That needs smooth curves within each pair of steps, so the curves' points are dates too.
     """
     if option.times is not None:
         times = option.times
@@ -105,13 +107,15 @@ def _quadrature(option: Average, steps: int) -> tuple[Array, Array]:
         weights = np.zeros((2, len(times) + 1))
         weights[:, 1 : len(option.times) + 1] = option.future_weight / len(option.times)
         return times, weights
-    weights = np.zeros((2, steps + 1))
-    for row, nodes in enumerate((np.arange(steps + 1), np.append(np.arange(0, steps, 2), steps))):
-        halves = np.diff(nodes) / (2 * steps)
-        weights[row, nodes] = np.append(halves, 0.0) + np.append(0.0, halves)
-    if steps == 1:
-        weights[1] = 0.0, 1.0
-    return option.expiry * (np.arange(1, steps + 1) / steps), option.future_weight * weights
+    pairs = (steps + 1) // 2
+    even = option.expiry * (np.arange(pairs + 1) / pairs)
+    coarse = np.union1d(even, piece_ends([asset.carry, asset.variance], option.expiry))
+    times = np.interp(np.arange(2 * len(coarse) - 1) / 2, np.arange(len(coarse)), coarse)
+    weights = np.zeros((2, len(times)))
+    for row, stride in enumerate((1, 2)):
+        halves = np.diff(times[::stride]) / (2 * option.expiry)
+        weights[row, ::stride] = np.append(halves, 0.0) + np.append(0.0, halves)
+    return times[1:], option.future_weight * weights
 
 
 def _variance(weights: Array, variances: Array) -> float:

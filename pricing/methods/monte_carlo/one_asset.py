@@ -119,15 +119,18 @@ def _barrier(
         option.knock_in,
         option.knock_in * option.rebate * discount / unit,
     )
-    # A put pays up to its strike, however small the forward is.
-    exposure = tails.exposures if payoff.sign > 0 else np.zeros(1)
-    jump = rebate + discount * max(payoff.cash, 0.0)
+    gate = Payoff(payoff.sign, discount * payoff.strike, payoff.asset, discount * payoff.cash)
+    gated = replace(tails, jump=rebate, gate=gate)
+    watched_at_expiry = isinstance(option, ContinuousBarrier) or option.times[-1] == expiry
+    if watched_at_expiry and not option.knock_in:
+        level = np.ravel(option.upper if payoff.sign > 0 else option.lower)[-1]
+        gated = replace(gated, ceiling=discount * max(payoff.sign * (level - payoff.strike), 0.0))
     script = Script(
         "Terminal",
         terms,
         variances,
         unit,
-        Tails(exposure, tails.deviations, jump, gated=True),
+        gated,
         Control(vanilla, tails),
         sharpness=(vanilla + rebate) / math.sqrt(variances[-1]),
     )
@@ -136,7 +139,8 @@ def _barrier(
 
 def _tails(payoff: Payoff, forward: float, deviation: Array, discount: float) -> Tails:
     exposure = np.array([discount * abs(payoff.asset) * forward])
-    ceiling = discount * abs(payoff.asset) * payoff.strike if payoff.sign < 0 else math.inf
+    most = abs(payoff.asset) * max(payoff.strike, 0.0)
+    ceiling = discount * most if payoff.sign < 0 else math.inf
     return Tails(exposure, deviation, discount * payoff.jump, ceiling)
 
 

@@ -25,18 +25,18 @@ class Tails:
     jump: float = 0.0
     ceiling: float = np.inf
     """The most that it pays."""
-    gated: bool = False
-    """A rare event can switch the whole payoff on or off."""
+    gate: Payoff | None = None
+    """A vanilla on the one lognormal, all of which a rare event can switch on or off."""
 
     def hidden(self, probability: float) -> float:
         z, s = -ndtri(probability), self.deviations
-        if self.gated:
-            beyond = ndtr(s - z)
-        else:  # a call at the upper quantile and a put at the lower
-            quantiles = 2 * np.exp(-s * s / 2) * np.sinh(s * z)
-            beyond = np.maximum(ndtr(s - z) - ndtr(-s - z) - probability * quantiles, 0.0)
-        smooth = min(float(self.exposures @ beyond), probability * self.ceiling)
-        return smooth + probability * self.jump
+        quantiles = np.exp(np.outer((z, -z), s) - s * s / 2)
+        # A call struck at the upper quantile, and a put at the lower.
+        beyond = ndtr(s - z) - ndtr(-s - z) - probability * (quantiles[0] - quantiles[1])
+        smooth = float(self.exposures @ np.maximum(beyond, 0.0))
+        if self.gate:
+            smooth += probability * float(self.gate.at(self.exposures * quantiles).max())
+        return min(smooth, probability * self.ceiling) + probability * self.jump
 
 
 @dataclass(frozen=True, slots=True)

@@ -127,8 +127,13 @@ class Simulation:
 
     @property
     def cost(self) -> int:
-        """Path-steps a path. A basket's matrix product costs about a step for every 16 entries."""
-        return self.sides * (len(self.walk) + (self.rows.size // 16) * (self.product == "Basket"))
+        """A path's work, in steps of an Asian."""
+        steps = len(self.walk)
+        if isinstance(self.terms, BasketTerms):
+            steps += self.rows.size // 16
+        elif isinstance(self.terms, BarrierTerms):
+            steps *= 1 + 2 * int(self.terms.images)
+        return self.sides * steps
 
     def tables(self) -> tuple[NDArray[np.floating], ...]:
         """Walk, rows and terms in the kernels' precision. What overflows it is out of reach."""

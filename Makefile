@@ -1,0 +1,46 @@
+# Every target sets up .venv first.
+PYTHON ?= python3
+HOST ?= 127.0.0.1
+PORT ?= 8000
+CASES ?= 500
+
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard pricing/kernels/*.h cpu_fallback/native/*)
+HAS_DRIVER := $(shell nvidia-smi -L >/dev/null 2>&1 && echo yes)
+SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
+
+.PHONY: serve test lint bench audit kernels
+
+serve: .venv/installed-$(SERVE_EXTRA)
+	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
+
+test: lint
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks
+
+audit: .venv/installed-dev
+	$(BIN)/python -m tests.audit $(CASES)
+
+kernels: .venv/installed-dev
+	$(BIN)/python -m tests.gpu.nvrtc
+
+.venv/installed-cpu: EXTRAS :=
+.venv/installed-gpu: EXTRAS := [gpu]
+.venv/installed-dev: EXTRAS := [dev$(if $(HAS_DRIVER),$(shell echo ,gpu))]
+.venv/installed-%: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing into .venv and compiling the CPU extension; this takes a minute or two."
+	$(INSTALL) -e ".$(EXTRAS)"
+	@touch $@ .venv/installed-cpu
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

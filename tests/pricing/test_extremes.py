@@ -1,0 +1,69 @@
+"""Valid but outlandish requests: every method that takes one agrees with every other."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import pathprice
+from tests.helpers import BARRIER, request_for
+from tests.random_requests import KINDS, random_request
+
+METHODS = (
+    "auto",
+    "path_integral",
+    {"type": "path_integral", "nodes": 16, "steps": 300, "width": 40},
+    {"type": "grid", "nodes": 41},
+    {"type": "monte_carlo", "paths": 20_000, "steps": 1, "precision": "single"},
+    {"type": "monte_carlo", "paths": 1000, "sampler": "pseudo"},
+)
+EXTREMES = {
+    ("instrument", "strike"): (0, 1e-300, 1e30, -5),
+    ("market", "rate"): (0, -1, 9),
+    ("market", "dividend_yield"): (-2, 2),
+    ("model", "volatility"): (0, 1e-45, 1e-6, 5, {"times": [0.05, 9], "instantaneous": [0, 0.3]}),
+}
+
+
+def assert_methods_agree(request):
+    results = pathprice.price_batch(request | {"method": m, "time_limit": 0.1} for m in METHODS)
+    priced = [result for result in results if isinstance(result, pathprice.PriceResult)]
+    for failure in (result for result in results if isinstance(result, pathprice.Failure)):
+        assert failure.detail[0].type != "internal_error", request
+    for one, other in itertools.combinations(priced, 2):
+        allowed = 1.6 * (one.error.estimate + other.error.estimate)
+        assert abs(one.price - other.price) <= allowed, (request, one, other)
+    return len(priced)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_random_extremes(kind):
+    random, priced = np.random.default_rng(KINDS.index(kind)), 0
+    for seed in range(16):
+        request = random_request(kind, seed)
+        for index in random.choice(len(EXTREMES), 2):
+            (part, field), values = list(EXTREMES.items())[index]
+            request[part][field] = values[random.integers(len(values))]
+        priced += assert_methods_agree(request)
+    assert priced >= 16
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        request_for(  # worth less than nothing
+            {"type": "digital", "pays": "asset", "strike": 0},
+            model={"type": "bachelier", "volatility": 90},
+        ),
+        request_for({"type": "basket", "combine": "geometric", "strike": -5}, assets=2),
+        request_for(
+            {"type": "asian", "right": "call", "average": "geometric", "fixings": "continuous"},
+            market={"dividend_yield": 1.3},
+            model={"volatility": {"times": [0.45, 1], "instantaneous": [0.6, 0.3]}},
+        ),
+        request_for({**BARRIER, "lower": 97, "rebate": 3}, market={"rate": -1}),
+        request_for({**BARRIER, "lower": 100 - 1e-12, "upper": 100 + 1e-9, "rebate": 3}),
+    ],
+)
+def test_hard_cases(request_):
+    assert assert_methods_agree(request_) >= 3
