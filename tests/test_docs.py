@@ -1,0 +1,85 @@
+"""The docs' examples run, and their tables match the code."""
+
+import json
+import re
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+
+import pathprice
+from pricing.methods.table import METHODS
+from service.settings import PREFIX, Settings
+
+ROOT = Path(__file__).parents[1]
+README = (ROOT / "README.md").read_text()
+
+
+def table_rows(page, start):
+    lines = (ROOT / "docs" / page).read_text().splitlines()
+    return [
+        [c.strip(" `") for c in line.split("|")[1:-1]] for line in lines if re.match(start, line)
+    ]
+
+
+@pytest.fixture
+def server():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "pathprice", "serve", "--port", str(port)]
+    with (
+        subprocess.Popen(command, cwd=ROOT) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as client,
+    ):
+        try:
+            for _ in range(1200):
+                try:
+                    client.get("/readyz")
+                    break
+                except httpx.ConnectError:
+                    assert process.poll() is None
+                    time.sleep(0.1)
+            yield client
+        finally:
+            process.terminate()
+
+
+def test_the_readmes_curl_gives_its_price(server):
+    body = re.search(r"curl .*? -d '(.*?)'", README, re.S).group(1)
+    result = server.post("/v1/price", json=json.loads(body)).json()
+    assert f'"price": {result["price"]:.6f}' in README
+
+
+def test_the_readmes_python_prints_what_it_says(capsys):
+    code = re.search(r"```python\n(.*?)```", README, re.S).group(1)
+    exec(code, {})
+    assert code.endswith(f"# {capsys.readouterr().out}")
+
+
+def test_the_table_of_methods():
+    wanted = {}
+    for column, method in enumerate(METHODS):
+        for model, products in method.products.items():
+            for product, condition in products.items():
+                wanted.setdefault((model, product), [""] * len(METHODS))[column] = (
+                    condition or "yes"
+                )
+    rows = table_rows("methods.md", r"\| (black_scholes|bachelier) ")
+    assert {tuple(row[:2]): row[2:] for row in rows} == wanted
+
+
+def test_the_table_of_settings():
+    rows = {name: default for name, default, _ in table_rows("deployment.md", rf"\| `{PREFIX}")}
+    assert list(rows) == [PREFIX + name.upper() for name in Settings.model_fields]
+    for field, default in zip(Settings.model_fields.values(), rows.values(), strict=True):
+        assert field.default_factory or field.default == float(default)
+
+
+def test_the_public_names_are_listed():
+    ((_, names),) = table_rows("api.md", r"\| Python ")
+    assert sorted(names.removeprefix("pathprice.").split("`, `")) == sorted(pathprice.__all__)
