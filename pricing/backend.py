@@ -47,7 +47,8 @@ NEVER = Deadline(math.inf)
 class Work:
     """The size of one refinement level, known before anything is allocated."""
 
-    kind: JobKind
+    kind: JobKind | None
+    """None for work that only the CPU does."""
     operations: float
     """Path-steps, or nodes · log₂ nodes · steps."""
     memory: int

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from pricing.contracts import (
+    American,
     Average,
     BasketOption,
     Bermudan,
@@ -15,7 +16,7 @@ from pricing.contracts import (
     European,
 )
 from pricing.curves import piece_ends
-from pricing.dynamics import Correlated, Lognormal, Normal
+from pricing.dynamics import Asset, Correlated, Lognormal, Normal
 from pricing.problem import Problem
 
 
@@ -36,7 +37,16 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             long = np.maximum(payoff.sign * contract.weights, 0.0)
             cash = max(payoff.cash, 0.0) * problem.discounts(times).max()
             return 0.0, float(cash + long @ values.max(axis=0))
-        case European() | Bermudan() | DiscreteBarrier() | ContinuousBarrier(), Lognormal():
+        case American(payoff=payoff), Asset():
+            ends = np.append(0.0, piece_ends([problem.rate, dynamics.carry], contract.expiry))
+            shares = float((problem.discounts(ends) * dynamics.forwards(ends)).max())
+            least = best_along_forward(problem, contract, dynamics)
+            most = shares if payoff.sign > 0 else payoff.strike * largest_discount(problem)
+            if isinstance(dynamics, Lognormal):  # by Doob, on the price's distance from its forward
+                spread = math.sqrt(math.expm1(dynamics.variance.total(contract.expiry)))
+                most = min(most, least + 2 * shares * spread)
+            return min(least, most), most
+        case European() | Bermudan() | DiscreteBarrier() | ContinuousBarrier(), Asset():
             times = (
                 contract.times if isinstance(contract, Bermudan) else np.array([contract.expiry])
             )
@@ -60,6 +70,24 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
     raise TypeError(f"no bounds on {contract.product} under {problem.model}")
 
 
+def best_along_forward(problem: Problem, option: American, asset: Asset) -> float:
+    """The value of exercising at the best time fixed today, were the price to follow its forward.
+
+    That is now, at a point of the curves, or where rate·strike equals yield·forward.
+    """
+    times = [0.0]
+    for end in piece_ends([problem.rate, asset.carry], option.expiry).tolist():
+        start = times[-1]
+        rate, carry = (c.total(end) - c.total(start) for c in (problem.rate, asset.carry))
+        if carry and rate * (rate - carry) * option.payoff.strike > 0:
+            level = asset.log_ratio(option.payoff.strike * rate / (rate - carry))
+            share = (level - asset.carry.total(start)) / carry
+            times.append(start + min(max(share, 0.0), 1.0) * (end - start))
+        times.append(end)
+    dates = np.array(times)
+    return float((problem.discounts(dates) * option.payoff.at(asset.forwards(dates))).max())
+
+
 def largest_discount(problem: Problem) -> float:
     """The most that 1 paid at any time up to the expiry is worth."""
     ends = piece_ends([problem.rate], problem.contract.expiry)
@@ -72,7 +100,7 @@ def confine(price: float, error: float, bounds: tuple[float, float]) -> tuple[fl
     NaN stands for no price at all.
     """
     least, most = bounds
-    if math.isnan(price):
+    if math.isnan(price + error):
         price, error = (least + most) / 2, math.inf
     price = min(max(price, least), most)
     return price, min(error, max(price - least, most - price) + 1e-12 * abs(most))

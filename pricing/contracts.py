@@ -68,6 +68,13 @@ class Bermudan:
 
 
 @dataclass(frozen=True, slots=True)
+class American:
+    payoff: Payoff
+    expiry: float
+    product: ClassVar[str] = "vanilla: american"
+
+
+@dataclass(frozen=True, slots=True)
 class DiscreteBarrier:
     payoff: Payoff
     expiry: float
@@ -129,5 +136,12 @@ class BasketOption:
 
 
 Contract: TypeAlias = (
-    Payment | European | Bermudan | DiscreteBarrier | ContinuousBarrier | Average | BasketOption
+    Payment
+    | European
+    | Bermudan
+    | American
+    | DiscreteBarrier
+    | ContinuousBarrier
+    | Average
+    | BasketOption
 )

@@ -3,22 +3,37 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.curves import Curve, align
+from pricing.arrays import Array, Complex, Mask
+from pricing.curves import ZERO, Curve, align
 
 
 @dataclass(frozen=True, slots=True)
-class Lognormal:
-    """S(t) = spot·exp(∫carry - ½∫variance + a Gaussian of variance ∫variance)."""
+class Asset(ABC):
+    """One positive price. X is the log of it over its forward, so E[exp(X)] = 1."""
 
     spot: float
     carry: Curve
-    variance: Curve
+
+    @abstractmethod
+    def cumulant(self, w: Complex, time: float) -> Complex:
+        """ln E[exp(w·(X - drift))]."""
+
+    def drift(self, time: float) -> float:
+        """What makes up for the jumps. It is kept apart, as far out it would swamp the rest."""
+        return 0.0
+
+    def has_moments(self, powers: Array, time: float) -> Mask:
+        return np.ones(len(powers), dtype=bool)
+
+    @abstractmethod
+    def mirrored(self) -> Asset:
+        """1/S, with the share for numéraire. A call on S is a put on that, which is bounded."""
 
     def forward(self, time: float) -> float:
         return self.spot * math.exp(self.carry.total(time))
@@ -34,6 +49,19 @@ class Lognormal:
     def log_ratios(self, levels: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(levels / self.spot)
+
+
+@dataclass(frozen=True, slots=True)
+class Lognormal(Asset):
+    """X is a Gaussian of variance ∫variance."""
+
+    variance: Curve
+
+    def cumulant(self, w: Complex, time: float) -> Complex:
+        return self.variance.total(time) / 2 * w * (w - 1)
+
+    def mirrored(self) -> Lognormal:
+        return Lognormal(1 / self.spot, ZERO - self.carry, self.variance)
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,4 +128,4 @@ class Correlated:
         return breaks, np.sqrt(variances)
 
 
-Dynamics: TypeAlias = Lognormal | Normal | Correlated
+Dynamics: TypeAlias = Asset | Normal | Correlated

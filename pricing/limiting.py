@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import exprel
 
 from pricing.arrays import EPSILON, NO_VARIANCE, Array
+from pricing.bounds import best_along_forward
 from pricing.contracts import (
+    American,
     Average,
     BasketOption,
     Bermudan,
@@ -27,8 +29,10 @@ def is_certain(problem: Problem) -> bool:
     contract, dynamics = problem.contract, problem.dynamics
     if isinstance(contract, Payment):
         return True
-    if not isinstance(dynamics, Correlated):
+    if isinstance(dynamics, Lognormal | Normal):
         return dynamics.variance.total(contract.expiry) < NO_VARIANCE
+    if not isinstance(dynamics, Correlated):  # with nothing random it resolves to a lognormal
+        return False
     if reduced := problem.on_one_asset():
         return is_certain(reduced)
     return all(asset.variance.total(contract.expiry) < NO_VARIANCE for asset in dynamics.assets)
@@ -72,6 +76,8 @@ def _along_forward(problem: Problem, nudge: float) -> float:
         case Bermudan(times=times), Lognormal():
             paid = contract.payoff.at(path(dynamics, times))
             return float((problem.discounts(times) * paid).max())
+        case American(), Lognormal():
+            return best_along_forward(problem, contract, dynamics)
         case DiscreteBarrier() | ContinuousBarrier(), Lognormal():
             hit = _first_hit(contract, dynamics, nudge)
             if (hit is not None) == contract.knock_in:

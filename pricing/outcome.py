@@ -40,3 +40,4 @@ class Outcome:
     shortfall: str = "the estimate is at the level of rounding in double precision"
     """Why the estimate is no smaller; told to the user if it misses the tolerance."""
     warnings: tuple[str, ...] = ()
+    amplification_factor: float | None = None

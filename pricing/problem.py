@@ -10,8 +10,8 @@ import numpy as np
 from pricing.arrays import Array
 from pricing.clock import Clock
 from pricing.contracts import BasketOption, Bermudan, Contract, European
-from pricing.curves import Curve
-from pricing.dynamics import Correlated, Dynamics, Lognormal
+from pricing.curves import ZERO, Curve, piece_ends
+from pricing.dynamics import Asset, Correlated, Dynamics, Lognormal
 from pricing.errors import refusal
 from pricing.schema.curves import rate_curve
 from pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
@@ -33,6 +33,14 @@ class Problem:
 
     def discounts(self, times: Array) -> Array:
         return np.exp(-self.rate.totals(times))
+
+    def is_flat(self) -> bool:
+        """Whether the rate, the yield and any volatility curve are constant until the expiry."""
+        curves = [
+            self.rate,
+            *(getattr(self.dynamics, name, ZERO) for name in ("carry", "variance")),
+        ]
+        return len(piece_ends(curves, self.contract.expiry)) == 1
 
     def on_one_asset(self) -> Problem | None:
         """The same problem on a single lognormal asset, if there is one."""
@@ -71,10 +79,10 @@ def resolve(request: PriceRequest) -> Problem:
     dynamics = request.model.resolve(clock, expiry, spots, carries)
     if isinstance(dynamics, Lognormal) and instrument.several_assets:
         dynamics = Correlated((dynamics,), np.ones((1, 1)))
-    if isinstance(dynamics, Lognormal) and (instrument.strike or 0) < 0:
+    if isinstance(dynamics, Asset) and (instrument.strike or 0) < 0:
         raise refusal(
             ("instrument", "strike"),
-            "must be 0 or more under black_scholes; the bachelier model takes any strike",
+            f"must be 0 or more under {request.model.type}; the bachelier model takes any strike",
         )
     contract = instrument.resolve(clock, expiry, spots)
     if isinstance(contract, BasketOption) and isinstance(dynamics, Correlated):

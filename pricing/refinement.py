@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge, Work
 from pricing.bounds import confine
 from pricing.errors import refusal
-from pricing.outcome import Estimate
+from pricing.outcome import Outcome
+from pricing.schema.methods import NamedMethod
 from pricing.schema.result import Device
 
 SAFETY = 2.0
@@ -30,9 +31,18 @@ AT_THE_LIMIT = "a finer level would pass the size or memory limit; raise the tol
 AS_GIVEN = "the resolution was given; raise it, or leave it out to refine"
 
 
+class Run(NamedTuple):
+    value: float
+    unseen: float
+    """The part of the error that refinement neither shows nor lessens."""
+    pending: float = 0.0
+    """A part that it does not show, but does lessen."""
+
+
 class Scheme(Protocol):
-    least_levels: int
-    """Three or four: two can agree by luck, and so can three when the error oscillates."""
+    @property
+    def least_levels(self) -> int:
+        """Three or four: two can agree by luck, and so can three when the error oscillates."""
 
     def ladder(self) -> Sequence[int]:
         """Resolutions to refine through, each a like multiple of the one before."""
@@ -42,8 +52,7 @@ class Scheme(Protocol):
     def order(self, resolution: int) -> float:
         """The order of convergence that can be relied on from here up; 0 if none."""
 
-    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Estimate:
-        """The value, with the part of its error that refinement does not show."""
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +62,7 @@ class Level:
     unseen: float
     device: Device
     seconds: float
+    pending: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +72,21 @@ class Refined:
     level: Level | None
     """None if time ran out before any level was done."""
     shortfall: str
+    cut_short: bool = False
+    """A resolution was given, and time did not allow it."""
+
+    def outcome(self, settings: NamedMethod, echo: Callable[[int], dict[str, Any]]) -> Outcome:
+        """`echo` gives the settings that repeat a resolution."""
+        level = self.level
+        return Outcome(
+            self.price,
+            self.error,
+            "discretization",
+            settings.model_copy(update=echo(level.resolution)) if level else settings,
+            level.device if level else None,
+            shortfall=self.shortfall,
+            warnings=("the time limit does not allow the given resolution",) * self.cut_short,
+        )
 
 
 def discretization_error(levels: Sequence[Level], order: float) -> float:
@@ -87,21 +112,24 @@ def refine(
     devices: Dispatcher,
     bounds: tuple[float, float],
     pinned: int | None = None,
+    given: Scheme | None = None,
 ) -> Refined:
     """Refine until the tolerance holds, or nothing more can be gained.
 
     With `pinned` the price is that resolution's, and the ladder only measures its error: a coarse
     level's neighbours say little about it, but its distance from a converged value says all.
+    `given` is the scheme for that one run, if the user's settings put it off the ladder.
     """
     ladder = _Ladder(scheme, devices, bounds)
+    own = _Ladder(given, devices, bounds) if given else ladder
     fixed: Level | None = None
     shortfall = AT_THE_LIMIT
     try:
         for resolution in scheme.ladder():
             # A few cheap levels go first, so that running out of time still leaves a price.
             if pinned and not fixed and (resolution >= pinned or ladder.trusted):
-                fixed = ladder.run_pinned(pinned)
-            ladder.climb(resolution, fixed if resolution == pinned else None)
+                fixed = own.run_pinned(pinned)
+            ladder.climb(resolution, fixed if resolution == pinned and not given else None)
             if pinned and not fixed:
                 continue
             price, error = ladder.best()
@@ -109,12 +137,12 @@ def refine(
             if ladder.at_floor:
                 shortfall = AT_THE_FLOOR
                 break
-            met = ladder.trusted and distance + error <= tolerance
+            met = distance + error <= tolerance
             sharp = error <= distance / 4 and not distance - error <= tolerance < distance + error
             if sharp or (met and resolution >= (pinned or 0)):
                 break
         if pinned and not fixed:
-            fixed = ladder.run_pinned(pinned)
+            fixed = own.run_pinned(pinned)
     except OutOfTime:
         shortfall = OUT_OF_TIME
     except TooLarge:
@@ -122,7 +150,8 @@ def refine(
 
     price, error = ladder.best()
     if fixed is None:
-        return Refined(price, error, ladder.levels[-1] if ladder.levels else None, shortfall)
+        last = ladder.levels[-1] if ladder.levels else None
+        return Refined(price, error, last, shortfall, cut_short=bool(pinned))
     value, widest = confine(fixed.value, math.inf, bounds)
     distance = abs(value - price)
     error = min(distance + error, widest)
@@ -148,7 +177,7 @@ class _Ladder:
     def run(self, resolution: int) -> Level:
         deadline = self.devices.deadline
 
-        def timed(backend: Backend) -> tuple[Estimate, float]:
+        def timed(backend: Backend) -> tuple[Run, float]:
             start = time.perf_counter()
             # A given resolution may be so coarse that the scheme blows up; the bounds then hold.
             with np.errstate(over="ignore", invalid="ignore"):
@@ -156,7 +185,7 @@ class _Ladder:
             return result, time.perf_counter() - start
 
         (result, seconds), device = self.devices.run(self.scheme.work(resolution), timed)
-        return Level(resolution, result.value, result.error, device, seconds)
+        return Level(resolution, result.value, result.unseen, device, seconds, result.pending)
 
     def run_pinned(self, resolution: int) -> Level:
         work = self.scheme.work(resolution)
@@ -183,7 +212,7 @@ class _Ladder:
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
         if len(recent) >= self.scheme.least_levels:
             order = self.scheme.order(recent[-3].resolution)
-            self.discretization = discretization_error(recent, order)
+            self.discretization = discretization_error(recent, order) + recent[-1].pending
 
     def best(self) -> tuple[float, float]:
         """The price and its error. Until enough levels are in, only the bounds are certain."""

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from pricing.backend import Dispatcher
-from pricing.errors import RequestError, refusal
+from pricing.errors import refusal
 from pricing.limiting import certain_price, is_certain
 from pricing.methods.table import BY_NAME, METHODS, Method
 from pricing.outcome import Outcome
 from pricing.problem import Problem, resolve
-from pricing.schema.methods import Auto
+from pricing.schema.methods import Auto, NamedMethod
 from pricing.schema.request import PriceRequest
 
 ANALYTIC = BY_NAME["analytic"]
@@ -23,80 +23,98 @@ class Job:
     request: PriceRequest
     problem: Problem
     certain: bool
-    closed_form: bool
+    method: Method
+    tolerance: float
 
     @classmethod
     def of(cls, request: PriceRequest) -> Job:
         problem = resolve(request)
         certain = is_certain(problem)
-        wanted = request.method.type in ("auto", "analytic") and request.device != "gpu"
-        return cls(
-            request, problem, certain, certain or (wanted and not ANALYTIC.objection(problem))
+        method = (
+            BY_NAME.get(request.method.type, ANALYTIC) if certain else _choose(request, problem)
         )
+        tolerance = request.tolerance or method.default_tolerance(problem)
+        return cls(request, problem, certain, method, tolerance)
 
-    def solve(self, devices: Dispatcher) -> tuple[Outcome, float]:
-        """The outcome, and the tolerance that it was held to."""
-        request, problem = self.request, self.problem
-        methods = self._methods()
-        first = next(methods)
-        tolerance = request.tolerance or first.relative_tolerance * problem.scale
-        settings = first.defaults if isinstance(request.method, Auto) else request.method
-        if self.certain:
-            price = certain_price(problem)
-            unused = f"nothing random is left, so {first.name} was not run: this is the exact limit"
-            warnings = () if first is ANALYTIC else (unused,)
-            return Outcome(
-                price.value, price.error, "rounding", settings, warnings=warnings
-            ), tolerance
-        best = first.solve(problem, settings, tolerance, devices)
-        good_enough = max(tolerance, WORTH_ANOTHER_TRY * problem.scale)
-        while best.error > good_enough and devices.deadline.remaining() > 0:
-            if (method := next(methods, None)) is None:
-                break
-            other = method.solve(problem, method.defaults, tolerance, devices)
+    @property
+    def settings(self) -> NamedMethod:
+        given = self.request.method
+        return self.method.defaults if isinstance(given, Auto) else given
+
+    @property
+    def closed_form(self) -> bool:
+        return self.certain or (self.method is ANALYTIC and ANALYTIC.kin(self.problem) is None)
+
+    @property
+    def kin(self) -> Hashable:
+        """Jobs of one kin share their work; None if this one stands alone."""
+        kin = None if self.certain else self.method.kin(self.problem)
+        if kin is None:
+            return None
+        return kin, self.settings, self.request.device, self.request.time_limit
+
+
+def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
+    """One job, or several of one kin."""
+    first = jobs[0]
+    if first.certain:
+        price = certain_price(first.problem)
+        unused = f"nothing random is left, so {first.method.name} was not run: this is the limit"
+        warnings = () if first.method is ANALYTIC else (unused,)
+        return [Outcome(price.value, price.error, "rounding", first.settings, warnings=warnings)]
+    problems, tolerances = [job.problem for job in jobs], [job.tolerance for job in jobs]
+    outcomes = first.method.run(problems, first.settings, tolerances, devices)
+    return [_bettered(*pair, devices) for pair in zip(jobs, outcomes, strict=True)]
+
+
+def _bettered(job: Job, best: Outcome, devices: Dispatcher) -> Outcome:
+    """Under `auto`, a wide miss gives the other methods their turn."""
+    good_enough = max(job.tolerance, WORTH_ANOTHER_TRY * job.problem.scale)
+    if best.error <= good_enough or job.closed_form or not isinstance(job.request.method, Auto):
+        return best
+    for method in _able(job.request, job.problem):
+        if best.error <= good_enough or devices.deadline.remaining() <= 0:
+            break
+        if method is not job.method and method.automatic:
+            (other,) = method.run([job.problem], method.defaults, [job.tolerance], devices)
             best = min(best, other, key=lambda outcome: outcome.error)
-        return best, tolerance
+    return best
 
-    def _methods(self) -> Iterator[Method]:
-        """The methods to try, in order; at least one, or a refusal."""
-        name, problem = self.request.method.type, self.problem
-        if self.closed_form:
-            yield BY_NAME.get(name, ANALYTIC)
-        elif name != "auto":
-            method = BY_NAME[name]
-            if objection := method.objection(problem):
-                raise self._unsupported(f"{name} cannot be used: {objection}")
-            if self.request.device == "gpu" and not method.on_gpu:
-                raise refusal(
-                    ("device",),
-                    f'{name} runs on the CPU only; drop "device" or "method"',
-                    kind="unsupported",
-                )
-            yield method
-        else:
-            able = self._able()
-            if (first := next(able, None)) is None:
-                reasons = [
-                    f"{method.name}: {method.obstacle(problem)}"
-                    for method in METHODS
-                    if problem.contract.product in method.products.get(problem.model, ())
-                ]
-                said = f"no method prices this instrument ({problem.contract.product})"
-                if not reasons:
-                    raise refusal(
-                        ("model", "type"),
-                        f"{said} under {problem.model}; /v1/capabilities lists the models that do",
-                        kind="unsupported",
-                    )
-                raise refusal(("instrument",), f"{said}. {'; '.join(reasons)}", kind="unsupported")
-            yield first
-            yield from able
 
-    def _able(self) -> Iterator[Method]:
-        gpu_only = self.request.device == "gpu"
-        return (m for m in METHODS if (m.on_gpu or not gpu_only) and not m.objection(self.problem))
+def _able(request: PriceRequest, problem: Problem) -> Iterator[Method]:
+    gpu_only = request.device == "gpu"
+    return (m for m in METHODS if (m.on_gpu or not gpu_only) and not m.objection(problem))
 
-    def _unsupported(self, message: str) -> RequestError:
-        names = ", ".join(method.name for method in self._able())
+
+def _choose(request: PriceRequest, problem: Problem) -> Method:
+    method = BY_NAME.get(request.method.type)
+    if method is None:
+        method = next((m for m in METHODS if not m.objection(problem)), None)
+        if method is None:
+            raise _no_method(problem)
+        if request.device == "gpu":
+            method = next(_able(request, problem), method)
+    elif objection := method.objection(problem):
+        names = ", ".join(other.name for other in _able(request, problem))
         advice = f"use {names}" if names else "nor can any other method; see /v1/capabilities"
-        return refusal(("method",), f"{message}; {advice}", kind="unsupported")
+        message = f"{method.name} cannot be used: {objection}; {advice}"
+        raise refusal(("method",), message, kind="unsupported")
+    if request.device == "gpu" and not method.on_gpu:
+        message = f'{method.name} runs on the CPU only; drop "device"'
+        raise refusal(("device",), message, kind="unsupported")
+    return method
+
+
+def _no_method(problem: Problem) -> Exception:
+    product = problem.contract.product
+    said = f"no method prices this instrument ({product})"
+    reasons = [
+        f"{method.name}: {method.obstacle(problem)}"
+        for method in METHODS
+        if product in method.products.get(problem.model, ())
+    ]
+    if reasons:
+        return refusal(("instrument",), f"{said}. {'; '.join(reasons)}", kind="unsupported")
+    models = {model: None for m in METHODS for model, some in m.products.items() if product in some}
+    message = f"{said} under {problem.model}; use {', '.join(models)}"
+    return refusal(("model", "type"), message, kind="unsupported")

@@ -17,8 +17,6 @@ from starlette.exceptions import HTTPException
 
 from pricing.errors import RequestError
 from pricing.schema.result import BatchResult, Failure, Fault, PriceResult
-from pricing.schema.validation import validate
-from pricing.solver import Job
 from service import bodies, openapi
 from service.capabilities import capabilities
 from service.pricer import INTERNAL_FAULT, Pricer, timing
@@ -57,14 +55,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         """Price one instrument."""
         body = await bodies.read(request, body_mb)
         arrived = time.perf_counter()
-        job = Job.of(validate(bodies.parse(body))) if len(body) <= INLINE_BYTES else None
+        job = pricer.prepare(bodies.parse(body)) if len(body) <= INLINE_BYTES else None
         if job and job.closed_form:
-            return _reply(pricer.run(job, arrived))
+            return _reply(pricer.run([job], arrived)[0])
         handed_over = time.perf_counter()
 
         def work() -> Response:
             queued = time.perf_counter() - handed_over
-            return _reply(pricer.run(job or Job.of(validate(bodies.parse(body))), arrived, queued))
+            ready = job or pricer.prepare(bodies.parse(body))
+            return _reply(pricer.run([ready], arrived, queued)[0])
 
         return await run_in_threadpool(work)
 

@@ -5,18 +5,19 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from pricing.backend import Deadline
 from pricing.errors import RequestError, refusal
-from pricing.outcome import CONFIDENCE
+from pricing.outcome import CONFIDENCE, Outcome
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import Device, ErrorEstimate, Failure, Fault, PriceResult, Timing
 from pricing.schema.validation import validate
-from pricing.solver import Job
+from pricing.solver import Job, solve
 from service.hardware import Hardware
-from service.router import Router
+from service.router import Router, unavailable
 from service.settings import Settings
 
 CLOSED_FORM = Device(type="cpu", name="numpy", reason="small job: a closed form")
@@ -26,6 +27,7 @@ NOT_STARTED = Device(
 INTERNAL_FAULT = Fault(
     loc=(), msg="pathprice failed on this request; its log has the cause", type="internal_error"
 )
+LARGEST_FAMILY = 128  # its arrays fit the cache, and it shares one time limit
 
 log = logging.getLogger("pathprice")
 
@@ -36,43 +38,30 @@ class Pricer:
 
     def price(self, request: Any) -> PriceResult:
         arrived = time.perf_counter()
-        return self.run(Job.of(validate(request)), arrived)
+        return self.run([self.prepare(request)], arrived)[0]
 
-    def run(self, job: Job, arrived: float, queued: float = 0.0) -> PriceResult:
-        """The time limit counts from `arrived`; `queued` seconds of it were spent waiting."""
-        request, started = job.request, time.perf_counter()
+    def prepare(self, request: Any) -> Job:
+        valid = validate(request)
+        if valid.device == "gpu" and not self.hardware.gpu:
+            raise unavailable(f"this node has no usable GPU: {self.hardware.why_no_gpu}")
+        return Job.of(valid)
+
+    def run(self, jobs: Sequence[Job], arrived: float, queued: float = 0.0) -> list[PriceResult]:
+        """One job, or several of one kin, which then share their timing.
+
+        The time limit counts from `arrived`; `queued` seconds of it were spent waiting.
+        """
+        request, started = jobs[0].request, time.perf_counter()
         deadline = Deadline(arrived + request.time_limit)
         router = Router(self.hardware, self.settings, request.device, deadline)
-        outcome, tolerance = job.solve(router)
-        if not (math.isfinite(outcome.price) and math.isfinite(outcome.error)):
-            raise refusal(("instrument",), "its price overflows; give amounts in larger units")
-
-        warnings, met = list(outcome.warnings), bool(outcome.error <= tolerance)
-        if router.gpu_fault:
-            warnings.append(f"{router.gpu_fault}, so the work went on on the CPU")
-        if request.device == "gpu" and job.certain:
-            warnings.append("the GPU was not used, as there was nothing to compute")
-        if not met:
-            warnings.append(f"the tolerance {tolerance:.3g} was not met: {outcome.shortfall}")
+        outcomes = solve(jobs, router)
         finished = time.perf_counter()
-        return PriceResult(
-            id=request.id,
-            price=outcome.price + 0.0,  # never -0.0
-            error=ErrorEstimate(
-                estimate=outcome.error,
-                kind=outcome.kind,
-                tolerance=tolerance,
-                tolerance_met=met,
-                confidence=CONFIDENCE if outcome.kind == "statistical" else None,
-                standard_error=outcome.standard_error,
-            ),
-            method=outcome.settings,
-            device=outcome.device or (CLOSED_FORM if job.closed_form else NOT_STARTED),
-            timing=timing(
-                queued + router.waited, finished - started - router.waited, finished - arrived
-            ),
-            warnings=warnings,
+        times = timing(
+            queued + router.waited, finished - started - router.waited, finished - arrived
         )
+        return [
+            _result(*pair, times, router.gpu_fault) for pair in zip(jobs, outcomes, strict=True)
+        ]
 
     def price_batch(self, requests: Sequence[Any]) -> list[PriceResult | Failure]:
         if len(requests) > self.settings.max_batch:
@@ -82,17 +71,69 @@ class Pricer:
                 kind="too_long",
                 status=413,
             )
-        return [self._item(request) for request in requests]
+        results: dict[int, PriceResult | Failure] = {}
+        families: dict[Hashable, dict[int, Job]] = defaultdict(dict)
+        for index, request in enumerate(requests):
+            try:
+                job = self.prepare(request)
+                kin = job.kin
+            except Exception as error:
+                results[index] = _failure(request, error)
+                continue
+            if kin is None:
+                results |= self._run_family({index: job})
+                continue
+            families[kin][index] = job
+            if len(families[kin]) == LARGEST_FAMILY:
+                results |= self._run_family(families.pop(kin))
+        for family in families.values():
+            results |= self._run_family(family)
+        return [results[index] for index in range(len(requests))]
 
-    def _item(self, request: Any) -> PriceResult | Failure:
+    def _run_family(self, jobs: dict[int, Job]) -> dict[int, PriceResult | Failure]:
         try:
-            return self.price(request)
-        except RequestError as error:
-            detail = error.detail
-        except Exception:  # one item must not take the others with it
-            log.exception("an item of a batch failed")
-            detail = [INTERNAL_FAULT]
-        return Failure(id=_id_of(request), detail=detail)
+            return dict(zip(jobs, self.run(list(jobs.values()), time.perf_counter()), strict=True))
+        except Exception as error:
+            if len(jobs) == 1:
+                return {index: _failure(job.request, error) for index, job in jobs.items()}
+        # One item must not take the others with it.
+        return {index: self._run_family({index: job})[index] for index, job in jobs.items()}
+
+
+def _result(job: Job, outcome: Outcome, times: Timing, gpu_fault: str | None) -> PriceResult:
+    if not (math.isfinite(outcome.price) and math.isfinite(outcome.error)):
+        raise refusal(("instrument",), "its price overflows; give amounts in larger units")
+    warnings, met = list(outcome.warnings), bool(outcome.error <= job.tolerance)
+    if gpu_fault:
+        warnings.append(f"{gpu_fault}, so the work went on on the CPU")
+    if job.request.device == "gpu" and job.certain:
+        warnings.append("the GPU was not used, as there was nothing to compute")
+    if not met:
+        warnings.append(f"the tolerance {job.tolerance:.3g} was not met: {outcome.shortfall}")
+    return PriceResult(
+        id=job.request.id,
+        price=outcome.price + 0.0,  # never -0.0
+        error=ErrorEstimate(
+            estimate=outcome.error,
+            kind=outcome.kind,
+            tolerance=job.tolerance,
+            tolerance_met=met,
+            confidence=CONFIDENCE if outcome.kind == "statistical" else None,
+            standard_error=outcome.standard_error,
+        ),
+        method=outcome.settings,
+        device=outcome.device or (CLOSED_FORM if job.closed_form else NOT_STARTED),
+        timing=times,
+        warnings=warnings,
+        amplification_factor=outcome.amplification_factor,
+    )
+
+
+def _failure(request: Any, error: Exception) -> Failure:
+    if isinstance(error, RequestError):
+        return Failure(id=_id_of(request), detail=error.detail)
+    log.error("an item of a batch failed", exc_info=error)
+    return Failure(id=_id_of(request), detail=[INTERNAL_FAULT])
 
 
 def timing(queue: float, compute: float, total: float) -> Timing:

@@ -38,8 +38,6 @@ class Router:
         self.waited = 0.0
         """Seconds spent in the GPU's queue."""
         self.gpu_fault: str | None = None
-        if wanted == "gpu" and not hardware.gpu:
-            raise _unavailable(f"this node has no usable GPU: {hardware.why_no_gpu}")
 
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
         gpu, reason = self._choose(work)
@@ -52,7 +50,7 @@ class Router:
                 log.exception("the GPU failed")
                 reason = self.gpu_fault = f"the GPU failed with {type(error).__name__}"
                 if self.wanted == "gpu":
-                    raise _unavailable(reason) from error
+                    raise unavailable(reason) from error
         if work.memory > self.settings.job_memory_mb << 20:
             raise TooLarge(
                 f"it needs {work.memory >> 20} MB, and a job may take "
@@ -66,6 +64,8 @@ class Router:
     def _choose(self, work: Work) -> tuple[Gpu | None, str]:
         if self.wanted == "cpu":
             return None, "the request asked for the CPU"
+        if work.kind is None:
+            return None, "this method runs on the CPU only"
         if self.gpu_fault:
             return None, self.gpu_fault
         forced, threshold = self.wanted == "gpu", self.settings.gpu_threshold(work.kind)
@@ -104,5 +104,5 @@ def threshold_factor(gpu: Gpu, *, double: bool) -> int:
     return WEAK_DOUBLES if double and gpu.double_slowdown >= WEAK_DOUBLES else 1
 
 
-def _unavailable(reason: str) -> RequestError:
+def unavailable(reason: str) -> RequestError:
     return refusal(("device",), f'{reason}. Use "auto" or "cpu"', kind="unavailable", status=503)

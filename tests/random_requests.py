@@ -15,10 +15,16 @@ KINDS = (
     "basket",
     "bermudan_basket",
 )
+"""Under Black-Scholes or Bachelier, with a method on the GPU."""
+
+MODELS = ("heston", "bates", "svjj", "merton", "kou", "variance_gamma", "nig", "cgmy")
 
 
-def random_request(kind, seed):
-    return _Maker(np.random.default_rng([KINDS.index(kind), seed])).request(kind)
+def random_request(kind, seed, model=None):
+    """`kind` is one of KINDS, or "american"; `model` is one of MODELS."""
+    maker = _Maker(np.random.default_rng([(*KINDS, "american").index(kind), seed]))
+    request = maker.request(kind)
+    return request | {"model": {"type": model, **maker.parameters(model)}} if model else request
 
 
 class _Maker:
@@ -78,6 +84,50 @@ class _Maker:
         }
         return {"instrument": instrument, "market": market, "model": model}
 
+    def parameters(self, model):
+        sigma, uniform = self.volatility, self.random.uniform
+        jumps = {
+            "jump_intensity": self.between(0.01, 10) if self.hard else self.between(0.1, 2),
+            "jump_mean": uniform(-0.25, 0.1),
+            "jump_std": self.pick(0, 0.01, 0.4) if self.hard else uniform(0.05, 0.25),
+        }
+        heston = {
+            "v0": sigma**2,
+            "kappa": self.between(0.01, 20) if self.hard else uniform(0.5, 5),
+            "theta": (sigma * self.between(0.6, 1.6)) ** 2,
+            "xi": self.pick(0, 1e-6, 0.3, 1, 2) if self.hard else uniform(0.1, 1),
+            "rho": self.pick(-1, -0.95, 0, 0.9) if self.hard else uniform(-0.85, 0.3),
+        }
+        lower, upper, power = self.between(2, 30), self.between(3, 40), uniform(-0.5, 1.9)
+        power = self.pick(0, 1, power, power) if self.hard else power
+        moment = math.gamma(2 - power) * (lower ** (power - 2) + upper ** (power - 2))
+        return {
+            "heston": heston,
+            "bates": heston | jumps,
+            "svjj": heston
+            | jumps
+            | {"variance_jump_mean": uniform(0, 0.1), "jump_correlation": uniform(-1, 0.3)},
+            "merton": {"volatility": sigma, **jumps},
+            "kou": {
+                "volatility": sigma * (not self.hard or self.pick(0, 1)),
+                "jump_intensity": jumps["jump_intensity"],
+                "up_probability": uniform(0, 1),
+                "up_rate": upper,
+                "down_rate": lower,
+            },
+            "variance_gamma": {
+                "sigma": sigma,
+                "theta": uniform(-0.3, 0.1),
+                "nu": self.between(0.02, 2) / max(1, 2 * sigma**2),
+            },
+            "nig": {
+                "alpha": (lower + upper) / 2,
+                "beta": (lower - upper) / 2,
+                "delta": sigma**2 * lower,
+            },
+            "cgmy": {"c": sigma**2 / moment, "g": lower, "m": upper, "y": power},
+        }[model]
+
     def correlation(self, assets):
         if self.hard:
             gap = self.between(1e-4, 0.3)
@@ -90,6 +140,8 @@ class _Maker:
         if kind in ("european", "bachelier"):
             digital = {"type": "digital", "pays": self.pick("cash", "asset")}
             return self.pick({"type": "vanilla"}, digital)
+        if kind == "american":
+            return {"type": "vanilla", "exercise": "american"}
         if kind == "bermudan":
             return {"type": "vanilla", "exercise": "bermudan", "exercise_times": self.schedule(60)}
         if "barrier" in kind:

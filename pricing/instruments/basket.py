@@ -33,6 +33,12 @@ class Basket(Exercisable):
         weights = np.array([weight for weight, _ in per_asset(given, len(spots), loc)])
         if extreme and weights.min() <= 0:
             raise refusal((*loc, int(weights.argmin())), f'must be above 0 for "{self.combine}"')
+        if self.exercise == "american" and expiry > 0:
+            raise refusal(
+                ("instrument", "exercise"),
+                'no method prices an "american" basket; use "bermudan" with exercise_times',
+                kind="unsupported",
+            )
         times = self.early_exercise(clock, expiry)
         return BasketOption(
             Payoff.vanilla(self.right, self.strike),

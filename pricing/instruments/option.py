@@ -31,21 +31,14 @@ class Option(Frozen):
 
 class Exercisable(Option):
     exercise: Literal["european", "bermudan", "american"] = "european"
-    """No method prices American exercise: it is refused."""
     exercise_times: Schedule | None = None
     """For a Bermudan, which can also always be exercised at expiry."""
 
     def early_exercise(self, clock: Clock, expiry: float) -> Array | None:
-        """The exercise times, ending with the expiry; None if that is the only one."""
+        """A Bermudan's times, ending with the expiry; None if that is the only one."""
         loc = ("instrument", "exercise_times")
         if self.exercise != "bermudan" and self.exercise_times is not None:
             raise refusal(loc, 'needs "exercise": "bermudan"; add that or drop it')
-        if self.exercise == "american" and expiry > 0:
-            raise refusal(
-                ("instrument", "exercise"),
-                'no method prices "american" exercise; use "bermudan" with exercise_times',
-                kind="unsupported",
-            )
         if self.exercise != "bermudan":
             return None
         if self.exercise_times is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from pricing.clock import Clock
-from pricing.contracts import Bermudan, Contract, European, Payoff
+from pricing.contracts import American, Bermudan, Contract, European, Payoff
 from pricing.instruments.option import Exercisable
 from pricing.schema.base import Amount
 
@@ -19,4 +19,6 @@ class Vanilla(Exercisable):
     def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
         payoff = Payoff.vanilla(self.right, self.strike)
         times = self.early_exercise(clock, expiry)
+        if self.exercise == "american" and expiry > 0:
+            return American(payoff, expiry)
         return European(payoff, expiry) if times is None else Bermudan(payoff, expiry, times)

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pricing.backend import Dispatcher
-from pricing.methods import analytic, grid, monte_carlo, path_integral
+from pricing.methods import analytic, fourier, grid, monte_carlo, path_integral
+from pricing.methods.analytic.american_refinement import solve_americans
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.schema.methods import Analytic, Grid, MonteCarlo, NamedMethod, PathIntegral
+from pricing.schema import methods as settings
+from pricing.stochastic_volatility import StochasticVolatility
+
+ONE_FACTOR_TOLERANCE, OTHER_TOLERANCE = 1e-6, 1e-4
+
+Solve = Callable[[Problem, Any, float, Dispatcher], Outcome]
+SolveTogether = Callable[[Sequence[Problem], Any, Sequence[float], Dispatcher], list[Outcome]]
 
 
 @dataclass(frozen=True, slots=True)
 class Method:
-    defaults: NamedMethod
-    solve: Callable[[Problem, Any, float, Dispatcher], Outcome]
-    obstacle: Callable[[Problem], str | None]
-    """Why it cannot price this problem, though the product is on its list."""
+    defaults: settings.NamedMethod
     products: Mapping[str, Mapping[str, str]]
     """By model, the products that it prices, each with its condition in words (or none)."""
-    relative_tolerance: float
+    solve: Solve | None = None
+    obstacle: Callable[[Problem], str | None] = lambda problem: None
+    """Why it cannot price this problem, though the product is on its list."""
+    kin: Callable[[Problem], Hashable] = lambda problem: None
+    """Problems of one kin go to `solve_together`; those of none go to `solve`."""
+    solve_together: SolveTogether | None = None
+    relative_tolerance: float = ONE_FACTOR_TOLERANCE
     """The default tolerance, as a fraction of the scale."""
+    variance_axis: bool = False
+    """Stochastic volatility is a second factor to it."""
     on_gpu: bool = True
+    automatic: bool = True
+    """Whether `auto` may fall back on it."""
 
     @property
     def name(self) -> str:
@@ -35,59 +49,82 @@ class Method:
             return f"it does not price this instrument ({product}) under {problem.model}"
         return self.obstacle(problem)
 
+    def default_tolerance(self, problem: Problem) -> float:
+        two_factors = self.variance_axis and isinstance(problem.dynamics, StochasticVolatility)
+        return (OTHER_TOLERANCE if two_factors else self.relative_tolerance) * problem.scale
+
+    def run(
+        self,
+        problems: Sequence[Problem],
+        chosen: Any,
+        tolerances: Sequence[float],
+        devices: Dispatcher,
+    ) -> list[Outcome]:
+        """Prices one problem, or several of one kin."""
+        if self.solve_together and self.kin(problems[0]) is not None:
+            return self.solve_together(problems, chosen, tolerances, devices)
+        if self.solve is None:
+            raise TypeError(f"{self.name} solves only by kin")
+        return [self.solve(problems[0], chosen, tolerances[0], devices)]
+
 
 _EUROPEANS = {"vanilla: european": "", "digital": ""}
+_EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
 _BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
+_BASKETS = ("basket: european", "basket: bermudan")
+_DIFFUSIONS = ("black_scholes", "merton", "heston", "bates")
+_MODELS = (*_DIFFUSIONS, "bachelier", "svjj", "kou", "variance_gamma", "nig", "cgmy")
 
 # Cheapest first: `auto` takes them in this order.
 METHODS = (
     Method(
-        Analytic(),
-        analytic.solve,
-        analytic.obstacle,
+        settings.Analytic(),
         {
             "black_scholes": {
                 **_EUROPEANS,
+                "vanilla: american": "no curves; one boundary",
                 "barrier: continuous": "no curves",
                 "asian: geometric": "",
                 "basket: european": "geometric only",
             },
             "bachelier": _EUROPEANS,
         },
-        relative_tolerance=1e-6,
+        analytic.solve,
+        analytic.obstacle,
+        analytic.kin,
+        solve_americans,
         on_gpu=False,
     ),
     Method(
-        PathIntegral(),
-        path_integral.solve,
-        path_integral.obstacle,
+        settings.Fourier(),
+        dict.fromkeys(_MODELS, _EUROPEANS),
+        kin=fourier.kin,
+        solve_together=fourier.solve_together,
+        on_gpu=False,
+    ),
+    Method(
+        settings.PathIntegral(),
         {
             "black_scholes": {
                 **_EUROPEANS,
                 "vanilla: bermudan": "",
                 **_BARRIERS,
-                "basket: european": "geometric only",
-                "basket: bermudan": "geometric only",
+                **dict.fromkeys(_BASKETS, "geometric only"),
             },
             "bachelier": _EUROPEANS,
         },
-        relative_tolerance=1e-6,
+        path_integral.solve,
+        path_integral.obstacle,
     ),
     Method(
-        Grid(),
+        settings.Grid(),
+        {"black_scholes": dict.fromkeys(_BASKETS, f"up to {grid.MAX_ASSETS} assets")},
         grid.solve,
         grid.obstacle,
-        {
-            "black_scholes": dict.fromkeys(
-                ("basket: european", "basket: bermudan"), f"up to {grid.MAX_ASSETS} assets"
-            )
-        },
-        relative_tolerance=1e-4,
+        relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(
-        MonteCarlo(),
-        monte_carlo.solve,
-        lambda problem: None,
+        settings.MonteCarlo(),
         {
             "black_scholes": {
                 **_EUROPEANS,
@@ -98,7 +135,8 @@ METHODS = (
             },
             "bachelier": _EUROPEANS,
         },
-        relative_tolerance=1e-4,
+        monte_carlo.solve,
+        relative_tolerance=OTHER_TOLERANCE,
     ),
 )
 BY_NAME = {method.name: method for method in METHODS}

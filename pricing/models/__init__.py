@@ -6,5 +6,10 @@ from pydantic import Field
 
 from pricing.models.bachelier import Bachelier
 from pricing.models.black_scholes import BlackScholes
+from pricing.models.heston import Bates, Heston, Svjj
+from pricing.models.levy import Cgmy, Kou, Merton, Nig, VarianceGamma
 
-Model: TypeAlias = Annotated[BlackScholes | Bachelier, Field(discriminator="type")]
+Model: TypeAlias = Annotated[
+    BlackScholes | Bachelier | Heston | Bates | Svjj | Merton | Kou | VarianceGamma | Nig | Cgmy,
+    Field(discriminator="type"),
+]

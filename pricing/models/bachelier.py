@@ -7,7 +7,7 @@ from typing import Literal
 from pricing.clock import Clock
 from pricing.curves import Curve
 from pricing.dynamics import Dynamics, Normal
-from pricing.errors import refusal
+from pricing.models.one_asset import check_one_asset
 from pricing.schema.base import Frozen
 from pricing.schema.curves import Volatility, volatility_curve
 
@@ -22,11 +22,6 @@ class Bachelier(Frozen):
     def resolve(
         self, clock: Clock, expiry: float, spots: tuple[float, ...], carries: list[Curve]
     ) -> Dynamics:
-        if len(spots) > 1:
-            raise refusal(
-                ("model", "type"),
-                "bachelier takes one asset; use black_scholes for several",
-                kind="unsupported",
-            )
+        check_one_asset(spots, self.type)
         volatility = volatility_curve(self.volatility, clock, ("model", "volatility"))
         return Normal(spots[0], carries[0], volatility.squared())

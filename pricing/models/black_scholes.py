@@ -13,6 +13,7 @@ from pricing.clock import Clock
 from pricing.curves import Curve
 from pricing.dynamics import Correlated, Dynamics, Lognormal
 from pricing.errors import refusal
+from pricing.models.one_asset import check_spots
 from pricing.schema.base import LIST, NUMBER, Frozen, one_of
 from pricing.schema.curves import (
     CurvedVolatility,
@@ -21,7 +22,7 @@ from pricing.schema.curves import (
     per_asset,
     volatility_curve,
 )
-from pricing.schema.limits import MAX_AMOUNT, MAX_DEVIATION, MAX_VOLATILITY
+from pricing.schema.limits import MAX_DEVIATION, MAX_VOLATILITY
 from pricing.schema.market import ASSETS
 
 # Matrices that were computed, not typed, are symmetric and at most 1 only to rounding.
@@ -51,12 +52,7 @@ class BlackScholes(Frozen):
     def resolve(
         self, clock: Clock, expiry: float, spots: tuple[float, ...], carries: list[Curve]
     ) -> Dynamics:
-        if min(spots) < 1 / MAX_AMOUNT:
-            raise refusal(
-                ("market", "spot"),
-                f"must be above 0 (at least {1 / MAX_AMOUNT:g}) under black_scholes; "
-                "the bachelier model takes any spot",
-            )
+        check_spots(spots, self.type)
         assets = []
         volatilities = per_asset(self.volatility, len(spots), ("model", "volatility"))
         for spot, carry, (given, loc) in zip(spots, carries, volatilities, strict=True):

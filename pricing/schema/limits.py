@@ -8,9 +8,15 @@ MAX_YEARS = 200
 MAX_AMOUNT = 1e30
 MAX_VOLATILITY = 20
 MAX_RATE = 10
+MAX_PARAMETER = 1e6  # of a model
 MAX_TIME_LIMIT = 3_600
 MAX_PATHS = 2**36  # 32 scrambles of a Sobol sequence with 32-bit indices
 MAX_LINE_NODES = 2**22
+MAX_FOURIER_NODES = 2**20
+MAX_DIFFERENCE_NODES = 2**15
+MAX_SPECTRAL_NODES = 1_024
+MAX_VARIANCE_NODES = 1_024
+MAX_TIME_STEPS = 1_000_000
 MAX_GRID_NODES = 2**27  # over all axes
 
 # Together these keep every exponential that a method forms within double precision.

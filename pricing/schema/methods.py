@@ -7,10 +7,22 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field
 
 from pricing.schema.base import WHOLE, Flag, Frozen
-from pricing.schema.limits import MAX_LINE_NODES, MAX_PATHS, MAX_SCHEDULE, MAX_SIMULATED_STEPS
+from pricing.schema.limits import (
+    MAX_DIFFERENCE_NODES,
+    MAX_FOURIER_NODES,
+    MAX_LINE_NODES,
+    MAX_PATHS,
+    MAX_SCHEDULE,
+    MAX_SIMULATED_STEPS,
+    MAX_SPECTRAL_NODES,
+    MAX_TIME_STEPS,
+    MAX_VARIANCE_NODES,
+)
 
 _Nodes: TypeAlias = Annotated[int, Field(strict=True, ge=16, le=MAX_LINE_NODES), WHOLE]
 _Steps: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_SCHEDULE), WHOLE]
+_TimeSteps: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_TIME_STEPS), WHOLE]
+_VarianceNodes: TypeAlias = Annotated[int, Field(strict=True, ge=6, le=MAX_VARIANCE_NODES), WHOLE]
 
 
 class Auto(Frozen):
@@ -20,9 +32,48 @@ class Auto(Frozen):
 
 
 class Analytic(Frozen):
-    """Closed forms."""
+    """Closed forms, and the integral equation of an American's exercise boundary."""
 
     type: Literal["analytic"] = "analytic"
+    nodes: Annotated[int, Field(strict=True, ge=2, le=128), WHOLE] | None = None
+    """On an exercise boundary."""
+
+
+class Fourier(Frozen):
+    """Inversion of the characteristic function."""
+
+    type: Literal["fourier"] = "fourier"
+    scheme: Literal["gil_pelaez", "lewis", "carr_madan", "cos"] = "lewis"
+    nodes: Annotated[int, Field(strict=True, ge=16, le=MAX_FOURIER_NODES), WHOLE] | None = None
+    """Points on the contour, or terms of the series."""
+
+
+class Lattice(Frozen):
+    """Binomial and trinomial trees."""
+
+    type: Literal["lattice"] = "lattice"
+    scheme: Literal["crr", "jarrow_rudd", "leisen_reimer", "trinomial_crr", "trinomial_3dt"] = "crr"
+    steps: _Steps | None = None
+    smoothing: Flag | None = None
+    """Black-Scholes over the last step, and extrapolation. On unless `steps` is given."""
+
+
+class FiniteDifference(Frozen):
+    """Crank-Nicolson, or ADI under stochastic volatility."""
+
+    type: Literal["finite_difference"] = "finite_difference"
+    nodes: Annotated[int, Field(strict=True, ge=16, le=MAX_DIFFERENCE_NODES), WHOLE] | None = None
+    variance_nodes: _VarianceNodes | None = None
+    steps: _TimeSteps | None = None
+
+
+class Pseudospectral(Frozen):
+    """Chebyshev collocation."""
+
+    type: Literal["pseudospectral"] = "pseudospectral"
+    nodes: Annotated[int, Field(strict=True, ge=8, le=MAX_SPECTRAL_NODES), WHOLE] | None = None
+    variance_nodes: _VarianceNodes | None = None
+    steps: _TimeSteps | None = None
 
 
 class Convolution(Frozen):
@@ -61,4 +112,13 @@ class MonteCarlo(Frozen):
     precision: Literal["double", "single"] = "double"
 
 
-NamedMethod: TypeAlias = Analytic | PathIntegral | Grid | MonteCarlo
+NamedMethod: TypeAlias = (
+    Analytic
+    | Fourier
+    | PathIntegral
+    | Grid
+    | FiniteDifference
+    | Pseudospectral
+    | MonteCarlo
+    | Lattice
+)

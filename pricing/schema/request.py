@@ -14,7 +14,17 @@ from pricing.schema.market import Market
 from pricing.schema.methods import Auto, NamedMethod
 
 _Settings = Annotated[Auto | NamedMethod, Field(discriminator="type")]
-_Name = Literal["auto", "analytic", "path_integral", "grid", "monte_carlo"]
+_Name = Literal[
+    "auto",
+    "analytic",
+    "fourier",
+    "path_integral",
+    "grid",
+    "finite_difference",
+    "pseudospectral",
+    "monte_carlo",
+    "lattice",
+]
 
 
 def _spell_out(method: Any) -> Any:

@@ -45,6 +45,8 @@ class PriceResult(Frozen):
     device: Device
     timing: Timing
     warnings: list[str] = Field(default_factory=list)
+    amplification_factor: float | None = None
+    """Of a tree: the most that one step multiplies any Fourier mode by (von Neumann)."""
 
 
 class Fault(Frozen):

@@ -47,7 +47,7 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
             "method.paths",
             "68719476736",
         ),
-        (BARRIER, {"model": {"type": "bachelier"}}, "model.type", "capabilities"),
+        (BARRIER, {"model": {"type": "bachelier"}}, "model.type", "use black_scholes"),
         ({**VANILLA, **BERMUDAN}, {"method": "monte_carlo"}, "method", "use path_integral"),
         ({**BASKET, **BERMUDAN}, {"assets": 4}, "instrument", "at most 3 assets"),
         ({**BASKET, "weights": [1]}, {"assets": 2}, "instrument.weights", "one for each"),

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 import pathprice
-from pricing.solver import Job
+from pricing.solver import solve
 from service.examples import EXAMPLES
 from tests.helpers import BARRIER, request_for, serving
 
@@ -64,13 +64,14 @@ def test_a_batch_keeps_its_order_and_its_failures_in_place(post):
 
 
 def test_one_items_crash_spares_the_rest_of_the_batch(post, monkeypatch):
-    solve = Job.solve
-    monkeypatch.setattr(Job, "solve", lambda job, d: 1 / 0 if job.request.id else solve(job, d))
-    results = post({"requests": [VANILLA | {"id": "x"}, VANILLA]}, route="/v1/price/batch")[
-        "results"
-    ]
+    def crashing(jobs, devices):
+        return 1 / 0 if any(job.request.id for job in jobs) else solve(jobs, devices)
+
+    monkeypatch.setattr("service.pricer.solve", crashing)
+    kin = VANILLA | {"method": "fourier"}
+    results = post({"requests": [kin | {"id": "x"}, kin]}, route="/v1/price/batch")["results"]
     assert results[0]["detail"][0]["type"] == "internal_error"
-    assert results[1]["price"] == pathprice.price(VANILLA).price
+    assert results[1]["price"] == pathprice.price(kin).price
 
 
 @pytest.mark.parametrize(
@@ -112,15 +113,15 @@ def test_capabilities_and_health(post):
 
 
 def test_the_event_loop_answers_while_a_job_runs(post, monkeypatch):
-    solve, begun, released = Job.solve, threading.Event(), threading.Event()
+    begun, released = threading.Event(), threading.Event()
 
-    def held(job, devices):
-        if not job.closed_form:
+    def held(jobs, devices):
+        if not jobs[0].closed_form:
             begun.set()
             released.wait(60)
-        return solve(job, devices)
+        return solve(jobs, devices)
 
-    monkeypatch.setattr(Job, "solve", held)
+    monkeypatch.setattr("service.pricer.solve", held)
     long_job = threading.Thread(target=post, args=(VANILLA | {"method": "monte_carlo"},))
     long_job.start()
     begun.wait(60)

@@ -1,11 +1,15 @@
-"""Closed forms. Their only error is rounding, which each formula bounds term by term."""
+"""Closed forms. Their only error is rounding, which each formula bounds term by term.
+
+Americans are refined like any deterministic scheme; see `american`.
+"""
 
 from __future__ import annotations
 
 from pricing.backend import Dispatcher
-from pricing.contracts import Average, ContinuousBarrier, European
-from pricing.curves import piece_ends
+from pricing.contracts import American, Average, ContinuousBarrier, European
 from pricing.dynamics import Lognormal, Normal
+from pricing.limiting import certain_price
+from pricing.methods.analytic.american_refinement import as_put
 from pricing.methods.analytic.asian import geometric_asian
 from pricing.methods.analytic.barrier import continuous_barrier
 from pricing.methods.analytic.european import bachelier, black
@@ -15,13 +19,23 @@ from pricing.schema.methods import Analytic
 
 
 def obstacle(problem: Problem) -> str | None:
-    contract, asset = problem.contract, problem.dynamics
+    contract = problem.contract
     if problem.on_one_asset() is None:
         return "among baskets only a geometric one has a closed form"
-    if isinstance(contract, ContinuousBarrier) and isinstance(asset, Lognormal):
-        curves = (problem.rate, asset.carry, asset.variance)
-        if len(piece_ends(curves, contract.expiry)) > 1:
-            return "a barrier has a closed form only with a constant rate, yield and volatility"
+    if isinstance(contract, ContinuousBarrier | American) and not problem.is_flat():
+        return "it needs a constant rate, yield and volatility for this instrument"
+    if isinstance(contract, American) and contract.payoff.strike > 0:
+        _, (_, rate, dividend, _) = as_put(problem)
+        if dividend < rate < 0:
+            return "with these negative rates there are two exercise boundaries, and it finds one"
+    return None
+
+
+def kin(problem: Problem) -> str | None:
+    """Americans that are ever exercised early are solved together; the rest are closed forms."""
+    if isinstance(problem.contract, American) and problem.contract.payoff.strike > 0:
+        _, (_, rate, dividend, _) = as_put(problem)
+        return "american" if rate > 0 or dividend < rate else None
     return None
 
 
@@ -29,7 +43,9 @@ def solve(problem: Problem, settings: Analytic, tolerance: float, devices: Dispa
     problem = problem.on_one_asset() or problem
     contract, asset, expiry = problem.contract, problem.dynamics, problem.contract.expiry
     match contract, asset:
-        case European(), Lognormal() | Normal():
+        case American(), Lognormal() if not contract.payoff.strike:
+            price = certain_price(problem)  # the asset itself, or nothing
+        case European() | American(), Lognormal() | Normal():
             formula = black if isinstance(asset, Lognormal) else bachelier
             carry, variance = asset.carry.total(expiry), asset.variance.total(expiry)
             price = formula(

@@ -13,9 +13,9 @@ from scipy.special import ndtr
 from pricing.arrays import EPSILON
 from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
-from pricing.outcome import Estimate, Outcome
+from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import refine
+from pricing.refinement import Run, refine
 from pricing.schema.limits import MAX_GRID_NODES, MAX_LINE_NODES
 from pricing.schema.methods import Grid, PathIntegral
 
@@ -93,18 +93,7 @@ def solve(
         width = _width(claims, 0.0 if generous else TRUNCATION_SHARE * tolerance)
     scheme = _Scheme(claims, settings, width, tolerance, devices.deadline.remaining())
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
-    level = refined.level
-    used = settings.model_copy(update={"nodes": level.resolution, "width": width} if level else {})
-    cut_short = settings.nodes and not (level and level.resolution == settings.nodes)
-    return Outcome(
-        refined.price,
-        refined.error,
-        "discretization",
-        used,
-        level.device if level else None,
-        shortfall=refined.shortfall,
-        warnings=(f"the time limit does not allow {settings.nodes} nodes",) if cut_short else (),
-    )
+    return refined.outcome(settings, lambda nodes: {"nodes": nodes, "width": width})
 
 
 def _width(claims: Sequence[Claim], allowed: float) -> float:
@@ -161,6 +150,6 @@ class _Scheme:
         pairs = zip(self.claims, self.features, strict=True)
         return min(claim.order(resolution / features) for claim, features in pairs)
 
-    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Estimate:
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         values = [claim.value(resolution, self.width, backend, deadline) for claim in self.claims]
-        return Estimate(math.fsum(values), self.unseen)
+        return Run(math.fsum(values), self.unseen)

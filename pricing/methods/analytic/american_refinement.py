@@ -1,0 +1,93 @@
+"""Runs Americans through the refinement driver, a batch's first levels in one go."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pricing.arrays import EPSILON, Array
+from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.bounds import price_bounds
+from pricing.contracts import American
+from pricing.dynamics import Lognormal
+from pricing.methods.analytic.american import PRICING_POINTS, Puts, put_values
+from pricing.outcome import Outcome
+from pricing.problem import Problem
+from pricing.refinement import Run, refine
+from pricing.schema.methods import Analytic
+
+LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
+SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time
+
+
+def as_put(problem: Problem) -> tuple[float, tuple[float, float, float, float]]:
+    """The strike of the put of equal value (McDonald and Schroder, 1998), and its row of `Puts`."""
+    option, asset = problem.contract, problem.dynamics
+    if not (isinstance(option, American) and isinstance(asset, Lognormal)):
+        raise TypeError(f"{option.product} under {problem.model} has no boundary equation")
+    rate, level = problem.rate.total(option.expiry), asset.log_ratio(option.payoff.strike)
+    dividend = rate - asset.carry.total(option.expiry)
+    deviation = math.sqrt(asset.variance.total(option.expiry))
+    if option.payoff.sign < 0:
+        return option.payoff.strike, (-level, rate, dividend, deviation)
+    return asset.spot, (level, dividend, rate, deviation)
+
+
+def solve_americans(
+    problems: Sequence[Problem],
+    settings: Analytic,
+    tolerances: Sequence[float],
+    devices: Dispatcher,
+) -> list[Outcome]:
+    strikes, rows = zip(*map(as_put, problems), strict=True)
+    block, outcomes = _Block(np.array(rows)), []
+    for i, (problem, tolerance) in enumerate(zip(problems, tolerances, strict=True)):
+        scheme = _Scheme(block, i, strikes[i])
+        refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
+        outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
+    return outcomes
+
+
+@dataclass(slots=True)
+class _Block:
+    rows: Array
+    known: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+
+    def value(self, index: int, nodes: int) -> tuple[float, float]:
+        if nodes > SHARED_NODES:
+            (values, undone), index = put_values(Puts(*self.rows[index, :, None]), nodes), 0
+        else:
+            if nodes not in self.known:
+                self.known[nodes] = put_values(Puts(*self.rows.T), nodes)
+            values, undone = self.known[nodes]
+        return float(values[index]), float(undone[index])
+
+
+@dataclass(frozen=True, slots=True)
+class _Scheme:
+    block: _Block
+    index: int
+    strike: float
+    least_levels = 4
+
+    def ladder(self) -> Sequence[int]:
+        return LADDER
+
+    def work(self, resolution: int) -> Work:
+        return Work(None, resolution**2, 32 * resolution**3)
+
+    def order(self, resolution: int) -> float:
+        """The premium's quadrature must resolve the moment that the drift takes the spot over."""
+        _, rate, dividend, deviation = self.block.rows[self.index].tolist()
+        return 4.0 if PRICING_POINTS * resolution * deviation >= 4 * abs(rate - dividend) else 0.0
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
+        if resolution > SHARED_NODES:
+            deadline.check()
+        value, undone = self.block.value(self.index, resolution)
+        _, rate, dividend, _ = self.block.rows[self.index].tolist()
+        rounding = 256 * EPSILON * math.exp(max(-dividend, 0.0)) * (1 + rate)
+        return Run(self.strike * value, self.strike * rounding, self.strike * undone)

@@ -1,0 +1,88 @@
+"""`fourier`: vanillas and digitals from the characteristic function. Sources of error:
+
+- Quadrature, or the terms left out of the cosine series: refinement, plus the whole mass of any
+  nodes too sparse for the integrand's oscillation.
+- The end of the contour, which is where the transform has died; the end of the cosine interval,
+  which is bounded from the moments.
+- Rounding, from the size of the terms.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+from pricing.arrays import EPSILON
+from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.bounds import price_bounds
+from pricing.contracts import European
+from pricing.dynamics import Correlated
+from pricing.methods.fourier.contour import Contour
+from pricing.methods.fourier.cosine import Cosine
+from pricing.methods.fourier.transform import Law, Terms
+from pricing.outcome import Outcome
+from pricing.problem import Problem
+from pricing.refinement import Run, refine
+from pricing.schema.limits import MAX_FOURIER_NODES
+from pricing.schema.methods import Fourier
+
+LADDER = tuple(1 << power for power in range(5, MAX_FOURIER_NODES.bit_length()))
+
+
+def kin(problem: Problem) -> Hashable:
+    """Problems with one law share the values of its transform."""
+    return problem.dynamics, problem.contract.expiry
+
+
+def solve_together(
+    problems: Sequence[Problem], settings: Fourier, tolerances: Sequence[float], devices: Dispatcher
+) -> list[Outcome]:
+    dynamics, expiry = problems[0].dynamics, problems[0].contract.expiry
+    if isinstance(dynamics, Correlated):
+        raise TypeError("fourier prices one asset")
+    law = Law(dynamics, expiry)
+    inversion = Cosine(law) if settings.scheme == "cos" else Contour(law, settings.scheme)
+    outcomes = []
+    for problem, tolerance in zip(problems, tolerances, strict=True):
+        if not isinstance(problem.contract, European):
+            raise TypeError(f"fourier does not price {problem.contract.product}")
+        scheme = _Scheme(inversion, law.terms(problem.contract.payoff), problem.discount(expiry))
+        refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
+        outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
+    return outcomes
+
+
+@dataclass(frozen=True, slots=True)
+class _Scheme:
+    inversion: Contour | Cosine
+    terms: Terms
+    discount: float
+    least_levels = 3
+
+    def ladder(self) -> Sequence[int]:
+        return LADDER
+
+    def work(self, resolution: int) -> Work:
+        return Work(None, resolution, 250 * resolution)
+
+    def order(self, resolution: int) -> float:
+        return 8.0
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
+        terms = self.terms
+        if resolution > LADDER[2]:
+            deadline.check()
+        above = (
+            Run(terms.mean, 0.0)
+            if terms.strike == -math.inf
+            else self.inversion.above(resolution, terms)
+        )
+        value = above.value if terms.sign > 0 else terms.mean - above.value
+        rounding = (
+            16
+            * EPSILON
+            * (abs(terms.cash) + abs(terms.exponential))
+            * (1 + abs(math.log(self.discount)))
+        )
+        return Run(*(self.discount * x for x in (value, above.unseen + rounding, above.pending)))

@@ -1,0 +1,104 @@
+"""A law and a payoff as the Fourier schemes see them: in X, the log of the price over its forward.
+
+Under Bachelier's model X is the price's move in standard deviations.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pricing import tails
+from pricing.arrays import Array, Complex
+from pricing.contracts import Payoff
+from pricing.dynamics import Asset, Normal
+from pricing.jumps import NO_JUMPS, NormalJumps
+from pricing.stochastic_volatility import StochasticVolatility
+
+STEEPEST_BEND = math.pi / 8  # a Gaussian still dies off along any ray within π/4
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """Pays `cash` + `exponential`·exp(X) + `linear`·X on the `sign` side of `strike`."""
+
+    sign: int
+    strike: float
+    cash: float
+    exponential: float
+    linear: float
+    jump: float
+    """What it pays at the strike, with its sign."""
+
+    @property
+    def mean(self) -> float:
+        """Of the payment, were it made on both sides."""
+        return self.cash + self.exponential
+
+
+class Law:
+    def __init__(self, dynamics: Asset | Normal, time: float) -> None:
+        self.dynamics, self.time = dynamics, time
+        self.drift = dynamics.drift(time) if isinstance(dynamics, Asset) else 0.0
+        jumps = getattr(dynamics, "jumps", NO_JUMPS)
+        self.jumps = jumps if isinstance(jumps, NormalJumps) else NO_JUMPS
+
+    def terms(self, payoff: Payoff) -> Terms:
+        forward = self.dynamics.forward(self.time)
+        jump = payoff.asset * payoff.strike + payoff.cash
+        if isinstance(self.dynamics, Normal):
+            size = math.sqrt(self.dynamics.variance.total(self.time))
+            level, strike = payoff.asset * forward + payoff.cash, (payoff.strike - forward) / size
+            return Terms(payoff.sign, strike, level, 0.0, payoff.asset * size, jump)
+        strike = self.dynamics.log_ratio(payoff.strike) - self.dynamics.carry.total(self.time)
+        return Terms(payoff.sign, strike, payoff.cash, payoff.asset * forward, 0.0, jump)
+
+    def cumulant(self, w: Complex) -> Complex:
+        """ln E[exp(w·(X - drift))]."""
+        if isinstance(self.dynamics, Normal):
+            return w * w / 2
+        return self.dynamics.cumulant(w, self.time)
+
+    def ripple(self, w: Complex) -> Array:
+        """How far above its value at w the cumulant can swing nearby.
+
+        Jumps of nearly one size make the transform die away and come back, again and again.
+        """
+        count = self.jumps.intensity * self.time
+        exponent = self.jumps.exponent(w)
+        return np.asarray(count * np.exp(exponent.real) * (1 - np.cos(exponent.imag)))
+
+    @property
+    def ripple_frequency(self) -> float:
+        count = self.jumps.intensity * self.time
+        return abs(self.jumps.mean) * (1 + math.sqrt(count))
+
+    @property
+    def bend(self) -> float:
+        """The angle by which a contour may leave the vertical."""
+        if isinstance(self.dynamics, StochasticVolatility):
+            return 0.0  # its logarithms are known to keep their branch only on vertical lines
+        if not self.jumps.mean:
+            return STEEPEST_BEND
+        return min(STEEPEST_BEND, self.jumps.deviation / abs(self.jumps.mean) / 2)
+
+    @cached_property
+    def deviation(self) -> float:
+        return (
+            1.0 if isinstance(self.dynamics, Normal) else tails.deviation(self.dynamics, self.time)
+        )
+
+    @cached_property
+    def moment_range(self) -> tuple[float, float]:
+        if isinstance(self.dynamics, Normal):
+            return -math.inf, math.inf
+        return tails.moment_range(self.dynamics, self.time)
+
+    def reach(self, probability: float) -> tuple[float, float]:
+        if isinstance(self.dynamics, Normal):
+            end = math.sqrt(-2 * math.log(probability))
+            return -end, end
+        return tails.reach(self.dynamics, self.time, probability)

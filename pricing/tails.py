@@ -1,0 +1,44 @@
+"""How far a log price can stray, from its moments. X is ln(S / its forward)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pricing.arrays import Array
+from pricing.dynamics import Asset
+
+_STEPS = 1.3 ** np.arange(-105.0, 135.0)  # 1e-12 to 2e15
+
+
+def deviation(asset: Asset, time: float) -> float:
+    """A typical size of X, which exists under every model; for a lognormal, its deviation."""
+    half = asset.cumulant(np.array([0.5 + 0j]), time)[0].real + asset.drift(time) / 2
+    return math.sqrt(max(-8 * half, 1e-16 * abs(asset.drift(time)), 1e-200))
+
+
+def moment_range(asset: Asset, time: float) -> tuple[float, float]:
+    """Powers below 0 and above 1 between which S has finite moments."""
+    low, high = (_moments(asset, time, powers)[0] for powers in (-_STEPS, 1 + _STEPS))
+    return float(low.min(initial=0.0)), float(high.max(initial=1.0))
+
+
+def reach(asset: Asset, time: float, probability: float) -> tuple[float, float]:
+    """X passes either of these before `time` with at most this probability.
+
+    Doob's inequality on exp(p·X), at the best power p. The low one may be minus infinity.
+    """
+    exponent, ends = -math.log(probability), []
+    for candidates in (-_STEPS, 1 + _STEPS):
+        powers, logs = _moments(asset, time, candidates)
+        ends.append(float(((logs + exponent) / np.abs(powers)).min(initial=math.inf)))
+    return -ends[0], min(ends[1], exponent)
+
+
+def _moments(asset: Asset, time: float, powers: Array) -> tuple[Array, Array]:
+    """The leading powers whose moments are finite, and the logarithms of those."""
+    with np.errstate(all="ignore"):
+        logs = asset.cumulant(powers.astype(complex), time).real + powers * asset.drift(time)
+        finite = np.logical_and.accumulate(asset.has_moments(powers, time) & (logs < 1e300))
+    return powers[finite], np.maximum(logs[finite], 0.0)
