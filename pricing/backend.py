@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pricing.methods.monte_carlo.simulation import Simulation
 
 T = TypeVar("T")
-JobKind: TypeAlias = Literal["monte_carlo", "path_integral", "grid"]
+JobKind: TypeAlias = Literal["monte_carlo", "path_integral", "grid", "pseudospectral"]
 Covariance: TypeAlias = Sequence[Sequence[float]]
 
 
@@ -50,7 +50,7 @@ class Work:
     kind: JobKind | None
     """None for work that only the CPU does."""
     operations: float
-    """Path-steps, or nodes · log₂ nodes · steps."""
+    """Path-steps; nodes · log₂ nodes · steps; or a dense problem's floating-point operations."""
     memory: int
     """Peak bytes."""
     double: bool = True

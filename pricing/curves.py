@@ -23,6 +23,9 @@ class Curve:
         rates = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
         return cls(tuple(rates.tolist()), tuple(times[:-1]))
 
+    def rates_before(self, times: Array) -> Array:
+        return np.asarray(np.array(self.rates)[np.searchsorted(self.breaks, times)])
+
     def total(self, time: float) -> float:
         """The integral from 0 to `time`."""
         if not self.breaks:

@@ -22,6 +22,7 @@ class Settings(BaseSettings):
     gpu_monte_carlo_work: NonNegativeFloat = 2e7
     gpu_path_integral_work: NonNegativeFloat = 1e8
     gpu_grid_work: NonNegativeFloat = 1e7
+    gpu_pseudospectral_work: NonNegativeFloat = 2e9
 
     compiled_work: NonNegativeFloat = 5e3
     threads: PositiveInt = Field(default_factory=_cores)

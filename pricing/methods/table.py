@@ -4,10 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pricing.backend import Dispatcher
-from pricing.methods import analytic, fourier, grid, monte_carlo, path_integral
+from pricing.methods import (
+    analytic,
+    finite_difference,
+    fourier,
+    grid,
+    lattice,
+    monte_carlo,
+    path_integral,
+    pseudospectral,
+)
 from pricing.methods.analytic.american_refinement import solve_americans
 from pricing.outcome import Outcome
 from pricing.problem import Problem
@@ -68,6 +78,14 @@ class Method:
         return [self.solve(problems[0], chosen, tolerances[0], devices)]
 
 
+def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outcome | None:
+    """The price by the cheapest method whose estimate is its own, and certain."""
+    for method in METHODS:
+        if method.name not in ("lattice", "monte_carlo") and not method.objection(problem):
+            return method.run([problem], method.defaults, [tolerance], devices)[0]
+    return None
+
+
 _EUROPEANS = {"vanilla: european": "", "digital": ""}
 _EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
 _BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
@@ -124,6 +142,21 @@ METHODS = (
         relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(
+        settings.FiniteDifference(),
+        dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | _BARRIERS),
+        finite_difference.SOLVER.solve,
+        finite_difference.SOLVER.obstacle,
+        variance_axis=True,
+        on_gpu=False,
+    ),
+    Method(
+        settings.Pseudospectral(),
+        dict.fromkeys((*_DIFFUSIONS, "svjj"), _EUROPEANS | _EARLY | {"barrier: continuous": ""}),
+        pseudospectral.SOLVER.solve,
+        pseudospectral.SOLVER.obstacle,
+        variance_axis=True,
+    ),
+    Method(
         settings.MonteCarlo(),
         {
             "black_scholes": {
@@ -137,6 +170,14 @@ METHODS = (
         },
         monte_carlo.solve,
         relative_tolerance=OTHER_TOLERANCE,
+    ),
+    Method(
+        settings.Lattice(),
+        {"black_scholes": dict.fromkeys(_EUROPEANS | _EARLY | _BARRIERS, "no curves")},
+        partial(lattice.solve, _yardstick),
+        lattice.obstacle,
+        on_gpu=False,
+        automatic=False,
     ),
 )
 BY_NAME = {method.name: method for method in METHODS}

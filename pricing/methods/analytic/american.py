@@ -1,6 +1,6 @@
 """Americans from the integral equation of the exercise boundary.
 
-This is system B of Andersen, Lake and Offengenden (2016): the squared log of the boundary is a
+This is system A of Andersen, Lake and Offengenden (2016): the squared log of the boundary is a
 Chebyshev polynomial in the root of time. Newton's method solves it, for many options at once. Each
 option is a put with strike 1 and expiry 1, so `rate`, `dividend` and `deviation` are totals.
 Arrays are (options, nodes, points of the quadrature).
@@ -19,9 +19,10 @@ from scipy.special import ndtr
 from pricing.arrays import Array
 from pricing.chebyshev import gauss_legendre, interpolation, lobatto_points
 
-PLAIN_STEPS = 2  # of the fixed point, which bring the first guess within Newton's reach
-MOST_STEPS = 60
-CONVERGED = 1e-7  # a Newton step this small leaves about its square
+ROOT_2_PI = math.sqrt(2 * math.pi)
+DEEPEST = 40  # deviations
+MOST_STEPS = 25
+CONVERGED = 1e-6  # of the deviation; a Newton step leaves about its square
 PRICING_POINTS = 8  # for each node
 
 
@@ -87,48 +88,58 @@ def _between(depth: Array, rule: _Rule) -> Array:
 
 
 def _boundary(r: Array, q: Array, s: Array, start: Array, rule: _Rule) -> tuple[Array, Array]:
-    """How far the log of the boundary lies below `start`, where it is at expiry."""
+    """How far the log of the boundary lies below `start`, where it is at expiry.
+
+    Delta is -1 on the boundary. That equation's positive and negative terms, `held` and `flux`,
+    are matched in logarithms, which keeps Newton's steps sound where both are tiny.
+    """
     # The last column is the European's term, whose level is the strike.
     waits = np.hstack((rule.waits, rule.times))
+    weights = np.hstack((rule.weights, np.zeros_like(rule.times)))
     spread = s * np.sqrt(waits)
     shift = (r - q) * waits / spread - spread / 2
-    cash, shares = (
-        np.exp(-y * waits)
-        * np.concatenate((y * rule.weights, np.ones_like(y * rule.times)), axis=2)
-        for y in (r, q)
-    )
+    shares = np.exp(-q * waits) * (q * weights + (weights == 0))
+    gained, lost = np.maximum(shares, 0.0), np.maximum(-shares, 0.0)
+    kernel = weights * np.exp(-r * waits) / (spread * ROOT_2_PI)
     strike = np.broadcast_to(start, (len(r), *rule.times.shape))
 
-    # The first guess goes with the root of time, levelling off at the perpetual boundary.
+    depth, change = _first_guess(r, q, s, start, rule.times), np.zeros(len(r))
+    for _ in range(MOST_STEPS):
+        between = _between(depth, rule)
+        levels = np.concatenate((between, strike), axis=2)
+        d = (levels - depth) / spread + shift
+        above, density = ndtr(d + spread), np.exp(-((d + spread) ** 2) / 2) / ROOT_2_PI
+        base, dividends = kernel * np.exp(depth - d * d / 2), q * np.exp(-levels)
+        pull = base * (np.maximum(r, q) - dividends)
+        held = (gained * above).sum(axis=2, keepdims=True) + 1e-300
+        flux = np.abs(pull + lost * above).sum(axis=2, keepdims=True) + 1e-300
+
+        slopes = (gained * density / held - (lost * density - d * pull) / flux) / spread
+        along = (slopes - base * dividends / flux)[..., :-1] / np.maximum(
+            between, 1e-3 * depth[:, :1]
+        )
+        coupling = np.matmul(along.transpose(1, 0, 2), rule.basis).transpose(1, 0, 2)
+        own = (slopes + pull / flux).sum(axis=2, keepdims=True) + 1e-300
+        jacobian = own * np.eye(depth.shape[1]) - coupling * depth.transpose(0, 2, 1)
+        moved = np.clip(
+            depth + np.linalg.solve(jacobian, np.log(held / flux)), depth / 2, 2 * depth
+        )
+        moved = np.minimum(moved, DEEPEST * s + np.abs(r - q) + s * s)
+        change, depth = np.abs(moved - depth).max(axis=(1, 2)), moved
+        if (change < CONVERGED * s.ravel()).all():
+            return depth, change**2 / s.ravel()
+    return depth, np.where(change < CONVERGED * s.ravel(), change**2 / s.ravel(), np.inf)
+
+
+def _first_guess(r: Array, q: Array, s: Array, start: Array, times: Array) -> Array:
+    """The boundary's known start, like the root of time, levelling off at the perpetual one."""
     drift = r - q - s * s / 2
     power = (drift + np.sqrt(drift * drift + 2 * r * s * s)) / (s * s)
     deepest = np.maximum(start + np.log1p(1 / np.maximum(power, 1e-9)), 1e-12)
-    depth = -deepest * np.expm1(-(1.5 - (start < 0)) * s * np.sqrt(rule.times) / deepest)
-
-    change = np.zeros(len(r))
-    for step in range(MOST_STEPS):
-        between = _between(depth, rule)
-        d = (np.concatenate((between, strike), axis=2) - depth) / spread + shift
-        paid = (cash * ndtr(d)).sum(axis=2, keepdims=True)
-        # With a negative yield the terms for shares cancel, but their complement's do not.
-        flip = np.where(q < 0, -1.0, 1.0)
-        held = (q < 0) + flip * (shares * ndtr(flip * (d + spread))).sum(axis=2, keepdims=True)
-        paid, held = np.maximum(paid, 1e-300), np.maximum(held, 1e-300)
-        move = start + np.log(held / paid) - depth
-        if PLAIN_STEPS <= step < MOST_STEPS // 3:
-            slopes = (
-                shares * np.exp(-((d + spread) ** 2) / 2) / held - cash * np.exp(-d * d / 2) / paid
-            )
-            slopes /= spread * math.sqrt(2 * math.pi)
-            along = np.where(between > 1e-100, slopes[..., :-1] / between, 0.0)
-            coupling = np.matmul(along.transpose(1, 0, 2), rule.basis).transpose(1, 0, 2)
-            jacobian = (1 + slopes.sum(axis=2, keepdims=True)) * np.eye(depth.shape[1])
-            move = np.linalg.solve(jacobian - coupling * depth.transpose(0, 2, 1), move)
-        moved = np.clip(depth + move, depth / 4, 4 * depth)
-        change, depth = np.abs(moved - depth).max(axis=(1, 2)), moved
-        if (
-            PLAIN_STEPS <= step < MOST_STEPS // 3
-            and (change < CONVERGED * np.minimum(s.ravel(), 1)).all()
-        ):
-            return depth, 1e-3 * change
-    return depth, 10 * change
+    steepness = np.sqrt(np.log(3 + s * s / (8 * np.pi * times * (r - q) ** 2 + 1e-300)))
+    alone = np.minimum(
+        steepness, np.sqrt(np.log(3 + 1 / (8 * np.pi * (times * np.maximum(r, -q)) ** 2 + 1e-300)))
+    )
+    early = s * np.sqrt(times)
+    early = np.where(start < 0, np.maximum(0.64 * early, alone * early + start), alone * early)
+    return np.asarray(-deepest * np.expm1(-early / deepest))

@@ -19,7 +19,7 @@ from pricing.contracts import ContinuousBarrier, Payoff
 from pricing.curves import piece_ends
 from pricing.dynamics import Lognormal
 from pricing.methods.analytic.barrier import EMPTY_CORRIDOR, first_passage
-from pricing.methods.convolution.line import LineClaim, Terms, paid_span, rebate_parts, tilt_for
+from pricing.methods.convolution.line import LineClaim, Terms
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     STEP_REACH,
@@ -28,6 +28,7 @@ from pricing.methods.convolution.scheme import (
     step_rounding,
 )
 from pricing.methods.convolution.weights import STENCIL
+from pricing.methods.numeraire import paid_span, rebate_parts, tilt_for
 from pricing.problem import Problem
 
 OVERHANG = STENCIL // 2 + 1  # cells beyond a barrier on which the weights still read values

@@ -19,9 +19,6 @@ from pricing.methods.convolution.line import (
     LINEAR,
     LineClaim,
     Terms,
-    paid_span,
-    rebate_parts,
-    tilt_for,
 )
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
@@ -30,6 +27,7 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
+from pricing.methods.numeraire import paid_span, rebate_parts, tilt_for
 from pricing.problem import Problem
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from pricing.arrays import Array, DeviceArray
 from pricing.backend import Backend
-from pricing.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
+from pricing.contracts import Payoff
 from pricing.dynamics import Lognormal
 from pricing.methods.convolution.scheme import Axis
+from pricing.methods.numeraire import CASH, SHARES, tilt_for
 from pricing.problem import Problem
 
 LEAST_CELLS = 2.0  # to a kernel's deviation; below it the FFT's Gaussian rings
-CASH, SHARES, LINEAR = 1, -1, 0
+LINEAR = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,22 +53,6 @@ class Terms:
         x = (xp.arange(nodes, dtype=xp.float64) - axis.origin) * axis.spacing
         # Nothing is paid where the cap bites; it only keeps infinity out.
         return x if self.tilt == LINEAR else xp.exp(xp.minimum(self.tilt * x, 350.0))
-
-
-def tilt_for(payoff: Payoff) -> int:
-    return SHARES if payoff.asset and (payoff.sign > 0 or not payoff.cash) else CASH
-
-
-def paid_span(payoff: Payoff, strike: float) -> tuple[float, float]:
-    """Where the payoff is paid, given the strike's position."""
-    return (strike, np.inf) if payoff.sign > 0 else (-np.inf, strike)
-
-
-def rebate_parts(barrier: DiscreteBarrier | ContinuousBarrier) -> tuple[Payoff, float]:
-    """The rebate as a claim of its own: what it pays if never hit, and what at the hit."""
-    if barrier.knock_in:
-        return Payoff(1, 0.0, 0.0, barrier.rebate), 0.0
-    return Payoff(1, 0.0, 0.0, 0.0), barrier.rebate
 
 
 class LineClaim:

@@ -63,7 +63,7 @@ class _Line:
 
     def integral(self, count: int, terms: Terms, *, cash: bool = True, asset: bool = True) -> Run:
         distance = terms.strike - self.law.drift
-        nodes = self.nodes(count, distance)
+        nodes = self.nodes(count, terms.strike - self.law.far_drift)
         w, exponent = nodes.w, nodes.logs - distance * nodes.w
         if not terms.exponential:
             kernel = cash * (terms.cash / w + terms.linear)

@@ -77,10 +77,18 @@ class Law:
         return abs(self.jumps.mean) * (1 + math.sqrt(count))
 
     @property
+    def far_drift(self) -> float:
+        """The rate at which the transform's phase turns far out."""
+        model = self.dynamics
+        if isinstance(model, StochasticVolatility) and model.xi:
+            return self.drift - model.rho * (model.v0 + model.inflow * self.time) / model.xi
+        return self.drift
+
+    @property
     def bend(self) -> float:
         """The angle by which a contour may leave the vertical."""
-        if isinstance(self.dynamics, StochasticVolatility):
-            return 0.0  # its logarithms are known to keep their branch only on vertical lines
+        if isinstance(self.dynamics, StochasticVolatility) and self.dynamics.variance_jump:
+            return 0.0  # variance jumps may put singularities off the real axis
         if not self.jumps.mean:
             return STEEPEST_BEND
         return min(STEEPEST_BEND, self.jumps.deviation / abs(self.jumps.mean) / 2)

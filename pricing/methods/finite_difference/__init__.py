@@ -1,0 +1,51 @@
+"""`finite_difference`: second order in space and time. Sources of error:
+
+- Spacing and time step, refined together.
+- The ends of the domain: the largest value times the chance of their mattering.
+- Rounding, which grows with the square of the nodes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pricing.backend import Backend, Deadline, Work
+from pricing.methods.finite_difference import adi, crank_nicolson
+from pricing.methods.pde.claim import Claim
+from pricing.methods.pde.scheme import Sizes, Solver
+
+LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
+MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
+
+
+def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> float:
+    if claim.stochastic:
+        return adi.value(claim, claim.stochastic, sizes, deadline)
+    return crank_nicolson.value(claim, sizes, deadline)
+
+
+def _work(claim: Claim, sizes: Sizes) -> Work:
+    nodes, dense = sizes.nodes * sizes.variance_nodes, sizes.nodes**2 * (claim.jumps.intensity > 0)
+    a_step = 1000 + nodes + dense * sizes.variance_nodes**0.5 / 100
+    return Work(None, a_step * sizes.steps, 8 * (24 * nodes + 6 * dense))
+
+
+def _ladder(claim: Claim) -> Sequence[int]:
+    large = claim.stochastic or claim.jumps.intensity
+    return [nodes for nodes in LADDER if nodes <= MOST_WITH_A_MATRIX] if large else LADDER
+
+
+def _steps_a_node(claim: Claim) -> float:
+    """Jumps are explicit, so a step must be short beside the time between them."""
+    return max(1 / 4, claim.jumps.intensity * claim.expiry / 8)
+
+
+SOLVER = Solver(
+    _value,
+    _work,
+    order=lambda claim: 2.0,
+    ladder=_ladder,
+    steps_a_node=_steps_a_node,
+    variance_nodes_a_node=1 / 4,
+    least_cells=2.0,
+)

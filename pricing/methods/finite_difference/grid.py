@@ -1,0 +1,122 @@
+"""Grids fitted to a claim, and differences on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr
+
+from pricing.arrays import Array
+from pricing.methods.pde.claim import Claim, Period
+from pricing.methods.pde.scheme import price_axis
+
+MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nodes
+
+
+class PriceGrid:
+    """Stretched towards the spot and the strike, then nudged so that levels lie on nodes.
+
+    A tridiagonal matrix is three rows: each node's weights on the one before, itself and the next.
+    """
+
+    def __init__(self, claim: Claim, nodes: int) -> None:
+        self.claim, axis = claim, price_axis(claim)
+        knots = {0: 0.0, nodes - 1: 1.0}
+        for share in axis.share(np.array(claim.levels[:MOST_FITTED])).tolist():
+            node = round(share * (nodes - 1))
+            if 0 < share < 1 and all(abs(node - other) >= 3 for other in knots):
+                knots[node] = share
+        self.x = axis.at(np.interp(np.arange(nodes), *zip(*sorted(knots.items()), strict=True)))
+
+        back, ahead = np.diff(self.x)[:-1], np.diff(self.x)[1:]
+        self.first, self.second = np.zeros((2, 3, nodes))
+        self.first[::2, 1:-1] = -ahead / (back * (back + ahead)), back / (ahead * (back + ahead))
+        self.second[::2, 1:-1] = 2 / (back * (back + ahead)), 2 / (ahead * (back + ahead))
+        for matrix in (self.first, self.second):
+            matrix[1] = -matrix[0] - matrix[2]
+
+    def generator(self, period: Period, variance: Array | float) -> Array:
+        """Drift, diffusion and discounting; (3, nodes), or (3, variances, nodes)."""
+        rates = np.full(len(self.x), period.rate)
+        rates[[0, -1]] = self.claim.edge_rates(period)
+        half = np.asarray(variance)[..., None] / 2
+        bands = np.array(
+            [
+                half * (b - a) + period.drift * a
+                for a, b in zip(self.first, self.second, strict=True)
+            ]
+        )
+        bands[1] -= rates
+        return bands
+
+    def at_expiry(self) -> Array:
+        values = self.claim.exercise_value(self.x) * self._within(*self.claim.paid)
+        return self.claim.with_edges(values, self.x)
+
+    def at_end_of(self, period: Period, values: Array) -> Array:
+        if period.exercise:
+            return np.maximum(values, self.claim.exercise_value(self.x))
+        if period.lower == -math.inf and period.upper == math.inf:
+            return values
+        return (values - self.claim.at_hit) * self._within(
+            period.lower, period.upper
+        ) + self.claim.at_hit
+
+    def jump_matrix(self) -> Array | None:
+        """The jump integral of the broken line through the values, held level beyond the ends."""
+        jumps = self.claim.jumps
+        if not jumps.intensity:
+            return None
+        gaps, deviation = self.x[:, None] + jumps.mean - self.x, max(jumps.deviation, 1e-100)
+        z = gaps / deviation
+        calls = gaps * ndtr(z) + deviation / math.sqrt(2 * math.pi) * np.exp(-z * z / 2)
+        beyond = -np.diff(calls) / np.diff(
+            self.x
+        )  # the chance of landing past a point of each cell
+        matrix = -np.diff(beyond, prepend=1.0, append=0.0) - np.eye(len(self.x))
+        matrix[[0, -1]] = 0.0
+        return np.asarray(jumps.intensity * matrix)
+
+    def _within(self, low: float, high: float) -> Array:
+        """Each node's share of a hat function's mass between two levels, which keeps second order."""
+        nodes, shares = np.arange(len(self.x), dtype=np.float64), []
+        for level in (low, max(high, low)):
+            t = np.clip(
+                nodes - np.interp(level, self.x, nodes, left=-2, right=len(nodes) + 1), -1, 1
+            )
+            shares.append(0.5 + t - t * np.abs(t) / 2)
+        return np.asarray(shares[0] - shares[1])
+
+
+def apply(bands: Array, values: Array) -> Array:
+    """A tridiagonal matrix times the values, along their last axis."""
+    result: Array = bands[1] * values
+    result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
+    result[..., :-1] += bands[2][..., :-1] * values[..., 1:]
+    return result
+
+
+def stencils(points: Array, targets: Array, derivative: int) -> Array:
+    """Takes values on the points to a derivative at each target, through the five nearest."""
+    first = np.clip(np.searchsorted(points, targets) - 2, 0, len(points) - 5)
+    columns = first[:, None] + np.arange(5)
+    widths = points[first + 4] - points[first]
+    offsets = (points[columns] - targets[:, None]) / widths[:, None]
+    inverses = np.linalg.inv(offsets[..., None] ** np.arange(5))
+    matrix = np.zeros((len(targets), len(points)))
+    weights = inverses[:, derivative] * math.factorial(derivative) / widths[:, None] ** derivative
+    np.put_along_axis(matrix, columns, weights, axis=1)
+    return matrix
+
+
+def time_steps(length: float, count: int) -> Iterator[tuple[float, bool]]:
+    """Each step's length, and whether it is fully implicit.
+
+    Steps grow linearly, as a kink or a free boundary moves like the root of time. The first two are
+    taken as implicit halves (Rannacher, 1984), which damp what Crank-Nicolson would leave ringing.
+    """
+    for k in range(count):
+        step = length * (2 * k + 1) / count**2
+        yield from [(step / 2, True)] * 2 if k < 2 else [(step, False)]

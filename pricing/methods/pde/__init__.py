@@ -1,0 +1,1 @@
+"""What `finite_difference` and `pseudospectral` share: the equation, and its refinement."""

@@ -1,0 +1,194 @@
+"""A contract as bounded terminal-value problems in x, the log of the price over the spot.
+
+A call is stated on the mirrored asset, where it is a put. The domain ends at a continuous barrier,
+or else so far out that the value there hardly matters; it is then only discounted.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pricing import tails
+from pricing.arrays import Array
+from pricing.contracts import (
+    American,
+    Bermudan,
+    ContinuousBarrier,
+    DiscreteBarrier,
+    European,
+    Payoff,
+)
+from pricing.curves import ZERO, Curve, piece_ends
+from pricing.dynamics import Asset
+from pricing.jumps import NO_JUMPS, NormalJumps
+from pricing.methods.numeraire import SHARES, paid_span, rebate_parts, tilt_for
+from pricing.problem import Problem
+from pricing.stochastic_volatility import StochasticVolatility
+
+BEYOND = 1e-10  # the chance of mattering that is left outside each end of the domain
+LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    """A time of constant coefficients, and what happens at its end."""
+
+    length: float
+    rate: float
+    drift: float
+    """Of x, less its -v/2."""
+    variance: float
+    """A year; 0 when it is a state of its own."""
+    exercise: bool
+    lower: float
+    upper: float
+
+
+class Claim:
+    """Pays `constant` + `slope`·exp(x) within `paid`, and `at_hit` on reaching a barrier."""
+
+    def __init__(
+        self, problem: Problem, payoff: Payoff, *, barred: bool, at_hit: float = 0.0, sign: int = 1
+    ) -> None:
+        contract, asset, rate = problem.contract, problem.dynamics, problem.rate
+        if not isinstance(asset, Asset):
+            raise TypeError(f"no pricing equation under {problem.model}")
+        self.sign, self.at_hit, self.expiry = sign, at_hit, contract.expiry
+        self.american = isinstance(contract, American)
+        self.constant, self.slope = payoff.cash, payoff.asset * asset.spot
+        self.paid = paid_span(payoff, asset.log_ratio(payoff.strike))
+        self.lower, self.upper = -math.inf, math.inf
+        dates, lower, upper = np.empty(0), np.empty(0), np.empty(0)
+        if barred and isinstance(contract, ContinuousBarrier):
+            self.lower, self.upper = (
+                asset.log_ratio(contract.lower),
+                asset.log_ratio(contract.upper),
+            )
+        elif barred and isinstance(contract, DiscreteBarrier):
+            dates = contract.times
+            lower, upper = asset.log_ratios(contract.lower), asset.log_ratios(contract.upper)
+        if tilt_for(payoff) == SHARES:
+            asset, rate = asset.mirrored(), rate - asset.carry
+            self.constant, self.slope, self.paid = (
+                self.slope,
+                self.constant,
+                (-self.paid[1], -self.paid[0]),
+            )
+            self.lower, self.upper, lower, upper = -self.upper, -self.lower, -upper, -lower
+        self.asset = asset
+        self.stochastic = asset if isinstance(asset, StochasticVolatility) else None
+        jumps = getattr(asset, "jumps", NO_JUMPS)
+        self.jumps: NormalJumps = jumps
+
+        exercises = contract.times if isinstance(contract, Bermudan) else np.empty(0)
+        self.exercise_now = self.american or 0 in exercises
+        self.periods = self._periods(rate, exercises, dates, lower, upper)
+        strike = [end for end in self.paid if math.isfinite(end)]
+        self.levels = [
+            *strike,
+            *np.unique(np.append(lower, upper)[np.isfinite(np.append(lower, upper))]).tolist(),
+        ]
+        """Where the value has a kink or a jump."""
+        growth = max(0.0, -sum(min(period.rate, 0.0) * period.length for period in self.periods))
+        self.bound = max(abs(self.constant), at_hit) * math.exp(growth)
+        self._find_domain(np.union1d(np.append(dates, exercises), (0.0, self.expiry)))
+
+    @property
+    def truncation(self) -> float:
+        return 4 * BEYOND * self.bound
+
+    def exercise_value(self, x: Array) -> Array:
+        return self.constant + self.slope * np.exp(x)
+
+    def with_edges(self, values: Array, x: Array) -> Array:
+        """The values at expiry, with their exact ones at the ends of the domain."""
+        for end, barrier in ((0, self.lower), (-1, self.upper)):
+            paid = self.exercise_value(x[end]) * (self.paid[0] < x[end] < self.paid[1])
+            values[..., end] = self.at_hit if barrier in (self.low, self.high) else paid
+        return values
+
+    def edge_rates(self, period: Period) -> tuple[float, float]:
+        """The discounting at either end of the domain; none at a barrier."""
+        return period.rate * (self.lower < self.low), period.rate * (self.upper > self.high)
+
+    def today(self, value: float) -> float:
+        return self.sign * (max(value, self.constant + self.slope) if self.exercise_now else value)
+
+    def step_shares(self) -> Array:
+        """Every period starts from a fresh kink, so a short one needs more than its part of the steps."""
+        lengths = np.array([period.length for period in self.periods])
+        return np.asarray(np.maximum(np.sqrt(lengths / self.expiry), LEAST_SHARE))
+
+    def step_counts(self, steps: int) -> list[int]:
+        shares = self.step_shares()
+        return [math.ceil(count - 1e-9) for count in (steps * shares / shares.sum()).tolist()]
+
+    def _periods(
+        self, rate: Curve, exercises: Array, dates: Array, lower: Array, upper: Array
+    ) -> list[Period]:
+        curves = (rate, self.asset.carry, getattr(self.asset, "variance", ZERO))
+        ends = np.union1d(
+            piece_ends(curves, self.expiry), np.append(dates, exercises[exercises > 0])
+        )
+        lengths = np.diff(ends, prepend=0.0)
+        rates, carries, variances = (curve.rates_before(ends) for curve in curves)
+        lows, highs, index = (
+            np.full(len(ends), -np.inf),
+            np.full(len(ends), np.inf),
+            np.searchsorted(ends, dates),
+        )
+        np.maximum.at(lows, index, lower)
+        np.minimum.at(highs, index, upper)
+        early = np.isin(ends, exercises) & (ends < self.expiry)
+        columns = (lengths, rates, carries + self.asset.drift(1.0), variances, early, lows, highs)
+        return [Period(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+    def _find_domain(self, events: Array) -> None:
+        asset, expiry = self.asset, self.expiry
+        carries = np.append(0.0, asset.carry.totals(piece_ends([asset.carry], expiry)))
+        down, up = tails.reach(asset, expiry, BEYOND)
+        # However fat the lower tail, a path comes back from a distance d with the chance exp(-d).
+        features = [0.0, *self.levels, *[self.upper] * math.isfinite(self.upper)]
+        no_return = min(features) + math.log(BEYOND) - np.ptp(carries)
+        self.low = max(self.lower, float(down + carries.min()), float(no_return))
+        self.high = min(self.upper, float(up + carries.max()))
+
+        inside = [0.0, *(x for x in self.levels if self.low < x < self.high)]
+        self.deviation = tails.deviation(asset, expiry)
+        near = np.clip(
+            inside, -3 * self.deviation + carries.min(), 3 * self.deviation + carries.max()
+        )
+        self.centre = float(near.min() + near.max()) / 2
+        self.spread = self.deviation + float(np.ptp(near) + np.ptp(carries)) / 2
+        """Nodes gather within this distance of the centre."""
+
+        if self.stochastic:
+            diffusion = replace(self.stochastic, jumps=NO_JUMPS)
+            variances = tails.deviation(diffusion, expiry) ** 2 / expiry * np.diff(events)
+        else:
+            variances = getattr(asset, "variance", ZERO).increments(events[1:])
+        total = float(variances.sum())
+        drift = sum(abs(period.drift) * period.length for period in self.periods) + total / 2
+        self.finest = min(
+            math.sqrt(max(variances.min(), 0.0)), total / drift if drift else 1.0, 1.0
+        )
+        """The narrowest feature: one period's deviation, or the layer that drift holds against diffusion."""
+
+
+def claims(problem: Problem) -> list[Claim]:
+    """A knock-in is the vanilla less the knock-out, and a rebate is a claim of its own."""
+    contract = problem.contract
+    if isinstance(contract, European | Bermudan | American):
+        return [Claim(problem, contract.payoff, barred=False)]
+    if not isinstance(contract, ContinuousBarrier | DiscreteBarrier):
+        raise TypeError(f"no pricing equation of {contract.product}")
+    parts = [Claim(problem, contract.payoff, barred=True, sign=-1 if contract.knock_in else 1)]
+    if contract.knock_in:
+        parts.append(Claim(problem, contract.payoff, barred=False))
+    if contract.rebate:
+        at_expiry, at_hit = rebate_parts(contract)
+        parts.append(Claim(problem, at_expiry, barred=True, at_hit=at_hit))
+    return parts

@@ -1,0 +1,180 @@
+"""Refines a solver's nodes, variance nodes and time steps together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.arrays import EPSILON, Array
+from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.bounds import price_bounds
+from pricing.errors import refusal
+from pricing.methods.pde.claim import BEYOND, Claim, claims
+from pricing.outcome import Outcome
+from pricing.problem import Problem
+from pricing.refinement import Run, refine
+from pricing.schema.limits import MAX_TIME_STEPS
+from pricing.schema.methods import FiniteDifference, Pseudospectral
+from pricing.stochastic_volatility import StochasticVolatility
+
+LEAST_LEVELS = 4  # kinks and free boundaries fall between nodes, so errors oscillate
+
+
+class Sizes(NamedTuple):
+    nodes: int
+    variance_nodes: int
+    steps: int
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """x = centre + scale·sinh(y), with y evenly from `first` to `last`."""
+
+    centre: float
+    scale: float
+    first: float
+    last: float
+
+    @classmethod
+    def over(cls, low: float, high: float, centre: float, scale: float) -> Stretch:
+        return cls(centre, scale, *(math.asinh((end - centre) / scale) for end in (low, high)))
+
+    def at(self, shares: Array) -> Array:
+        return self.centre + self.scale * np.sinh(self.first + (self.last - self.first) * shares)
+
+    def slope(self, shares: Array) -> Array:
+        length = self.last - self.first
+        return self.scale * length * np.cosh(self.first + length * shares)
+
+    def share(self, x: Array | float) -> Array:
+        y = np.arcsinh((x - self.centre) / self.scale)
+        return np.asarray((y - self.first) / (self.last - self.first))
+
+
+def price_axis(claim: Claim) -> Stretch:
+    return Stretch.over(claim.low, claim.high, claim.centre, claim.spread)
+
+
+def variance_axis(claim: Claim, model: StochasticVolatility) -> Stretch:
+    typical, most = model.variance_reach(claim.expiry, BEYOND)
+    return Stretch.over(0.0, 1.25 * most, 0.0, typical / 2)
+
+
+def variance_terms(
+    model: StochasticVolatility, v: Array, first: Array, second: Array
+) -> tuple[Array, Array]:
+    """The generator along v, and the mixed term's factor on v, from the matrices of derivatives.
+
+    At 0 the equation itself is the condition. At the top only an inward drift is kept.
+    """
+    drift, spread = model.inflow - model.kappa * v, model.xi * v
+    drift[-1], spread[-1] = min(drift[-1], 0.0), 0.0
+    along = drift[:, None] * first + (model.xi * spread / 2)[:, None] * second
+    return along, (model.rho * spread)[:, None] * first
+
+
+@dataclass(frozen=True, slots=True)
+class Solver:
+    value: Callable[[Claim, Sizes, Backend, Deadline], float]
+    work: Callable[[Claim, Sizes], Work]
+    order: Callable[[Claim], float]
+    ladder: Callable[[Claim], Sequence[int]]
+    steps_a_node: Callable[[Claim], float]
+    variance_nodes_a_node: float
+    least_cells: float
+    """To the finest feature, were the nodes evenly spaced along the stretched axis."""
+
+    def least_nodes(self, claim: Claim) -> float:
+        """Below this the levels say nothing of each other."""
+        axis = price_axis(claim)
+        cells = axis.scale * (axis.last - axis.first) / max(claim.finest, 1e-300)
+        return self.least_cells * cells
+
+    def obstacle(self, problem: Problem) -> str | None:
+        parts = claims(problem)
+        if max(map(self.least_nodes, parts)) > self.ladder(parts[0])[-LEAST_LEVELS]:
+            return "no grid resolves it: the diffusion is too weak beside the drift, the jumps or the gaps between dates"
+        return None
+
+    def solve(
+        self,
+        problem: Problem,
+        settings: FiniteDifference | Pseudospectral,
+        tolerance: float,
+        devices: Dispatcher,
+    ) -> Outcome:
+        scheme = _Scheme(self, claims(problem))
+        if settings.variance_nodes and not scheme.claims[0].stochastic:
+            message = f"{problem.model} has no stochastic variance; drop this"
+            raise refusal(("method", "variance_nodes"), message)
+        given = settings.model_dump(exclude_none=True, exclude={"type"})
+        pinned = scheme.matching(given) if given else None
+        own = replace(scheme, given=given, pinned=pinned)
+        refined = refine(
+            scheme, tolerance, devices, price_bounds(problem), pinned, own if given else None
+        )
+
+        def echo(resolution: int) -> dict[str, int | None]:
+            sizes = (scheme if refined.cut_short else own).sizes(resolution)
+            return sizes._asdict() | (
+                {} if scheme.claims[0].stochastic else {"variance_nodes": None}
+            )
+
+        return refined.outcome(settings, echo)
+
+
+@dataclass(frozen=True, slots=True)
+class _Scheme:
+    solver: Solver
+    claims: list[Claim]
+    given: dict[str, int] | None = None
+    pinned: int | None = None
+    least_levels = LEAST_LEVELS
+
+    def ratios(self) -> dict[str, float]:
+        steps = max(self.solver.steps_a_node(c) * c.step_shares().sum() for c in self.claims)
+        return {
+            "nodes": 1.0,
+            "variance_nodes": self.solver.variance_nodes_a_node,
+            "steps": float(steps),
+        }
+
+    def matching(self, given: dict[str, int]) -> int:
+        """The resolution that goes with the user's first setting."""
+        if "nodes" in given:
+            return given["nodes"]
+        name, ladder = next(iter(given)), self.solver.ladder(self.claims[0])
+        return min(max(round(given[name] / self.ratios()[name]), ladder[0]), ladder[-1])
+
+    def sizes(self, resolution: int) -> Sizes:
+        counts = {name: math.ceil(resolution * ratio) for name, ratio in self.ratios().items()}
+        if self.given and self.pinned:  # a smaller run, to foresee the time, shrinks them all
+            counts |= {
+                name: max(n * resolution // self.pinned, 1) for name, n in self.given.items()
+            }
+        variance_nodes = max(counts["variance_nodes"], 6) if self.claims[0].stochastic else 1
+        return Sizes(counts["nodes"], variance_nodes, min(counts["steps"], MAX_TIME_STEPS))
+
+    def ladder(self) -> Sequence[int]:
+        return [nodes for nodes in self.solver.ladder(self.claims[0]) if self.order(nodes)]
+
+    def work(self, resolution: int) -> Work:
+        parts = [self.solver.work(claim, self.sizes(resolution)) for claim in self.claims]
+        operations = sum(part.operations for part in parts)
+        return Work(parts[0].kind, operations, max(part.memory for part in parts))
+
+    def order(self, resolution: int) -> float:
+        if resolution < max(map(self.solver.least_nodes, self.claims)):
+            return 0.0
+        return min(map(self.solver.order, self.claims))
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
+        sizes = self.sizes(resolution)
+        values = [self.solver.value(claim, sizes, backend, deadline) for claim in self.claims]
+        rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
+        unseen = sum(claim.truncation + rounding * claim.bound for claim in self.claims)
+        return Run(sum(values), unseen)
