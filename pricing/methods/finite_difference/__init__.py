@@ -37,7 +37,7 @@ def _ladder(claim: Claim) -> Sequence[int]:
 
 def _steps_a_node(claim: Claim) -> float:
     """Jumps are explicit, so a step must be short beside the time between them."""
-    return max(1 / 4, claim.jumps.intensity * claim.expiry / 8)
+    return max(1 / 6 if claim.stochastic else 1 / 4, claim.jumps.intensity * claim.expiry / 8)
 
 
 SOLVER = Solver(
@@ -46,6 +46,6 @@ SOLVER = Solver(
     order=lambda claim: 2.0,
     ladder=_ladder,
     steps_a_node=_steps_a_node,
-    variance_nodes_a_node=1 / 4,
+    variance_nodes_a_node=1 / 6,
     least_cells=2.0,
 )

@@ -16,10 +16,7 @@ MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nod
 
 
 class PriceGrid:
-    """Stretched towards the spot and the strike, then nudged so that levels lie on nodes.
-
-    A tridiagonal matrix is three rows: each node's weights on the one before, itself and the next.
-    """
+    """Stretched towards the spot and the strike, then nudged so that levels lie on nodes."""
 
     def __init__(self, claim: Claim, nodes: int) -> None:
         self.claim, axis = claim, price_axis(claim)
@@ -37,11 +34,11 @@ class PriceGrid:
         for matrix in (self.first, self.second):
             matrix[1] = -matrix[0] - matrix[2]
 
-    def generator(self, period: Period, variance: Array | float) -> Array:
-        """Drift, diffusion and discounting; (3, nodes), or (3, variances, nodes)."""
+    def generator(self, period: Period, variances: Array) -> Array:
+        """Drift, diffusion and discounting; tridiagonal, (3, variances, nodes)."""
         rates = np.full(len(self.x), period.rate)
         rates[[0, -1]] = self.claim.edge_rates(period)
-        half = np.asarray(variance)[..., None] / 2
+        half = variances[:, None] / 2
         bands = np.array(
             [
                 half * (b - a) + period.drift * a
@@ -52,8 +49,14 @@ class PriceGrid:
         return bands
 
     def at_expiry(self) -> Array:
-        values = self.claim.exercise_value(self.x) * self._within(*self.claim.paid)
-        return self.claim.with_edges(values, self.x)
+        claim, x = self.claim, self.x
+        values = claim.exercise_value(x) * self._within(*claim.paid)
+        # The node on a kink takes its cell's mean, which removes most of the error near the money.
+        for side, strike in zip((1, -1), claim.paid, strict=True):
+            node = int(np.abs(x - min(max(strike, x[0]), x[-1])).argmin())
+            if 0 < node < len(x) - 1:
+                values[node] += side * claim.slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
+        return claim.with_edges(values, x)
 
     def at_end_of(self, period: Period, values: Array) -> Array:
         if period.exercise:
@@ -88,14 +91,6 @@ class PriceGrid:
             )
             shares.append(0.5 + t - t * np.abs(t) / 2)
         return np.asarray(shares[0] - shares[1])
-
-
-def apply(bands: Array, values: Array) -> Array:
-    """A tridiagonal matrix times the values, along their last axis."""
-    result: Array = bands[1] * values
-    result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
-    result[..., :-1] += bands[2][..., :-1] * values[..., 1:]
-    return result
 
 
 def stencils(points: Array, targets: Array, derivative: int) -> Array:

@@ -100,6 +100,11 @@ class Claim:
     def truncation(self) -> float:
         return 4 * BEYOND * self.bound
 
+    @property
+    def noise(self) -> float:
+        """A gain from exercise that is only rounding."""
+        return 1e-14 * self.bound
+
     def exercise_value(self, x: Array) -> Array:
         return self.constant + self.slope * np.exp(x)
 
@@ -122,9 +127,11 @@ class Claim:
         lengths = np.array([period.length for period in self.periods])
         return np.asarray(np.maximum(np.sqrt(lengths / self.expiry), LEAST_SHARE))
 
-    def step_counts(self, steps: int) -> list[int]:
+    def backwards(self, steps: int) -> list[tuple[Period, int]]:
+        """The periods from the last, each with its time steps."""
         shares = self.step_shares()
-        return [math.ceil(count - 1e-9) for count in (steps * shares / shares.sum()).tolist()]
+        counts = [math.ceil(count - 1e-9) for count in (steps * shares / shares.sum()).tolist()]
+        return list(zip(self.periods, counts, strict=True))[::-1]
 
     def _periods(
         self, rate: Curve, exercises: Array, dates: Array, lower: Array, upper: Array

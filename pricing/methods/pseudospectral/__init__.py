@@ -36,9 +36,7 @@ def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> 
     if any(period.exercise for period in claim.periods):
         finer, worth, back = map(xp.asarray, grid.exercise_tables())
     known: tuple[str, DeviceArray] = "", None
-    for period, count in zip(
-        claim.periods[::-1], claim.step_counts(sizes.steps)[::-1], strict=True
-    ):
+    for period, count in claim.backwards(sizes.steps):
         deadline.check()
         if period.exercise:
             values = (xp.maximum(values.reshape(grid.rows, -1) @ finer, worth) @ back).reshape(-1)
