@@ -46,6 +46,6 @@ SOLVER = Solver(
     order=lambda claim: 2.0,
     ladder=_ladder,
     steps_a_node=_steps_a_node,
-    variance_nodes_a_node=1 / 6,
+    variance_nodes=lambda nodes: 1.75 * nodes**0.5,  # that axis is of fourth order
     least_cells=2.0,
 )

@@ -55,7 +55,9 @@ class PriceGrid:
         for side, strike in zip((1, -1), claim.paid, strict=True):
             node = int(np.abs(x - min(max(strike, x[0]), x[-1])).argmin())
             if 0 < node < len(x) - 1:
-                values[node] += side * claim.slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
+                values[node] += (
+                    side * claim.slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
+                )
         return claim.with_edges(values, x)
 
     def at_end_of(self, period: Period, values: Array) -> Array:
@@ -83,14 +85,9 @@ class PriceGrid:
         return np.asarray(jumps.intensity * matrix)
 
     def _within(self, low: float, high: float) -> Array:
-        """Each node's share of a hat function's mass between two levels, which keeps second order."""
-        nodes, shares = np.arange(len(self.x), dtype=np.float64), []
-        for level in (low, max(high, low)):
-            t = np.clip(
-                nodes - np.interp(level, self.x, nodes, left=-2, right=len(nodes) + 1), -1, 1
-            )
-            shares.append(0.5 + t - t * np.abs(t) / 2)
-        return np.asarray(shares[0] - shares[1])
+        """The share of each node's cell that lies between two levels, which keeps second order."""
+        edges = np.concatenate((self.x[:1], (self.x[1:] + self.x[:-1]) / 2, self.x[-1:]))
+        return np.asarray(np.diff(np.clip(edges, low, max(high, low))) / np.diff(edges))
 
 
 def stencils(points: Array, targets: Array, derivative: int) -> Array:

@@ -21,10 +21,14 @@ def apply(bands: Array, values: Array) -> Array:
 def solve(bands: Array, known: Array) -> Array:
     """Several lines are solved as one long system; nothing links a line's end to the next."""
     below, middle, above = bands.reshape(3, -1)
-    return np.asarray(dgtsv(below[1:], middle, above[:-1], known.reshape(-1))[3]).reshape(known.shape)
+    return np.asarray(dgtsv(below[1:], middle, above[:-1], known.reshape(-1))[3]).reshape(
+        known.shape
+    )
 
 
-def solve_above(bands: Array, known: Array, floor: Array, held: Mask, noise: float) -> tuple[Array, Mask]:
+def solve_above(
+    bands: Array, known: Array, floor: Array, held: Mask, noise: float
+) -> tuple[Array, Mask]:
     """Solves min(bands·u - known, u - floor) = 0 on each line, and says where u is on its floor.
 
     Policy iteration starts from `held` and assumes nothing of that set's shape, so it finds the two

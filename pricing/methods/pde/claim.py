@@ -94,7 +94,8 @@ class Claim:
         """Where the value has a kink or a jump."""
         growth = max(0.0, -sum(min(period.rate, 0.0) * period.length for period in self.periods))
         self.bound = max(abs(self.constant), at_hit) * math.exp(growth)
-        self._find_domain(np.union1d(np.append(dates, exercises), (0.0, self.expiry)))
+        self._find_domain()
+        self.finest = self._finest(np.union1d(np.append(dates, exercises), (0.0, self.expiry)))
 
     @property
     def truncation(self) -> float:
@@ -153,7 +154,7 @@ class Claim:
         columns = (lengths, rates, carries + self.asset.drift(1.0), variances, early, lows, highs)
         return [Period(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
-    def _find_domain(self, events: Array) -> None:
+    def _find_domain(self) -> None:
         asset, expiry = self.asset, self.expiry
         carries = np.append(0.0, asset.carry.totals(piece_ends([asset.carry], expiry)))
         down, up = tails.reach(asset, expiry, BEYOND)
@@ -172,17 +173,22 @@ class Claim:
         self.spread = self.deviation + float(np.ptp(near) + np.ptp(carries)) / 2
         """Nodes gather within this distance of the centre."""
 
-        if self.stochastic:
-            diffusion = replace(self.stochastic, jumps=NO_JUMPS)
-            variances = tails.deviation(diffusion, expiry) ** 2 / expiry * np.diff(events)
+    def _finest(self, events: Array) -> float:
+        """The narrowest feature: one period's deviation, the layer that drift holds against
+        diffusion, or the peak that is left by the paths on which the variance falls to 0."""
+        model, peak = self.stochastic, 1.0
+        if model:
+            average = (
+                tails.deviation(replace(model, jumps=NO_JUMPS), self.expiry) ** 2 / self.expiry
+            )
+            variances = average * np.diff(events)
+            if model.xi:
+                peak = min(peak, (model.v0 + model.inflow * self.expiry) / model.xi)
         else:
-            variances = getattr(asset, "variance", ZERO).increments(events[1:])
+            variances = getattr(self.asset, "variance", ZERO).increments(events[1:])
         total = float(variances.sum())
         drift = sum(abs(period.drift) * period.length for period in self.periods) + total / 2
-        self.finest = min(
-            math.sqrt(max(variances.min(), 0.0)), total / drift if drift else 1.0, 1.0
-        )
-        """The narrowest feature: one period's deviation, or the layer that drift holds against diffusion."""
+        return min(math.sqrt(max(variances.min(), 0.0)), total / drift if drift else 1.0, peak)
 
 
 def claims(problem: Problem) -> list[Claim]:

@@ -61,7 +61,7 @@ def price_axis(claim: Claim) -> Stretch:
 
 def variance_axis(claim: Claim, model: StochasticVolatility) -> Stretch:
     typical, most = model.variance_reach(claim.expiry, BEYOND)
-    return Stretch.over(0.0, 1.25 * most, 0.0, typical / 2)
+    return Stretch.over(0.0, 1.25 * most, 0.0, typical)
 
 
 def variance_terms(
@@ -84,7 +84,7 @@ class Solver:
     order: Callable[[Claim], float]
     ladder: Callable[[Claim], Sequence[int]]
     steps_a_node: Callable[[Claim], float]
-    variance_nodes_a_node: float
+    variance_nodes: Callable[[int], float]
     least_cells: float
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
 
@@ -135,23 +135,20 @@ class _Scheme:
     pinned: int | None = None
     least_levels = LEAST_LEVELS
 
-    def ratios(self) -> dict[str, float]:
+    def usual(self, nodes: int) -> dict[str, int]:
         steps = max(self.solver.steps_a_node(c) * c.step_shares().sum() for c in self.claims)
-        return {
-            "nodes": 1.0,
-            "variance_nodes": self.solver.variance_nodes_a_node,
-            "steps": float(steps),
-        }
+        variance_nodes = math.ceil(self.solver.variance_nodes(nodes))
+        return {"nodes": nodes, "variance_nodes": variance_nodes, "steps": math.ceil(nodes * steps)}
 
     def matching(self, given: dict[str, int]) -> int:
-        """The resolution that goes with the user's first setting."""
-        if "nodes" in given:
-            return given["nodes"]
+        """The nodes that go with the user's first setting."""
         name, ladder = next(iter(given)), self.solver.ladder(self.claims[0])
-        return min(max(round(given[name] / self.ratios()[name]), ladder[0]), ladder[-1])
+        return given.get("nodes") or min(
+            ladder, key=lambda n: abs(self.usual(n)[name] - given[name])
+        )
 
     def sizes(self, resolution: int) -> Sizes:
-        counts = {name: math.ceil(resolution * ratio) for name, ratio in self.ratios().items()}
+        counts = self.usual(resolution)
         if self.given and self.pinned:  # a smaller run, to foresee the time, shrinks them all
             counts |= {
                 name: max(n * resolution // self.pinned, 1) for name, n in self.given.items()

@@ -96,8 +96,10 @@ def _work(claim: Claim, sizes: Sizes) -> Work:
 
 
 def _order(claim: Claim) -> float:
-    """A free boundary is no smoother than second order; all else converges faster than any power."""
-    return 1.5 if claim.american else 3.0
+    """Convergence is spectral only in the limit, and at a free boundary not at all."""
+    if claim.american:
+        return 1.0
+    return 2.0 if claim.stochastic else 3.0
 
 
 def _ladder(claim: Claim) -> Sequence[int]:
@@ -112,6 +114,6 @@ SOLVER = Solver(
     _order,
     _ladder,
     steps_a_node=lambda claim: 2.0 if claim.american else 0.5,
-    variance_nodes_a_node=1 / 3,
+    variance_nodes=lambda nodes: nodes / 3,
     least_cells=2.0,
 )
