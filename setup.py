@@ -1,4 +1,4 @@
-"""Builds the optional simulation extension, once for each instruction set.
+"""Builds the optional CPU extension, once for each instruction set.
 
 Without a C++17 compiler the builds are skipped, and NumPy prices everything.
 """

@@ -1,1 +1,1 @@
-"""The CPU back ends: NumPy, which is always there, and the optional compiled simulations."""
+"""The CPU back ends: NumPy, which is always there, and the optional compiled extension."""

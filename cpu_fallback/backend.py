@@ -9,8 +9,10 @@ import numpy as np
 from cpu_fallback.draws import normals
 from cpu_fallback.payoffs import sample
 from cpu_fallback.stepper import NumpyStepper
+from cpu_fallback.sweep import solve, solve_above
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
+from pricing.tridiagonal import Floor
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
 
@@ -23,8 +25,14 @@ class NumpyBackend:
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
 
+    def to_host(self, values: Array) -> Array:
+        return values
+
     def stepper(self, shape: tuple[int, ...]) -> NumpyStepper:
         return NumpyStepper(shape, self.threads)
+
+    def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
+        return solve_above(bands, known, floor) if floor else solve(bands, known)
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * len(simulation.walk)), 8)

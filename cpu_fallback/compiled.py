@@ -1,16 +1,19 @@
-"""Simulations in the optional compiled extension. ctypes releases the GIL for each call."""
+"""Simulations and sweeps in the optional extension. ctypes releases the GIL for each call."""
 
 from __future__ import annotations
 
 import ctypes
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cpu_fallback.backend import NumpyBackend
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
+from pricing.tridiagonal import Floor
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
@@ -40,13 +43,35 @@ def _path(instruction_set: str) -> str | None:
     return spec.origin if spec else None
 
 
+def _address(array: NDArray[Any], shape: tuple[int, ...], dtype: type = np.float64) -> int:
+    if array.shape != shape or array.dtype != dtype or not array.flags.c_contiguous:
+        raise TypeError(f"the extension needs a contiguous {shape} array of {dtype.__name__}")
+    return array.ctypes.data
+
+
 class CompiledBackend(NumpyBackend):
     def __init__(self, instruction_set: str, threads: int) -> None:
         super().__init__(threads)
         self.name = f"compiled ({instruction_set})"
         self.path_steps_per_call = 8 * BLOCK_PATH_STEPS * threads
-        self._simulate = ctypes.CDLL(_path(instruction_set)).simulate
+        library = ctypes.CDLL(_path(instruction_set))
+        self._simulate, self._sweep = library.simulate, library.sweep
+        self._sweep.argtypes = [*[ctypes.c_void_p] * 5, ctypes.c_int, ctypes.c_int, ctypes.c_double]
+        self._sweep.restype = None
         self._simulate.argtypes, self._simulate.restype = [ctypes.POINTER(_Call)], None
+
+    def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
+        values = np.empty(known.shape)
+        self._sweep(
+            _address(bands, (3, *known.shape)),
+            _address(known, known.shape),
+            _address(floor.values, known.shape) if floor else None,
+            _address(floor.held, known.shape, np.bool_) if floor else None,
+            values.ctypes.data,
+            *known.shape,
+            floor.noise if floor else 0.0,
+        )
+        return values
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         tables, sobol = simulation.tables(), simulation.sobol

@@ -27,6 +27,9 @@ class CupyBackend:
         self.steps = Launcher(cupy, step_program())
         self.uploaded: tuple[Simulation, list[DeviceArray]] | None = None
 
+    def to_host(self, values: DeviceArray) -> Array:
+        return np.asarray(values.get())
+
     def stepper(self, shape: tuple[int, ...]) -> CupyStepper:
         return CupyStepper(self.xp, self.steps, shape)
 
@@ -53,5 +56,4 @@ class CupyBackend:
             partials,
         )
         self.simulations.launch("add_blocks", 1, partials, blocks, sums)
-        on_host: Array = sums.get()
-        return on_host
+        return self.to_host(sums)

@@ -52,7 +52,8 @@ class Gpu:
         self.memory = int(JOB_SHARE * free)
         self.double_slowdown = int(device.attributes["SingleToDoublePrecisionPerfRatio"])
         cupy.fft.config.get_plan_cache().set_memsize(int(PLAN_SHARE * free))
-        float(cupy.fft.irfft(cupy.fft.rfft(cupy.exp(cupy.zeros(8))))[0])  # loads every library
+        float(cupy.fft.irfft(cupy.fft.rfft(cupy.exp(cupy.zeros(8))))[0])  # loads each library
+        float((cupy.linalg.inv(cupy.eye(2)) @ cupy.zeros(2))[0])
         name = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
         self.backend = CupyBackend(cupy, name, device.attributes["MultiProcessorCount"])
 

@@ -27,7 +27,7 @@ def examine(settings: Settings) -> int:
         print("  Install a C++17 compiler, then install pathprice again.")
     for instruction_set in usable_builds():
         backend = CompiledBackend(instruction_set, settings.threads)
-        if _passes(self_test.simulations(FULL_PATHS), backend):
+        if _passes(self_test.for_the_cpu(FULL_PATHS), backend):
             cpu = backend
         else:
             healthy = False
@@ -43,7 +43,7 @@ def examine(settings: Settings) -> int:
             f"GPU: {gpu.backend.name}, {gpu.memory >> 20} MB for a job, "
             f"double precision at 1/{gpu.double_slowdown} of single"
         )
-        checks = [*self_test.simulations(FULL_PATHS), *self_test.roll_backs(FULL_SCALE)]
+        checks = self_test.for_the_gpu(FULL_PATHS, FULL_SCALE)
         if not gpu.run(partial(_passes, checks), NEVER):
             return 1
         _report_crossovers(cpu, gpu)

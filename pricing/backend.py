@@ -54,6 +54,8 @@ class Work:
     memory: int
     """Peak bytes."""
     double: bool = True
+    compiled: bool = False
+    """Whether the compiled extension would speed it up."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +99,8 @@ class Backend(Protocol):
     """NumPy or CuPy."""
     path_steps_per_call: int
     """How much to simulate between two looks at the clock."""
+
+    def to_host(self, values: DeviceArray) -> Array: ...
 
     def stepper(self, shape: tuple[int, ...]) -> Stepper: ...
 

@@ -12,7 +12,7 @@ from pricing.arrays import Array
 
 def lobatto_points(count: int) -> Array:
     """Ascending."""
-    return np.sin(np.linspace(-np.pi / 2, np.pi / 2, count))
+    return np.sin(np.linspace(-np.pi / 2, np.pi / 2, count), dtype=np.float64)
 
 
 def _barycentric_weights(count: int) -> Array:

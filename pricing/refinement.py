@@ -23,6 +23,7 @@ from pricing.schema.methods import NamedMethod
 from pricing.schema.result import Device
 
 SAFETY = 2.0
+SLOWEST = 1.1  # the ratio of one change to the next
 LONG_STEP_MEMORY = 2**28  # past this one step, which nothing interrupts, can take a second
 
 OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
@@ -103,7 +104,11 @@ def discretization_error(levels: Sequence[Level], order: float) -> float:
     if change <= levels[-1].unseen:
         return change
     observed = changes[1] / changes[0] if changes[0] else shrink
-    return change * max(1.0, SAFETY / (min(max(observed, ratio), shrink) - 1))
+    # One slow change is taken for noise. Steps that all go one way, and all slowly, are not.
+    steps = [fine.value - coarse.value for coarse, fine in pairwise(levels)]
+    creeping = len(steps) > 2 and all(0 < a * b < ratio * b * b for a, b in pairwise(steps))
+    slowest = SLOWEST if creeping else ratio
+    return change * max(1.0, SAFETY / (min(max(observed, slowest), shrink) - 1))
 
 
 def refine(

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log1p
+from scipy.special import exprel, log1p
 
 from pricing.arrays import Array, Complex, Mask, expm1_ratio, log1p_ratio
 from pricing.curves import ZERO
@@ -86,7 +86,7 @@ class StochasticVolatility(Asset):
 
         v is a noncentral chi-square, whose root has Gaussian tails.
         """
-        memory = time * float(expm1_ratio(np.array([min(-self.kappa * time, 30.0) + 0j]))[0].real)
+        memory = time * float(exprel(min(-self.kappa * time, 30.0)))
         inflow = self.inflow + self.jumps.intensity * self.variance_jump
         mean = max(self.v0, self.v0 + (inflow - self.kappa * self.v0) * memory)
         exponent = math.log((8 + 8 * abs(self.kappa) * time) / probability)

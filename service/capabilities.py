@@ -18,6 +18,10 @@ _LIMITS = {
     "paths": limits.MAX_PATHS,
     "path_integral_nodes": limits.MAX_LINE_NODES,
     "grid_nodes": limits.MAX_GRID_NODES,
+    "fourier_nodes": limits.MAX_FOURIER_NODES,
+    "finite_difference_nodes": limits.MAX_DIFFERENCE_NODES,
+    "pseudospectral_nodes": limits.MAX_SPECTRAL_NODES,
+    "lattice_steps": limits.MAX_SCHEDULE,
     "time_limit": limits.MAX_TIME_LIMIT,
 }
 

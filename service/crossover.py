@@ -10,11 +10,13 @@ from functools import partial
 from typing import Any, get_args
 
 from gpu_engines.device import Gpu
-from pricing.backend import NEVER, Backend, JobKind
-from pricing.methods import grid, monte_carlo, path_integral
+from pricing.backend import NEVER, Backend, Deadline, JobKind
+from pricing.methods import grid, monte_carlo, path_integral, pseudospectral
 from pricing.methods.monte_carlo.simulation import Simulation
+from pricing.methods.pde.claim import claims
+from pricing.methods.pde.scheme import Sizes
 from pricing.schema.methods import MonteCarlo
-from service.self_test import sample_problem
+from service.self_test import HESTON, sample_problem
 
 KINDS: tuple[JobKind, ...] = get_args(JobKind)
 LONGEST_SECONDS = 0.3  # no larger job is tried once either device takes this long
@@ -64,6 +66,13 @@ def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
         for paths in (4**power for power in range(4, 13)):
             yield paths * simulation.cost, partial(_simulate, simulation, paths)
         return
+    if kind == "pseudospectral":
+        (dense,) = claims(sample_problem(model=HESTON, type="vanilla"))
+        for nodes in (25, 32, 40, 50, 64, 80, 100, 128):
+            counts, solver = Sizes(nodes, nodes // 3, nodes // 2), pseudospectral.SOLVER
+            task = partial(solver.value, dense, counts)
+            yield solver.work(dense, counts).operations, partial(_without_deadline, task)
+        return
     if kind == "grid":
         bermudan: dict[str, Any] = {"exercise": "bermudan", "exercise_times": 9}
         (claim,) = grid.claims(sample_problem(2, type="basket", combine="max", **bermudan), 1)
@@ -80,3 +89,7 @@ def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
 
 def _simulate(simulation: Simulation, paths: int, backend: Backend) -> object:
     return backend.simulate(simulation, 0, paths)
+
+
+def _without_deadline(task: Callable[[Backend, Deadline], object], backend: Backend) -> object:
+    return task(backend, NEVER)

@@ -31,6 +31,21 @@ EXAMPLES: dict[str, dict[str, Any]] = {
             "volatility": {"times": [0.5, 1], "implied": [0.22, 0.2]},
         },
     },
+    "vanilla: American put": {
+        "instrument": {"type": "vanilla", **_CALL, "right": "put", "exercise": "american"},
+        "market": _MARKET,
+        "model": _MODEL,
+    },
+    "vanilla: American put under Heston": {
+        "instrument": {"type": "vanilla", **_CALL, "right": "put", "exercise": "american"},
+        "market": _MARKET,
+        "model": {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.05, "xi": 0.5, "rho": -0.7},
+    },
+    "vanilla: call under variance gamma": {
+        "instrument": {"type": "vanilla", **_CALL},
+        "market": _MARKET,
+        "model": {"type": "variance_gamma", "sigma": 0.12, "theta": -0.14, "nu": 0.2},
+    },
     "digital: FX, pays cash": {
         "instrument": {
             "type": "digital",

@@ -28,7 +28,7 @@ class Hardware:
     def compiled(self) -> CompiledBackend | None:
         for instruction_set in reversed(usable_builds()):
             backend = CompiledBackend(instruction_set, self.threads)
-            if not (fault := self_test.first_fault(backend, self_test.simulations())):
+            if not (fault := self_test.first_fault(backend, self_test.for_the_cpu())):
                 return backend
             log.warning("%s failed its self-test and is not used: %s", backend.name, fault)
         return None
@@ -55,7 +55,7 @@ class Hardware:
 
 
 def _tested_gpu() -> Gpu:
-    gpu, checks = Gpu(), [*self_test.simulations(), *self_test.roll_backs()]
+    gpu, checks = Gpu(), self_test.for_the_gpu()
     if fault := gpu.run(lambda backend: self_test.first_fault(backend, checks), NEVER):
         gpu.close()
         raise NoGpuError(f"the GPU failed its self-test ({fault}); run `pathprice doctor`")

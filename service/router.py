@@ -57,7 +57,7 @@ class Router:
                 f"{self.settings.job_memory_mb} MB"
             )
         backend = self.hardware.numpy
-        if work.kind == "monte_carlo" and work.operations >= self.settings.compiled_work:
+        if work.compiled and work.operations >= self.settings.compiled_work:
             backend = self.hardware.compiled or backend
         return task(backend), Device(type="cpu", name=backend.name, reason=reason)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -13,9 +13,12 @@ import numpy as np
 from cpu_fallback.backend import NumpyBackend
 from pricing.arrays import Array
 from pricing.backend import NEVER, Backend
-from pricing.methods import grid, monte_carlo, path_integral
+from pricing.curves import Curve
+from pricing.methods import finite_difference, grid, monte_carlo, path_integral, pseudospectral
 from pricing.methods.convolution.scheme import Claim
 from pricing.methods.monte_carlo.simulation import Simulation
+from pricing.methods.pde.claim import claims
+from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.problem import Problem, resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
@@ -30,6 +33,8 @@ _BARRIER: dict[str, Any] = {
     "rebate": 2,
 }
 _BERMUDAN: dict[str, Any] = {"exercise": "bermudan", "exercise_times": 3}
+AMERICAN: dict[str, Any] = {"type": "vanilla", "exercise": "american"}
+HESTON = {"type": "heston", "v0": 0.05, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.5}
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,14 +60,14 @@ def first_fault(backend: Backend, checks: Iterable[Check]) -> str | None:
     return None
 
 
-def sample_problem(assets: int = 1, **instrument: Any) -> Problem:
+def sample_problem(assets: int = 1, model: Any = None, **instrument: Any) -> Problem:
     """A one-year put near the money, unless `instrument` says otherwise."""
     # Term structures that differ by asset make a grid's steps correlated along its axes.
     curves = [{"times": [0.4, 1], "instantaneous": [0.25, 0.25 + 0.1 * i]} for i in range(assets)]
     request = {
         "instrument": {"right": "put", "strike": 102, "expiry": 1, **instrument},
         "market": {"spot": [100.0 + 2 * i for i in range(assets)], "rate": 0.04},
-        "model": {"type": "black_scholes", "volatility": curves, "correlation": 0.4},
+        "model": model or {"type": "black_scholes", "volatility": curves, "correlation": 0.4},
     }
     return resolve(validate(request))
 
@@ -97,11 +102,44 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
         yield Check(name, partial(_values, method.claims(problem, 1), nodes * scale))
 
 
+def for_the_cpu(paths: int = 333) -> list[Check]:
+    """One exercise boundary takes a single pass of the sweep, and two take its iteration."""
+    one = sample_problem(model=HESTON, **AMERICAN)
+    two = replace(sample_problem(**AMERICAN), rate=Curve((-0.01,)))
+    return [
+        *simulations(paths),
+        *(
+            Check(f"finite_difference: {name}", partial(_solved, finite_difference.SOLVER, problem))
+            for name, problem in (("one boundary", one), ("two boundaries", two))
+        ),
+    ]
+
+
+def for_the_gpu(paths: int = 333, scale: int = 1) -> list[Check]:
+    dense = {"bermudan": {"type": "vanilla", **_BERMUDAN}, "american": AMERICAN}
+    return [
+        *simulations(paths),
+        *roll_backs(scale),
+        *(
+            Check(
+                f"pseudospectral: {name}",
+                partial(_solved, pseudospectral.SOLVER, sample_problem(model=HESTON, **terms)),
+            )
+            for name, terms in dense.items()
+        ),
+    ]
+
+
+def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:
+    (claim,) = claims(problem)
+    return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER).value])
+
+
 def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:
     """Over a range far along the sequence. The count of paying paths is left out, being a step."""
     sums: Array = backend.simulate(simulation, 2**33 + 64, paths)[:-1].sum(axis=1)
     return sums
 
 
-def _values(claims: list[Claim], nodes: int, backend: Backend) -> Array:
-    return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in claims])
+def _values(parts: list[Claim], nodes: int, backend: Backend) -> Array:
+    return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in parts])

@@ -1,2 +1,3 @@
 // setup.py gives this file its instruction set.
 #include "simulate.h"
+#include "sweep.h"

@@ -1,5 +1,6 @@
 // Runs on any processor, and so is the one to ask which other builds may be loaded.
 #include "simulate.h"
+#include "sweep.h"
 
 // 0, 1 or 2 for the baseline, AVX2 and AVX-512.
 extern "C" __attribute__((visibility("default"))) int processor_level() {

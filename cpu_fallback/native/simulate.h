@@ -1,4 +1,4 @@
-// The extension's body. setup.py compiles it once for each instruction set; compiled.py loads it.
+// The extension's simulations. setup.py compiles them once for each instruction set.
 
 #include "pack.h"
 #include "job.h"

@@ -29,7 +29,7 @@ def backend(request):
 
 
 def test_the_self_test(backend):
-    assert self_test.first_fault(backend, self_test.simulations(5001)) is None
+    assert self_test.first_fault(backend, self_test.for_the_cpu(5001)) is None
 
 
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])

@@ -44,6 +44,9 @@ class CupyDouble:
         for name in UFUNCS:
             setattr(self, name, self._ufunc(name))
         self.zeros = self._bound(real.zeros, np.zeros)
+        self.eye = self._bound(real.eye, np.eye)
+        inverse = self._bound(real.linalg.inv, lambda matrix: np.linalg.inv(operand(matrix)))
+        self.linalg = SimpleNamespace(inv=inverse)
         self.arange = self._bound(real.arange, np.arange)
         self.empty = self._bound(real.empty, lambda shape, dtype: np.full(shape, np.nan, dtype))
         self.stack = self._bound(real.stack, lambda parts: np.stack([*map(operand, parts)]))

@@ -64,6 +64,6 @@ def _arithmetic(function, reflected):
     return method
 
 
-for _name in ("add", "sub", "mul", "truediv"):
+for _name in ("add", "sub", "mul", "truediv", "matmul"):
     setattr(DeviceArray, f"__{_name}__", _arithmetic(getattr(operator, _name), reflected=False))
     setattr(DeviceArray, f"__r{_name}__", _arithmetic(getattr(operator, _name), reflected=True))

@@ -13,21 +13,25 @@ from pricing.backend import Backend, Deadline, Work
 from pricing.methods.finite_difference import adi, crank_nicolson
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes, Solver
+from pricing.outcome import Estimate
+from pricing.tridiagonal import Sweeper
 
 LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
 
 
-def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> float:
+def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> Estimate:
+    if not isinstance(backend, Sweeper):
+        raise TypeError("finite differences run on the CPU")
     if claim.stochastic:
-        return adi.value(claim, claim.stochastic, sizes, deadline)
-    return crank_nicolson.value(claim, sizes, deadline)
+        return adi.value(claim, claim.stochastic, sizes, backend, deadline)
+    return crank_nicolson.value(claim, sizes, backend, deadline)
 
 
 def _work(claim: Claim, sizes: Sizes) -> Work:
     nodes, dense = sizes.nodes * sizes.variance_nodes, sizes.nodes**2 * (claim.jumps.intensity > 0)
     a_step = 1000 + nodes + dense * sizes.variance_nodes**0.5 / 100
-    return Work(None, a_step * sizes.steps, 8 * (24 * nodes + 6 * dense))
+    return Work(None, a_step * sizes.steps, 8 * (24 * nodes + 6 * dense), compiled=True)
 
 
 def _ladder(claim: Claim) -> Sequence[int]:
@@ -43,9 +47,11 @@ def _steps_a_node(claim: Claim) -> float:
 SOLVER = Solver(
     _value,
     _work,
-    order=lambda claim: 2.0,
+    order=lambda claim: 1.5 if claim.digital else 2.0,  # a jump reaches second order late
     ladder=_ladder,
     steps_a_node=_steps_a_node,
-    variance_nodes=lambda nodes: 1.75 * nodes**0.5,  # that axis is of fourth order
+    variance_nodes=lambda claim, nodes: (
+        1.75 * claim.slant * nodes**0.5
+    ),  # that axis is of fourth order
     least_cells=2.0,
 )

@@ -3,8 +3,9 @@
 The mixed derivative and the jump integral are explicit. The value is smooth in the variance, so
 that axis has few nodes and five-point differences. Arrays are (variance nodes, nodes).
 
-For early exercise the last sweep, along the price, is a complementarity problem. The other sweeps
-see the exercise as a source term from the stage before, as in Ikonen and Toivanen's splitting.
+For early exercise each stage's last sweep, along the price, is a complementarity problem. The
+other sweep sees exercise as a source term from the stage before, as in Ikonen and Toivanen's
+splitting; a whole step's lag would leave an error of first order.
 """
 
 from __future__ import annotations
@@ -14,15 +15,18 @@ import numpy as np
 from pricing.arrays import Array
 from pricing.backend import Deadline
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.finite_difference.tridiagonal import apply, solve, solve_above
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
+from pricing.outcome import Estimate
 from pricing.stochastic_volatility import StochasticVolatility
+from pricing.tridiagonal import Floor, Sweeper, apply
 
 THETA = 1 / 3  # the least that is stable with a mixed derivative
 
 
-def value(claim: Claim, model: StochasticVolatility, sizes: Sizes, deadline: Deadline) -> float:
+def value(
+    claim: Claim, model: StochasticVolatility, sizes: Sizes, backend: Sweeper, deadline: Deadline
+) -> Estimate:
     grid = PriceGrid(claim, sizes.nodes)
     v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
     along_v, mixed = variance_terms(model, v, stencils(v, v, 1), stencils(v, v, 2))
@@ -45,17 +49,17 @@ def value(claim: Claim, model: StochasticVolatility, sizes: Sizes, deadline: Dea
             weight = step if implicit else THETA * step
             sweep_v, sweep_x = np.linalg.inv(identity - weight * along_v), -weight * along_x
             sweep_x[1] += 1
-            euler, change = step * rate(values, along_x), None
-            for _ in range(1 if implicit else 2):
+            euler = change = step * rate(values, along_x)
+            for stage in range(1 if implicit else 2):
                 known = euler + step * support
-                if change is not None:
+                if stage:
                     known += step / 2 * rate(change, along_x, 1 - 2 * THETA)
                 known = sweep_v @ known - step * support
                 if claim.american:
-                    change, held = solve_above(sweep_x, known, floor - values, held, claim.noise)
+                    change = backend.sweep(sweep_x, known, Floor(floor - values, held, claim.noise))
                     support = held * (apply(sweep_x, change) - known) / step
                 else:
-                    change = solve(sweep_x, known)
+                    change = backend.sweep(sweep_x, known)
             values = values + change
     at_v0, at_spot = stencils(v, np.array([model.v0]), 0)[0], stencils(grid.x, np.zeros(1), 0)[0]
-    return claim.today(float(at_v0 @ values @ at_spot))
+    return claim.today(grid.x, at_v0 @ values, at_spot)

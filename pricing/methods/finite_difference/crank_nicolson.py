@@ -6,15 +6,16 @@ import numpy as np
 
 from pricing.backend import Deadline
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.finite_difference.tridiagonal import apply, solve, solve_above
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes
+from pricing.outcome import Estimate
+from pricing.tridiagonal import Floor, Sweeper, apply
 
 
-def value(claim: Claim, sizes: Sizes, deadline: Deadline) -> float:
+def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> Estimate:
     grid = PriceGrid(claim, sizes.nodes)
-    values, floor = grid.at_expiry()[None], claim.exercise_value(grid.x)[None]
-    jumps, held = grid.jump_matrix(), np.zeros(values.shape, dtype=bool)
+    values, jumps = grid.at_expiry()[None], grid.jump_matrix()
+    floor = Floor(claim.exercise_value(grid.x)[None], np.zeros(values.shape, bool), claim.noise)
     for period, count in claim.backwards(sizes.steps):
         values = grid.at_end_of(period, values)
         generator = grid.generator(period, np.array([period.variance]))
@@ -28,8 +29,5 @@ def value(claim: Claim, sizes: Sizes, deadline: Deadline) -> float:
             matrix = generator * (-step if implicit else -step / 2)
             matrix[1] += 1
             before, last_step = values, step
-            if claim.american:
-                values, held = solve_above(matrix, known, floor, held, claim.noise)
-            else:
-                values = solve(matrix, known)
-    return claim.today(float(stencils(grid.x, np.zeros(1), 0)[0] @ values[0]))
+            values = backend.sweep(matrix, known, floor if claim.american else None)
+    return claim.today(grid.x, values[0], stencils(grid.x, np.zeros(1), 0)[0])

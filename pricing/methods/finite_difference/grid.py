@@ -25,7 +25,8 @@ class PriceGrid:
             node = round(share * (nodes - 1))
             if 0 < share < 1 and all(abs(node - other) >= 3 for other in knots):
                 knots[node] = share
-        self.x = axis.at(np.interp(np.arange(nodes), *zip(*sorted(knots.items()), strict=True)))
+        fitted = np.array(sorted(knots.items()))
+        self.x = axis.at(np.interp(np.arange(nodes), fitted[:, 0], fitted[:, 1]))
 
         back, ahead = np.diff(self.x)[:-1], np.diff(self.x)[1:]
         self.first, self.second = np.zeros((2, 3, nodes))
@@ -106,9 +107,9 @@ def stencils(points: Array, targets: Array, derivative: int) -> Array:
 def time_steps(length: float, count: int) -> Iterator[tuple[float, bool]]:
     """Each step's length, and whether it is fully implicit.
 
-    Steps grow linearly, as a kink or a free boundary moves like the root of time. The first two are
-    taken as implicit halves (Rannacher, 1984), which damp what Crank-Nicolson would leave ringing.
+    Steps grow linearly, as a kink or a free boundary moves like the root of time. The first three
+    are implicit halves (Rannacher, 1984), which damp what Crank-Nicolson would leave ringing.
     """
     for k in range(count):
         step = length * (2 * k + 1) / count**2
-        yield from [(step / 2, True)] * 2 if k < 2 else [(step, False)]
+        yield from [(step / 2, True)] * 2 if k < 3 else [(step, False)]

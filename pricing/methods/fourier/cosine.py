@@ -28,7 +28,7 @@ class Cosine:
         """Frequencies, the density's coefficients, and a smooth bound on their size."""
         if count not in self.known:
             width = self.high - self.low
-            u = np.arange(count) * (math.pi / width)
+            u = np.arange(count, dtype=np.float64) * (math.pi / width)
             w = 1j * u[1:]
             logs = self.law.cumulant(w)
             coefficients = np.append(0.5, np.exp(logs + w * (self.law.drift - self.low)).real)

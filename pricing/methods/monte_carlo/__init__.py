@@ -60,7 +60,7 @@ class _Run:
         simulation = self.simulation
         memory = 2**22 + 512 * len(simulation.walk) + 8 * simulation.rows.size
         operations = (target - self.paths) * simulation.cost
-        work = Work("monte_carlo", operations, memory, double=not simulation.single)
+        work = Work("monte_carlo", operations, memory, double=not simulation.single, compiled=True)
         task = partial(_simulate, simulation, self.paths, target, devices.deadline)
         (sums, self.paths), self.device = devices.run(work, task)
         self.sums = self.sums + sums

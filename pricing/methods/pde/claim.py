@@ -25,6 +25,7 @@ from pricing.curves import ZERO, Curve, piece_ends
 from pricing.dynamics import Asset
 from pricing.jumps import NO_JUMPS, NormalJumps
 from pricing.methods.numeraire import SHARES, paid_span, rebate_parts, tilt_for
+from pricing.outcome import Estimate
 from pricing.problem import Problem
 from pricing.stochastic_volatility import StochasticVolatility
 
@@ -57,6 +58,7 @@ class Claim:
         if not isinstance(asset, Asset):
             raise TypeError(f"no pricing equation under {problem.model}")
         self.sign, self.at_hit, self.expiry = sign, at_hit, contract.expiry
+        self.digital = payoff.jump > 0 and payoff.strike > 0
         self.american = isinstance(contract, American)
         self.constant, self.slope = payoff.cash, payoff.asset * asset.spot
         self.paid = paid_span(payoff, asset.log_ratio(payoff.strike))
@@ -102,6 +104,12 @@ class Claim:
         return 4 * BEYOND * self.bound
 
     @property
+    def slant(self) -> float:
+        """How much finer features are for diffusion that runs obliquely across the two axes."""
+        model = self.stochastic
+        return float(max(1 - model.rho**2, 0.02) ** -0.25) if model and model.xi else 1.0
+
+    @property
     def noise(self) -> float:
         """A gain from exercise that is only rounding."""
         return 1e-14 * self.bound
@@ -120,11 +128,23 @@ class Claim:
         """The discounting at either end of the domain; none at a barrier."""
         return period.rate * (self.lower < self.low), period.rate * (self.upper > self.high)
 
-    def today(self, value: float) -> float:
-        return self.sign * (max(value, self.constant + self.slope) if self.exercise_now else value)
+    def today(self, x: Array, values: Array, at_spot: Array) -> Estimate:
+        """The price from the values on the nodes, with the doubt of a free boundary close by.
+
+        Levels cannot show that doubt: while the spot lies in an exercised cell, they all agree.
+        """
+        value, doubt = float(at_spot @ values), 0.0
+        if self.american:
+            node = int(np.searchsorted(x, 0.0))
+            excess = (values - self.exercise_value(x))[max(node - 3, 0) : node + 3]
+            if excess.min() < excess.max() / 100:
+                doubt = float(np.abs(np.diff(excess, 2)).max()) / 4
+        if self.exercise_now:
+            value = max(value, self.constant + self.slope)
+        return Estimate(self.sign * value, doubt)
 
     def step_shares(self) -> Array:
-        """Every period starts from a fresh kink, so a short one needs more than its part of the steps."""
+        """Each period starts from a fresh kink, so a short one needs more than its part."""
         lengths = np.array([period.length for period in self.periods])
         return np.asarray(np.maximum(np.sqrt(lengths / self.expiry), LEAST_SHARE))
 
@@ -183,7 +203,7 @@ class Claim:
             )
             variances = average * np.diff(events)
             if model.xi:
-                peak = min(peak, (model.v0 + model.inflow * self.expiry) / model.xi)
+                peak = min(peak, (model.v0 + model.inflow * self.expiry) / model.xi) / self.slant
         else:
             variances = getattr(self.asset, "variance", ZERO).increments(events[1:])
         total = float(variances.sum())

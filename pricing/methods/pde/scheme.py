@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
 from pricing.errors import refusal
 from pricing.methods.pde.claim import BEYOND, Claim, claims
-from pricing.outcome import Outcome
+from pricing.outcome import NOTHING, Estimate, Outcome
 from pricing.problem import Problem
 from pricing.refinement import Run, refine
 from pricing.schema.limits import MAX_TIME_STEPS
@@ -79,12 +79,12 @@ def variance_terms(
 
 @dataclass(frozen=True, slots=True)
 class Solver:
-    value: Callable[[Claim, Sizes, Backend, Deadline], float]
+    value: Callable[[Claim, Sizes, Backend, Deadline], Estimate]
     work: Callable[[Claim, Sizes], Work]
     order: Callable[[Claim], float]
     ladder: Callable[[Claim], Sequence[int]]
     steps_a_node: Callable[[Claim], float]
-    variance_nodes: Callable[[int], float]
+    variance_nodes: Callable[[Claim, int], float]
     least_cells: float
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
 
@@ -97,7 +97,10 @@ class Solver:
     def obstacle(self, problem: Problem) -> str | None:
         parts = claims(problem)
         if max(map(self.least_nodes, parts)) > self.ladder(parts[0])[-LEAST_LEVELS]:
-            return "no grid resolves it: the diffusion is too weak beside the drift, the jumps or the gaps between dates"
+            return (
+                "no grid resolves it: the diffusion is too weak beside the drift, the jumps, xi or "
+                "the gaps between dates"
+            )
         return None
 
     def solve(
@@ -133,11 +136,12 @@ class _Scheme:
     claims: list[Claim]
     given: dict[str, int] | None = None
     pinned: int | None = None
+    known: dict[Sizes, Estimate] = field(default_factory=dict)
     least_levels = LEAST_LEVELS
 
     def usual(self, nodes: int) -> dict[str, int]:
         steps = max(self.solver.steps_a_node(c) * c.step_shares().sum() for c in self.claims)
-        variance_nodes = math.ceil(self.solver.variance_nodes(nodes))
+        variance_nodes = math.ceil(self.solver.variance_nodes(self.claims[0], nodes))
         return {"nodes": nodes, "variance_nodes": variance_nodes, "steps": math.ceil(nodes * steps)}
 
     def matching(self, given: dict[str, int]) -> int:
@@ -162,7 +166,7 @@ class _Scheme:
     def work(self, resolution: int) -> Work:
         parts = [self.solver.work(claim, self.sizes(resolution)) for claim in self.claims]
         operations = sum(part.operations for part in parts)
-        return Work(parts[0].kind, operations, max(part.memory for part in parts))
+        return replace(parts[0], operations=operations, memory=max(part.memory for part in parts))
 
     def order(self, resolution: int) -> float:
         if resolution < max(map(self.solver.least_nodes, self.claims)):
@@ -170,8 +174,23 @@ class _Scheme:
         return min(map(self.solver.order, self.claims))
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
-        sizes = self.sizes(resolution)
-        values = [self.solver.value(claim, sizes, backend, deadline) for claim in self.claims]
+        def value(sizes: Sizes) -> Estimate:
+            if sizes not in self.known:
+                parts = (self.solver.value(c, sizes, backend, deadline) for c in self.claims)
+                self.known[sizes] = sum(parts, NOTHING)
+            return self.known[sizes]
+
+        sizes, ladder = self.sizes(resolution), self.ladder()
+        price = value(sizes)
+        pending = price.error
+        if not self.given and resolution in ladder[LEAST_LEVELS - 1 :]:
+            # The axes' errors can cancel in the changes between levels. So on the level before,
+            # the steps and the variance nodes are also coarsened one at a time.
+            usual = self.sizes(ladder[ladder.index(resolution) - 1])
+            hasty = usual._replace(steps=usual.steps // 2)
+            coarse = hasty._replace(variance_nodes=math.ceil(0.75 * usual.variance_nodes))
+            pending += abs(value(usual).value - value(hasty).value) / 4
+            pending += abs(value(hasty).value - value(coarse).value) / 2
         rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
         unseen = sum(claim.truncation + rounding * claim.bound for claim in self.claims)
-        return Run(sum(values), unseen)
+        return Run(price.value, unseen, pending)

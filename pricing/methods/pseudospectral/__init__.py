@@ -17,6 +17,7 @@ from pricing.backend import Backend, Deadline, Work
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.methods.pseudospectral.operators import Collocation
+from pricing.outcome import Estimate
 
 LADDER = tuple(size << shift for shift in range(7) for size in (16, 20, 25))[:-2]
 MOST_WITH_VARIANCE = 160  # nodes; the inverse is then 600 MB
@@ -29,7 +30,7 @@ POWERS = np.linalg.solve(
 ).tolist()
 
 
-def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> float:
+def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> Estimate:
     xp, grid = backend.xp, Collocation(claim, sizes)
     values = xp.asarray(grid.at_expiry())
     floor = xp.asarray(np.tile(claim.exercise_value(grid.x.points), grid.rows))
@@ -51,7 +52,7 @@ def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> 
             values = _american_steps(xp, known[1], values, floor, count, deadline)
         else:
             values = _free_steps(known[1], values, count, deadline)
-    return claim.today(float(xp.asarray(grid.at_spot()) @ values))
+    return grid.today(backend.to_host(values))
 
 
 def _free_steps(
@@ -114,6 +115,6 @@ SOLVER = Solver(
     _order,
     _ladder,
     steps_a_node=lambda claim: 2.0 if claim.american else 0.5,
-    variance_nodes=lambda nodes: nodes / 3,
+    variance_nodes=lambda claim, nodes: nodes / 3,
     least_cells=2.0,
 )

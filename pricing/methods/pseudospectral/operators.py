@@ -1,4 +1,4 @@
-"""The pricing equation collocated on Chebyshev points. A grid is (variance nodes, nodes), flattened."""
+"""The pricing equation on Chebyshev points. A grid is (variance nodes, nodes), flattened."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from pricing.arrays import Array
 from pricing.chebyshev import differentiation, gauss_legendre, interpolation, lobatto_points
 from pricing.methods.pde.claim import Claim, Period
 from pricing.methods.pde.scheme import Sizes, Stretch, price_axis, variance_axis, variance_terms
+from pricing.outcome import Estimate
 
 JUMP_REACH = 7.0  # deviations
 OVERSAMPLING = 8  # of the points on which an exercise is decided
@@ -94,10 +95,11 @@ class Collocation:
         series[0, 0] = series[-1, -1] = 1.0  # nothing would smooth a ripple at the ends away
         return self.x.to(points).T, self.claim.exercise_value(points), series.T
 
-    def at_spot(self) -> Array:
+    def today(self, values: Array) -> Estimate:
         model = self.claim.stochastic
         along_v = self.v.to(np.array(model.v0)) if model and self.v else np.ones(1)
-        return np.outer(along_v, self.x.to(np.array(0.0))).ravel()
+        line = along_v @ values.reshape(self.rows, -1)
+        return self.claim.today(self.x.points, line, self.x.to(np.array(0.0)))
 
     def _jump_terms(self) -> list[tuple[Array, Array]]:
         """Gauss-Legendre over the jump in x, within Gauss-Laguerre over the jump in v."""

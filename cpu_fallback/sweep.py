@@ -1,0 +1,40 @@
+"""Tridiagonal systems in NumPy and LAPACK: the twin of native/sweep.h."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+from pricing.arrays import Array, Mask
+from pricing.tridiagonal import Floor, apply
+
+MOST_POLICIES = 200
+
+
+def solve(bands: Array, known: Array) -> Array:
+    """Several lines are solved as one long system; nothing links a line's end to the next."""
+    below, middle, above = bands.reshape(3, -1)
+    return np.asarray(dgtsv(below[1:], middle, above[:-1], known.reshape(-1))[3]).reshape(
+        known.shape
+    )
+
+
+def solve_above(bands: Array, known: Array, floor: Floor) -> Array:
+    """Policy iteration. It assumes nothing of the shape of the set on the floor, so it finds the
+    two boundaries of negative rates too. Only lines whose set has changed are solved again.
+    """
+    values = np.empty_like(known)
+    lines: slice | Mask = slice(None)
+    for _ in range(MOST_POLICIES):
+        matrix, right = bands[:, lines], known[lines]
+        low, held = floor.values[lines], floor.held[lines]
+        rows = matrix * ~held
+        rows[1] += held
+        values[lines] = found = solve(rows, np.where(held, low, right))
+        better = np.where(held, apply(matrix, found) > right, low - found > floor.noise)
+        changed = np.zeros(len(known), dtype=bool)
+        changed[lines] = (better != held).any(axis=1)
+        if not changed.any():
+            break
+        floor.held[lines], lines = better, changed
+    return values
