@@ -29,7 +29,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
 audit: .venv/installed-dev
-	$(BIN)/python -m tests.audit $(CASES)
+	$(BIN)/python -m tests.audit $(CASES) $(METHODS)
 
 kernels: .venv/installed-dev
 	$(BIN)/python -m tests.gpu.nvrtc

@@ -121,6 +121,37 @@ def barrier_rows():
     )
 
 
+def heston_rows():
+    model = {"v0": 0.0625, "kappa": 5, "theta": 0.16, "xi": 0.9, "rho": 0.1}
+
+    def our_put(spot, tolerance=1e-3):
+        put = {"type": "vanilla", "right": "put", "strike": 100, "expiry": 0.25}
+        return pathprice.price(
+            {
+                "instrument": {**put, "exercise": "american"},
+                "market": {"spot": spot, "rate": 0.1},
+                "model": {"type": "heston", **model},
+                "tolerance": tolerance,
+                "device": "cpu",
+            }
+        )
+
+    their_seconds, theirs = timed(lambda spot: quantlib.heston_american(spot, model), 100, 3)
+    seconds, ours = timed(our_put, 100, 7)
+    agree(ours, (theirs, 1e-3))
+    off = abs(theirs - our_put(100, 1e-4).price)
+    print("American put under Heston")
+    print(f"  QuantLib: {theirs:.5f}, off by {off:.1e}, {1e3 * their_seconds:.0f} ms")
+    print(
+        f"  {ours.method.type}: {ours.price:.5f} ± {ours.error.estimate:.1e}, "
+        f"{1e3 * seconds:.0f} ms, {their_seconds / seconds:.1f}×"
+    )
+    yield (
+        "Heston American at 1e-3 ≥ 5× sooner",
+        ours.error.tolerance_met and their_seconds >= 5 * seconds,
+    )
+
+
 def memory_rows():
     output = subprocess.run([sys.executable, "-c", MEMORY_PROBE], check=True, capture_output=True)
     megabytes, seconds = map(float, output.stdout.split())
@@ -131,7 +162,7 @@ def memory_rows():
 
 
 if __name__ == "__main__":
-    verdicts = [*asian_rows(), *barrier_rows(), *memory_rows()]
+    verdicts = [*asian_rows(), *barrier_rows(), *heston_rows(), *memory_rows()]
     for target, held in verdicts:
         print("holds: " if held else "MISSED:", target)
     sys.exit(not all(held for _, held in verdicts))

@@ -40,6 +40,18 @@ def asian(spot, fixings, paths):
     return option.NPV(), option.errorEstimate()
 
 
+def heston_american(spot, model):
+    """A quarter-year put at 100, on 800 time steps, 400 prices and 50 variances."""
+    flat = process(spot, 0.1, 0.2)
+    market = flat.riskFreeRate(), flat.dividendYield(), ql.QuoteHandle(ql.SimpleQuote(spot))
+    heston = ql.HestonModel(ql.HestonProcess(*market, *model.values()))
+    option = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, 100.0), ql.AmericanExercise(TODAY, TODAY + 90)
+    )
+    option.setPricingEngine(ql.FdHestonVanillaEngine(heston, 800, 400, 50))
+    return option.NPV()
+
+
 def barrier(spot, dates, paths):
     """A half-year put at 100, knocked out at 50 on its dates only: (price, standard error)."""
     option = ql.BarrierOption(

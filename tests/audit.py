@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import pathprice
-from tests.random_requests import random_request
+from tests.random_requests import MODELS, random_request
 
 # (kind, method): the range of log₁₀(tolerance / scale)
 SWEEPS = {
@@ -21,6 +21,15 @@ SWEEPS = {
     ("bermudan", "path_integral"): (-9, -2),
     ("basket", "grid"): (-5, -2),
     ("bermudan_basket", "grid"): (-4.5, -2),
+    ("american", "analytic"): (-8, -3),
+    ("european, any model", "fourier"): (-9, -3),
+    ("european", "finite_difference"): (-5.5, -2.5),
+    ("american", "finite_difference"): (-5.5, -2.5),
+    ("continuous_barrier", "finite_difference"): (-5.5, -2.5),
+    ("european, bates", "finite_difference"): (-4, -2.5),
+    ("european", "pseudospectral"): (-7, -3),
+    ("american", "pseudospectral"): (-4.5, -2.5),
+    ("european, heston", "pseudospectral"): (-3.5, -2),
     ("european", "monte_carlo"): (-4, -2),
     ("continuous_barrier", "monte_carlo"): (-3.5, -2),
     ("discrete_barrier", "monte_carlo"): (-3.5, -2),
@@ -41,8 +50,11 @@ class Trial:
         return self.off <= slack * self.estimate + self.uncertainty
 
 
-def trial(kind, method, seed, time_limit=2):
-    request = random_request(kind, seed) | {"time_limit": time_limit}
+def trial(kind, method, seed, time_limit):
+    """None if the method refuses the request as beyond it."""
+    instrument, _, model = kind.partition(", ")
+    model = MODELS[seed // 4 % len(MODELS)] if model == "any model" else model
+    request = random_request(instrument, seed, model) | {"time_limit": time_limit}
     scale = 1 if request["instrument"].get("pays") == "cash" else np.max(request["market"]["spot"])
     tolerance = float(scale * 10 ** np.random.default_rng(seed).uniform(*SWEEPS[kind, method]))
     settings = {"type": method}
@@ -53,7 +65,12 @@ def trial(kind, method, seed, time_limit=2):
             "precision": ("double", "double", "single")[seed % 3],
             "variance_reduction": seed % 5 > 0,
         }
-    result = pathprice.price(request | {"method": settings, "tolerance": tolerance})
+    if method == "fourier":
+        settings["scheme"] = ("gil_pelaez", "lewis", "carr_madan", "cos")[seed % 4]
+    (result,) = pathprice.price_batch([request | {"method": settings, "tolerance": tolerance}])
+    if isinstance(result, pathprice.Failure):
+        assert result.detail[0].type == "unsupported", result
+        return None
     estimate = result.error.estimate
     tighter = max(min(tolerance, estimate) / 100, 1e-13 * scale)
     truth = pathprice.price(request | {"tolerance": tighter})
@@ -61,22 +78,23 @@ def trial(kind, method, seed, time_limit=2):
     return Trial(seed, off, estimate, truth.error.estimate, result.error.tolerance_met)
 
 
-def main(count):
-    print(f"{'kind':20}{'method':15}{'covered':>9}{'met':>6}{'estimate / error':>18}")
+def trials_of(kind, method, count, time_limit=2):
+    return [t for seed in range(count) if (t := trial(kind, method, seed, time_limit))]
+
+
+def main(count, methods):
+    print(f"{'kind':21}{'method':18}{'priced':>7}{'covered':>9}{'met':>6}{'estimate / error':>18}")
     held = True
-    for kind, method in SWEEPS:
-        trials = [trial(kind, method, seed) for seed in range(count)]
+    for kind, method in (sweep for sweep in SWEEPS if sweep[1] in methods or not methods):
+        trials = trials_of(kind, method, count)
         missed = [t.seed for t in trials if not t.covered()]
-        ratios = [t.estimate / t.off for t in trials if t.off > t.uncertainty]
-        met = sum(t.met for t in trials)
+        ratio = np.median([t.estimate / t.off for t in trials if t.off > t.uncertainty])
+        figures = f"{len(trials):7}{len(trials) - len(missed):9}{sum(t.met for t in trials):6}"
         note = f"  missed: {missed}" if missed else ""
-        print(
-            f"{kind:20}{method:15}{count - len(missed):9}{met:6}{np.median(ratios):18.1f}{note}",
-            flush=True,
-        )
+        print(f"{kind:21}{method:18}{figures}{ratio:18.1f}{note}", flush=True)
         held &= len(missed) <= (0.02 * count if method == "monte_carlo" else 0)
     return held
 
 
 if __name__ == "__main__":
-    sys.exit(not main(int(sys.argv[1])))
+    sys.exit(not main(int(sys.argv[1]), sys.argv[2:]))

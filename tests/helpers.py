@@ -9,16 +9,24 @@ from service.app import create_app
 from service.settings import Settings
 
 BARRIER = {"type": "barrier", "knock": "out", "lower": 80}
+AMERICAN = {"type": "vanilla", "exercise": "american"}
+JUMPS = {"jump_intensity": 0.5, "jump_mean": -0.1, "jump_std": 0.15}
+HESTON = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.05, "xi": 0.4, "rho": -0.6}
+MERTON = {"type": "merton", "volatility": 0.2, **JUMPS}
+BATES = HESTON | JUMPS | {"type": "bates"}
+SVJJ = BATES | {"type": "svjj", "variance_jump_mean": 0.05, "jump_correlation": -0.4}
 
 
 def request_for(instrument, *, assets=1, market=None, model=None, **fields):
     """A one-year put at 100 on spots of 100, with r = 5%, q = 2% and σ = 25%, unless overridden."""
     several = {"correlation": 0.3} if assets > 1 else {}
     spot = [100] * assets if several else 100
+    if (model or {}).get("type") in (None, "bachelier"):
+        model = {"type": "black_scholes", "volatility": 0.25, **several, **(model or {})}
     return {
         "instrument": {"right": "put", "strike": 100, "expiry": 1, **instrument},
         "market": {"spot": spot, "rate": 0.05, "dividend_yield": 0.02, **(market or {})},
-        "model": {"type": "black_scholes", "volatility": 0.25, **several, **(model or {})},
+        "model": model,
         **fields,
     }
 

@@ -90,6 +90,39 @@ def bermudan(right, strike, dates):
     return _value(option, ql.FdBlackScholesVanillaEngine(process(), 3600, 4000))
 
 
+def american(right, strike, spot=SPOT):
+    option = ql.VanillaOption(_terms(right, strike)[0], ql.AmericanExercise(TODAY, EXPIRY))
+    scheme = ql.QdFpAmericanEngine.highPrecisionScheme()
+    return _value(option, ql.QdFpAmericanEngine(process(spot), scheme))
+
+
+def _heston_model(model):
+    flat = process()
+    market = flat.riskFreeRate(), flat.dividendYield(), ql.QuoteHandle(ql.SimpleQuote(SPOT))
+    if model["type"] == "heston":
+        return ql.HestonModel(ql.HestonProcess(*market, *list(model.values())[1:]))
+    return ql.BatesModel(ql.BatesProcess(*market, *list(model.values())[1:]))
+
+
+def stochastic_volatility(right, strike, model, days=360):
+    option = ql.VanillaOption(_terms(right, strike)[0], ql.EuropeanExercise(TODAY + days))
+    engine = ql.AnalyticHestonEngine if model["type"] == "heston" else ql.BatesEngine
+    return _value(option, engine(_heston_model(model), 1e-13, 1_000_000))
+
+
+def heston_by_differences(right, model, terms):
+    """Good to about 5e-3."""
+    payoff, exercise = _terms(right, 100)
+    if terms["type"] == "barrier":
+        option = ql.BarrierOption(ql.Barrier.DownOut, terms["lower"], 0.0, payoff, exercise)
+        return _value(option, ql.FdHestonBarrierEngine(_heston_model(model), 100, 400, 60, 2))
+    exercise = ql.AmericanExercise(TODAY, EXPIRY)
+    if dates := terms.get("exercise_times"):
+        exercise = ql.BermudanExercise([TODAY + 360 * k // dates for k in range(1, dates + 1)])
+    engine = ql.FdHestonVanillaEngine(_heston_model(model), 400, 200, 40)
+    return _value(ql.VanillaOption(payoff, exercise), engine)
+
+
 def corridor_put(spot, strike, time, lower=0.0, upper=math.inf):
     """A put that pays only if the price ends between two levels."""
     forward, deviation = spot * math.exp((RATE - YIELD) * time), VOLATILITY * math.sqrt(time)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.helpers import BARRIER, request_for, serving
+from tests.helpers import AMERICAN, BARRIER, SVJJ, request_for, serving
 from tests.random_requests import KINDS, random_request
 
 # Each passes its default threshold.
@@ -18,8 +18,12 @@ LARGE = {
         assets=2,
         method={"type": "grid", "nodes": 320},
     ),
+    "pseudospectral": request_for(
+        AMERICAN, model=SVJJ, method={"type": "pseudospectral", "nodes": 64}
+    ),
 }
 SMALL = {
+    "pseudospectral": request_for({"type": "vanilla"}, method="pseudospectral"),
     "monte_carlo": request_for({"type": "vanilla"}, method={"type": "monte_carlo", "paths": 1024}),
     "path_integral": request_for({**BARRIER, "monitoring": 12}),
     "grid": request_for({"type": "basket", "combine": "sum"}, assets=2),

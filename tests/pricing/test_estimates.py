@@ -17,7 +17,8 @@ BERMUDAN_MAX = {"type": "basket", "combine": "max", "exercise": "bermudan", "exe
 
 @pytest.mark.parametrize(("kind", "method"), audit.SWEEPS)
 def test_a_slice_of_the_audit(kind, method):
-    trials = [audit.trial(kind, method, seed) for seed in range(10 if "basket" in kind else 30)]
+    trials = audit.trials_of(kind, method, 10 if "basket" in kind else 30, time_limit=0.5)
+    assert len(trials) >= 8
     assert [t for t in trials if not t.covered(1.6 if method == "monte_carlo" else 1)] == []
 
 

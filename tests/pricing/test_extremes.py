@@ -14,6 +14,11 @@ METHODS = (
     "path_integral",
     {"type": "path_integral", "nodes": 16, "steps": 300, "width": 40},
     {"type": "grid", "nodes": 41},
+    {"type": "fourier", "scheme": "cos"},
+    {"type": "fourier", "scheme": "gil_pelaez"},
+    {"type": "finite_difference", "nodes": 50},
+    "pseudospectral",
+    {"type": "lattice", "scheme": "leisen_reimer", "steps": 51},
     {"type": "monte_carlo", "paths": 20_000, "steps": 1, "precision": "single"},
     {"type": "monte_carlo", "paths": 1000, "sampler": "pseudo"},
 )

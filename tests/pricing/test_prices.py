@@ -7,8 +7,18 @@ import pytest
 from tests import references
 from tests.helpers import assert_covers, price
 
-TOLERANCES = {"analytic": 1e-10, "path_integral": 1e-8, "grid": 1e-5, "monte_carlo": 5e-3}
+TOLERANCES = {
+    "fourier": 1e-9,
+    "finite_difference": 1e-3,
+    "pseudospectral": 1e-4,
+    "lattice": 5e-3,
+    "analytic": 1e-10,
+    "path_integral": 1e-8,
+    "grid": 1e-5,
+    "monte_carlo": 5e-3,
+}
 ONE_ASSET = ("analytic", "path_integral", "monte_carlo")
+ON_A_MESH = ("finite_difference", "pseudospectral", "lattice")
 RIGHTS = ("call", "put")
 
 
@@ -20,7 +30,7 @@ def check(method, instrument, truth, uncertainty=1e-12, **options):
     assert_covers(result, truth, uncertainty)
 
 
-@pytest.mark.parametrize("method", ONE_ASSET)
+@pytest.mark.parametrize("method", [*ONE_ASSET, *ON_A_MESH, "fourier"])
 @pytest.mark.parametrize("pays", [None, "cash", "asset"])
 def test_europeans_and_digitals(method, pays):
     kind = {"type": "digital", "pays": pays} if pays else {"type": "vanilla"}
@@ -29,7 +39,7 @@ def test_europeans_and_digitals(method, pays):
         check(method, {**kind, "right": right, "strike": strike}, truth)
 
 
-@pytest.mark.parametrize("method", ONE_ASSET)
+@pytest.mark.parametrize("method", [*ONE_ASSET, "fourier"])
 def test_bachelier_with_negative_prices(method):
     for right, strike in itertools.product(RIGHTS, (-20, 0, 5)):
         check(
@@ -41,7 +51,7 @@ def test_bachelier_with_negative_prices(method):
         )
 
 
-@pytest.mark.parametrize("method", ONE_ASSET)
+@pytest.mark.parametrize("method", [*ONE_ASSET, *ON_A_MESH])
 @pytest.mark.parametrize("knock", ["in", "out"])
 @pytest.mark.parametrize(
     "levels",
@@ -60,7 +70,7 @@ def test_continuous_barriers(method, knock, levels):
         check(method, {"type": "barrier", **terms}, references.barrier(**terms))
 
 
-@pytest.mark.parametrize("method", ["path_integral", "monte_carlo"])
+@pytest.mark.parametrize("method", ["path_integral", "monte_carlo", "finite_difference", "lattice"])
 def test_a_moving_double_barrier_with_a_rebate(method):
     terms = {"lower": [85, 70], "upper": [112, 99], "rebate": 2}
     truth = references.two_date_knock_out_put(100, 0.3, **terms)
@@ -78,10 +88,11 @@ def test_a_two_date_bermudan(first):
     check("path_integral", instrument, references.two_date_bermudan_put(115, first), 1e-11)
 
 
+@pytest.mark.parametrize("method", ["path_integral", *ON_A_MESH])
 @pytest.mark.parametrize("right", RIGHTS)
-def test_a_monthly_bermudan(right):
+def test_a_monthly_bermudan(method, right):
     instrument = {"type": "vanilla", "right": right, "exercise": "bermudan", "exercise_times": 12}
-    check("path_integral", instrument, references.bermudan(right, 100, 12), 2e-5)
+    check(method, instrument, references.bermudan(right, 100, 12), 2e-5)
 
 
 @pytest.mark.parametrize("method", ["analytic", "monte_carlo"])

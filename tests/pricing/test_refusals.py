@@ -5,11 +5,21 @@ import math
 import pytest
 
 import pathprice
-from tests.helpers import BARRIER, request_for
+from tests.helpers import AMERICAN, BARRIER, HESTON, MERTON, SVJJ, request_for
 
 VANILLA, BASKET = {"type": "vanilla"}, {"type": "basket", "combine": "sum"}
 BERMUDAN = {"exercise": "bermudan", "exercise_times": 4}
 NOT_A_CORRELATION = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
+NIG = {"type": "nig", "alpha": 10, "beta": -3, "delta": 0.4}
+GAMMA = {"type": "variance_gamma", "sigma": 0.2, "theta": 0.5, "nu": 2}
+KOU = {
+    "type": "kou",
+    "volatility": 0.2,
+    "jump_intensity": 1,
+    "up_probability": 0.5,
+    "up_rate": 1,
+    "down_rate": 5,
+}
 FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
 
 
@@ -40,13 +50,29 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
         (VANILLA, {"assets": 2}, "market.spot", "basket"),
         (VANILLA, {"tolerance": 0}, "tolerance", "greater than 0"),
         (VANILLA, {"greeks": ["delta"]}, "greeks", "drop"),
-        (VANILLA, {"method": "grid"}, "method", "use analytic, path_integral, monte_carlo"),
+        (VANILLA, {"method": "grid"}, "method", "use analytic, fourier, path_integral"),
         (
             VANILLA,
             {"method": {"type": "monte_carlo", "paths": 10**15}},
             "method.paths",
             "68719476736",
         ),
+        (AMERICAN, {"model": SVJJ, "method": "finite_difference"}, "method", "use pseudospectral"),
+        (AMERICAN, {"model": NIG}, "model.type", "merton, heston, bates, svjj"),
+        (AMERICAN, {"model": MERTON | {"volatility": 0}}, "instrument", "too weak"),
+        (VANILLA, {"model": NIG | {"beta": 9.5}}, "model.beta", "no finite forward"),
+        (VANILLA, {"model": KOU}, "model.up_rate", "no finite forward"),
+        (VANILLA, {"model": {"type": "cgmy", "c": 1, "g": 5, "m": 1, "y": 1}}, "model.m", "m > 1"),
+        (VANILLA, {"model": GAMMA}, "model.nu", "nu < 1.92308"),
+        (VANILLA, {"model": SVJJ | {"jump_correlation": 20}}, "model.jump_correlation", "< 1"),
+        (VANILLA, {"model": HESTON | {"v0": -0.1}}, "model.v0", "greater than or equal to 0"),
+        (
+            VANILLA,
+            {"method": {"type": "pseudospectral", "variance_nodes": 9}},
+            "method.variance_nodes",
+            "drop",
+        ),
+        ({**BASKET, "exercise": "american"}, {"assets": 2}, "instrument.exercise", "bermudan"),
         (BARRIER, {"model": {"type": "bachelier"}}, "model.type", "use black_scholes"),
         ({**VANILLA, **BERMUDAN}, {"method": "monte_carlo"}, "method", "use path_integral"),
         ({**BASKET, **BERMUDAN}, {"assets": 4}, "instrument", "at most 3 assets"),

@@ -57,7 +57,7 @@ class _Line:
             step = self.length / count
             y = (np.arange(count) + 0.5) * step - 1j * angle
             w = self.position + self.scale * (1j * np.sinh(y) - math.sin(angle))
-            weights = np.cosh(y, dtype=np.complex128) * (self.scale * step / math.pi)
+            weights = np.asarray(np.cosh(y) * (self.scale * step / math.pi), np.complex128)
             self.known[count, angle] = _Nodes(w, self.law.cumulant(w), weights, self.law.ripple(w))
         return self.known[count, angle]
 

@@ -29,7 +29,7 @@ class Cosine:
         if count not in self.known:
             width = self.high - self.low
             u = np.arange(count, dtype=np.float64) * (math.pi / width)
-            w = 1j * u[1:]
+            w = (1j * u[1:]).astype(np.complex128)
             logs = self.law.cumulant(w)
             coefficients = np.append(0.5, np.exp(logs + w * (self.law.drift - self.low)).real)
             sizes = np.append(0.5, np.exp(logs.real + self.law.ripple(w)))
