@@ -12,11 +12,12 @@ from pricing.arrays import Array
 
 def lobatto_points(count: int) -> Array:
     """Ascending."""
-    return np.sin(np.linspace(-np.pi / 2, np.pi / 2, count), dtype=np.float64)
+    return np.asarray(np.sin(np.linspace(-np.pi / 2, np.pi / 2, count)), np.float64)
 
 
 def _barycentric_weights(count: int) -> Array:
-    weights = (-1.0) ** np.arange(count)
+    weights = np.ones(count)
+    weights[1::2] = -1
     weights[[0, -1]] /= 2
     return weights
 

@@ -102,8 +102,9 @@ class StochasticVolatility(Asset):
         c, beta = w * (w - 1), self.kappa - self.rho * self.xi * w
         # β² - xi²·c, multiplied out so that its leading terms do not cancel at |rho| = 1.
         linear = self.xi * (self.xi - 2 * self.kappa * self.rho)
-        d = np.sqrt(self.kappa**2 + w * (linear - self.xi**2 * (1 - self.rho**2) * w))
+        square = self.kappa**2 + w * (linear - self.xi**2 * (1 - self.rho**2) * w)
+        d: Complex = np.asarray(np.sqrt(square), np.complex128)
         cancels = np.abs(beta - d) < np.abs(beta + d)
         b = np.where(cancels, self.xi**2 * c / np.where(cancels, beta + d, 1), beta - d)
-        span = time * expm1_ratio(-d * time)
+        span = time * expm1_ratio(d * complex(-time))
         return c, d, b, span, c * span / (2 + b * span)

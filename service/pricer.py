@@ -12,6 +12,7 @@ from typing import Any
 from pricing.backend import Deadline
 from pricing.errors import RequestError, refusal
 from pricing.outcome import CONFIDENCE, Outcome
+from pricing.refinement import OUT_OF_TIME
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import Device, ErrorEstimate, Failure, Fault, PriceResult, Timing
 from pricing.schema.validation import validate
@@ -27,7 +28,7 @@ NOT_STARTED = Device(
 INTERNAL_FAULT = Fault(
     loc=(), msg="pathprice failed on this request; its log has the cause", type="internal_error"
 )
-LARGEST_FAMILY = 128  # its arrays fit the cache, and it shares one time limit
+LARGEST_FAMILY = 128  # its arrays fit the cache
 
 log = logging.getLogger("pathprice")
 
@@ -91,13 +92,21 @@ class Pricer:
         return [results[index] for index in range(len(requests))]
 
     def _run_family(self, jobs: dict[int, Job]) -> dict[int, PriceResult | Failure]:
+        """One item must take neither the others' time nor, by failing, their results."""
+        results: dict[int, PriceResult | Failure] = {}
         try:
-            return dict(zip(jobs, self.run(list(jobs.values()), time.perf_counter()), strict=True))
+            priced = dict(zip(jobs, self.run([*jobs.values()], time.perf_counter()), strict=True))
         except Exception as error:
             if len(jobs) == 1:
                 return {index: _failure(job.request, error) for index, job in jobs.items()}
-        # One item must not take the others with it.
-        return {index: self._run_family({index: job})[index] for index, job in jobs.items()}
+            again = list(jobs)
+        else:
+            results |= priced
+            missed = [index for index, result in priced.items() if not result.error.tolerance_met]
+            again = [i for i in missed[1:] if OUT_OF_TIME in priced[i].warnings[-1]]
+        for index in again:
+            results |= self._run_family({index: jobs[index]})
+        return results
 
 
 def _result(job: Job, outcome: Outcome, times: Timing, gpu_fault: str | None) -> PriceResult:

@@ -115,7 +115,11 @@ def heston_by_differences(right, model, terms):
     payoff, exercise = _terms(right, 100)
     if terms["type"] == "barrier":
         option = ql.BarrierOption(ql.Barrier.DownOut, terms["lower"], 0.0, payoff, exercise)
-        return _value(option, ql.FdHestonBarrierEngine(_heston_model(model), 100, 400, 60, 2))
+        coarse, fine = (  # its error goes as the time step here, so that is extrapolated away
+            _value(option, ql.FdHestonBarrierEngine(_heston_model(model), steps, 400, 40, 2))
+            for steps in (200, 400)
+        )
+        return 2 * fine - coarse
     exercise = ql.AmericanExercise(TODAY, EXPIRY)
     if dates := terms.get("exercise_times"):
         exercise = ql.BermudanExercise([TODAY + 360 * k // dates for k in range(1, dates + 1)])

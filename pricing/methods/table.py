@@ -90,8 +90,8 @@ _EUROPEANS = {"vanilla: european": "", "digital": ""}
 _EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
 _BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
 _BASKETS = ("basket: european", "basket: bermudan")
-_DIFFUSIONS = ("black_scholes", "merton", "heston", "bates")
-_MODELS = (*_DIFFUSIONS, "bachelier", "svjj", "kou", "variance_gamma", "nig", "cgmy")
+_DIFFUSIONS = ("black_scholes", "merton", "heston", "bates", "svjj")
+_MODELS = (*_DIFFUSIONS, "bachelier", "kou", "variance_gamma", "nig", "cgmy")
 
 # Cheapest first: `auto` takes them in this order.
 METHODS = (
@@ -151,7 +151,7 @@ METHODS = (
     ),
     Method(
         settings.Pseudospectral(),
-        dict.fromkeys((*_DIFFUSIONS, "svjj"), _EUROPEANS | _EARLY | {"barrier: continuous": ""}),
+        dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | {"barrier: continuous": ""}),
         pseudospectral.SOLVER.solve,
         pseudospectral.SOLVER.obstacle,
         variance_axis=True,

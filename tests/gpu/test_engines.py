@@ -19,7 +19,7 @@ LARGE = {
         method={"type": "grid", "nodes": 320},
     ),
     "pseudospectral": request_for(
-        AMERICAN, model=SVJJ, method={"type": "pseudospectral", "nodes": 64}
+        AMERICAN, model=SVJJ, method={"type": "pseudospectral", "nodes": 64}, tolerance=1
     ),
 }
 SMALL = {

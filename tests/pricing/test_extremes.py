@@ -7,7 +7,7 @@ import pytest
 
 import pathprice
 from tests.helpers import BARRIER, request_for
-from tests.random_requests import KINDS, random_request
+from tests.random_requests import KINDS, MODELS, random_request
 
 METHODS = (
     "auto",
@@ -51,6 +51,14 @@ def test_random_extremes(kind):
             request[part][field] = values[random.integers(len(values))]
         priced += assert_methods_agree(request)
     assert priced >= 16
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_each_parameter_of_a_model_at_zero(model):
+    request = random_request("european", 1, model)
+    for name in list(request["model"])[1:]:
+        priced = assert_methods_agree(request | {"model": request["model"] | {name: 0}})
+        assert priced >= 3 or name in ("up_rate", "down_rate", "alpha", "g", "m")
 
 
 @pytest.mark.parametrize(

@@ -177,3 +177,11 @@ def test_a_chain_shares_the_transform_and_prices_as_singly(monkeypatch):
     monkeypatch.setattr(Law, "cumulant", lambda law, w: calls.append(1) or cumulant(law, w))
     assert [r.price for r in pathprice.price_batch(chain)] == [r.price for r in singly]
     assert len(calls) <= 12
+
+
+def test_a_strike_that_runs_out_of_time_does_not_starve_its_kin():
+    options = {"model": GAMMA | {"nu": 2}, "method": {"type": "fourier", "scheme": "cos"}}
+    hog, other = (request_for(CALL, tolerance=t, time_limit=0.1, **options) for t in (1e-13, 1e-4))
+    starved, spared = pathprice.price_batch([hog, other])
+    assert not starved.error.tolerance_met
+    assert spared.price == pathprice.price(other).price

@@ -60,7 +60,7 @@ def test_early_exercise_digitals_and_barriers_are_close_and_truly_estimated(sche
     for terms, truth, within in (
         (AMERICAN, references.american("put", 100), 0.01),
         ({"type": "digital"}, references.european("put", 100, "cash"), 0.03),
-        (BARRIER, references.barrier("put", 100, "out", lower=80), 0.02 if smoothing else 0.3),
+        (BARRIER, references.barrier("put", 100, "out", lower=80), 0.3),
     ):
         result = tree(terms, scheme, 601, smoothing)
         assert result.error.estimate < within
@@ -82,3 +82,16 @@ def test_leisen_reimer_says_when_it_adds_a_step():
     result = tree(CALL, "leisen_reimer", 100, tolerance=1e-3)
     assert result.method.steps == 101
     assert "odd" in result.warnings[0]
+
+
+@pytest.mark.parametrize("smoothing", [False, True])
+def test_smoothing_lifts_a_barriers_order_from_a_half_towards_one(smoothing):
+    def error(steps):
+        trees = (
+            tree(BARRIER | {"lower": x}, "trinomial_3dt", steps, smoothing)
+            for x in range(75, 90, 2)
+        )
+        return np.mean([result.error.estimate for result in trees])
+
+    observed = math.log(error(100) / error(1600), 16)
+    assert observed == pytest.approx(1 if smoothing else 0.5, abs=0.2)

@@ -57,7 +57,7 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
             "method.paths",
             "68719476736",
         ),
-        (AMERICAN, {"model": SVJJ, "method": "finite_difference"}, "method", "use pseudospectral"),
+        (AMERICAN, {"model": SVJJ, "method": "fourier"}, "method", "use finite_difference"),
         (AMERICAN, {"model": NIG}, "model.type", "merton, heston, bates, svjj"),
         (AMERICAN, {"model": MERTON | {"volatility": 0}}, "instrument", "too weak"),
         (VANILLA, {"model": NIG | {"beta": 9.5}}, "model.beta", "no finite forward"),

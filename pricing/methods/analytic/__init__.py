@@ -57,4 +57,5 @@ def solve(problem: Problem, settings: Analytic, tolerance: float, devices: Dispa
             price = geometric_asian(contract, asset, problem.rate.total(expiry))
         case _:
             raise TypeError(f"no closed form of {contract.product} under {problem.model}")
-    return Outcome(price.value, price.error, "rounding", settings)
+    unused = ("`nodes` has no effect: this is a closed form",) if settings.nodes else ()
+    return Outcome(price.value, price.error, "rounding", settings, warnings=unused)

@@ -29,9 +29,17 @@ def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> 
 
 
 def _work(claim: Claim, sizes: Sizes) -> Work:
-    nodes, dense = sizes.nodes * sizes.variance_nodes, sizes.nodes**2 * (claim.jumps.intensity > 0)
+    nodes, dense = (
+        sizes.nodes * sizes.variance_nodes,
+        sizes.nodes**2 * len(claim.jump_mixture(sizes.variance_nodes)),
+    )
     a_step = 1000 + nodes + dense * sizes.variance_nodes**0.5 / 100
-    return Work(None, a_step * sizes.steps, 8 * (24 * nodes + 6 * dense), compiled=True)
+    return Work(
+        None,
+        a_step * sizes.steps,
+        8 * (24 * nodes + dense + 5 * min(dense, sizes.nodes**2)),
+        compiled=True,
+    )
 
 
 def _ladder(claim: Claim) -> Sequence[int]:

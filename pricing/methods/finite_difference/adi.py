@@ -30,13 +30,18 @@ def value(
     grid = PriceGrid(claim, sizes.nodes)
     v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
     along_v, mixed = variance_terms(model, v, stencils(v, v, 1), stencils(v, v, 2))
-    jumps, floor, identity = grid.jump_matrix(), claim.exercise_value(grid.x), np.eye(len(v))
+    jumps = [
+        (weight * stencils(v, np.minimum(v + rise, v[-1]), 0), grid.jump_matrix(mean).T)
+        for weight, rise, mean in claim.jump_mixture(len(v))
+    ]
+    floor, identity = claim.exercise_value(grid.x), np.eye(len(v))
 
     def rate(values: Array, along_x: Array, weight: float = 1.0) -> Array:
         """The generator's action, with `weight` on its implicit parts."""
         total: Array = mixed @ apply(grid.first, values)
-        if jumps is not None:
-            total += values @ jumps.T
+        if jumps:
+            total += sum(on_v @ values @ on_x for on_v, on_x in jumps)
+            total -= claim.jumps.intensity * values
         return total + weight * (apply(along_x, values) + along_v @ values)
 
     values = np.tile(grid.at_expiry(), (len(v), 1))

@@ -14,7 +14,8 @@ from pricing.tridiagonal import Floor, Sweeper, apply
 
 def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> Estimate:
     grid = PriceGrid(claim, sizes.nodes)
-    values, jumps = grid.at_expiry()[None], grid.jump_matrix()
+    values, jumps = grid.at_expiry()[None], claim.jumps
+    landing = grid.jump_matrix(jumps.mean) if jumps.intensity else None
     floor = Floor(claim.exercise_value(grid.x)[None], np.zeros(values.shape, bool), claim.noise)
     for period, count in claim.backwards(sizes.steps):
         values = grid.at_end_of(period, values)
@@ -23,9 +24,10 @@ def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> E
         for step, implicit in time_steps(period.length, count):
             deadline.check()
             known = values if implicit else values + step / 2 * apply(generator, values)
-            if jumps is not None:
+            if landing is not None:
                 ahead = 0.0 if implicit else step / last_step / 2
-                known = known + step * (values + ahead * (values - before)) @ jumps.T
+                middle = values + ahead * (values - before)
+                known = known + step * (middle @ landing.T - jumps.intensity * middle)
             matrix = generator * (-step if implicit else -step / 2)
             matrix[1] += 1
             before, last_step = values, step

@@ -70,19 +70,17 @@ class PriceGrid:
             period.lower, period.upper
         ) + self.claim.at_hit
 
-    def jump_matrix(self) -> Array | None:
-        """The jump integral of the broken line through the values, held level beyond the ends."""
+    def jump_matrix(self, mean: float) -> Array:
+        """The intensity times the mean, after a jump, of the broken line through the values."""
         jumps = self.claim.jumps
-        if not jumps.intensity:
-            return None
-        gaps, deviation = self.x[:, None] + jumps.mean - self.x, max(jumps.deviation, 1e-100)
+        gaps, deviation = self.x[:, None] + mean - self.x, max(jumps.deviation, 1e-100)
         z = gaps / deviation
         calls = gaps * ndtr(z) + deviation / math.sqrt(2 * math.pi) * np.exp(-z * z / 2)
         beyond = -np.diff(calls) / np.diff(
             self.x
         )  # the chance of landing past a point of each cell
-        matrix = -np.diff(beyond, prepend=1.0, append=0.0) - np.eye(len(self.x))
-        matrix[[0, -1]] = 0.0
+        matrix = -np.diff(beyond, prepend=1.0, append=0.0)
+        matrix[[0, -1]] = np.eye(len(self.x))[[0, -1]]
         return np.asarray(jumps.intensity * matrix)
 
     def _within(self, low: float, high: float) -> Array:

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import roots_laguerre
 
 from pricing import tails
 from pricing.arrays import Array
@@ -142,6 +143,20 @@ class Claim:
         if self.exercise_now:
             value = max(value, self.constant + self.slope)
         return Estimate(self.sign * value, doubt)
+
+    def jump_mixture(self, variance_nodes: int) -> list[tuple[float, float, float]]:
+        """Each part's probability, rise in variance, and mean jump in x; by Gauss-Laguerre."""
+        model = self.stochastic
+        if not (model and model.variance_jump):
+            return [(1.0, 0.0, self.jumps.mean)] * (self.jumps.intensity > 0)
+        sizes, weights = roots_laguerre(min(4 + variance_nodes // 3, 60))
+        return [
+            (weight, rise, self.jumps.mean + model.jump_correlation * rise)
+            for weight, rise in zip(
+                weights.tolist(), (model.variance_jump * sizes).tolist(), strict=True
+            )
+            if weight > BEYOND
+        ]
 
     def step_shares(self) -> Array:
         """Each period starts from a fresh kink, so a short one needs more than its part."""

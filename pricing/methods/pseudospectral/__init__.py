@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pricing.arrays import DeviceArray
-from pricing.backend import Backend, Deadline, Work
+from pricing.backend import Backend, Deadline, OutOfTime, Work
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.methods.pseudospectral.operators import Collocation
@@ -21,6 +21,7 @@ from pricing.outcome import Estimate
 
 LADDER = tuple(size << shift for shift in range(7) for size in (16, 20, 25))[:-2]
 MOST_WITH_VARIANCE = 160  # nodes; the inverse is then 600 MB
+OPERATIONS_A_SECOND = 2e10  # of one core
 
 # exp(z) ≈ Σ POWERS[j] / (1 - GAMMA·z)^(j + 1): L-stable, and at this GAMMA of fourth order.
 GAMMA = 0.5728160624821349
@@ -44,6 +45,11 @@ def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> 
         weight = (2 / 3 if claim.american else GAMMA) * period.length / count
         key = f"{weight:.11e} {period.rate} {period.drift} {period.variance}"
         if key != known[0]:
+            seconds = 2 * values.size**3 / OPERATIONS_A_SECOND
+            if (
+                xp is np and seconds > deadline.remaining() + 0.2
+            ):  # an inverse cannot be interrupted
+                raise OutOfTime
             matrix = grid.generator(period)
             matrix *= -weight
             matrix[np.diag_indices_from(matrix)] += 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import ndtr, roots_laguerre
+from scipy.special import ndtr
 
 from pricing.arrays import Array
 from pricing.chebyshev import differentiation, gauss_legendre, interpolation, lobatto_points
@@ -102,23 +102,13 @@ class Collocation:
         return self.claim.today(self.x.points, line, self.x.to(np.array(0.0)))
 
     def _jump_terms(self) -> list[tuple[Array, Array]]:
-        """Gauss-Legendre over the jump in x, within Gauss-Laguerre over the jump in v."""
-        jumps, model = self.claim.jumps, self.claim.stochastic
-        if not jumps.intensity:
-            return []
-        if not (model and self.v and model.variance_jump):
-            return [(np.eye(self.rows), self._landing(jumps.mean))]
-        sizes, weights = roots_laguerre(min(4 + self.rows // 2, 60))
         return [
-            (
-                weight * self.v.to(self.v.points + z),
-                self._landing(jumps.mean + model.jump_correlation * z),
-            )
-            for z, weight in zip(model.variance_jump * sizes, weights, strict=True)
+            (weight * self.v.to(self.v.points + rise) if self.v else np.eye(1), self._landing(mean))
+            for weight, rise, mean in self.claim.jump_mixture(self.rows)
         ]
 
     def _landing(self, mean: float) -> Array:
-        """The intensity times the mean value after a jump. Past an end it is that end's."""
+        """The intensity times the mean value after a jump, by Gauss-Legendre within the domain."""
         jumps, x = self.claim.jumps, self.x.points
         deviation = max(jumps.deviation, 1e-100)
         low, high = (
