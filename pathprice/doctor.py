@@ -23,7 +23,7 @@ def examine(settings: Settings) -> int:
     healthy = True
     print(f"CPU: {settings.threads} threads")
     if not usable_builds():
-        print("  No compiled extension, so simulations run in NumPy, many times slower.")
+        print("  No compiled extension, so NumPy does its work, many times more slowly.")
         print("  Install a C++17 compiler, then install pathprice again.")
     for instruction_set in usable_builds():
         backend = CompiledBackend(instruction_set, settings.threads)

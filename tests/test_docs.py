@@ -62,15 +62,13 @@ def test_the_readmes_python_prints_what_it_says(capsys):
 
 
 def test_the_table_of_methods():
-    wanted = {}
-    for column, method in enumerate(METHODS):
-        for model, products in method.products.items():
-            for product, condition in products.items():
-                wanted.setdefault((model, product), [""] * len(METHODS))[column] = (
-                    condition or "yes"
-                )
-    rows = table_rows("methods.md", r"\| (black_scholes|bachelier) ")
-    assert {tuple(row[:2]): row[2:] for row in rows} == wanted
+    rows = table_rows("methods.md", r"\| `\w+` \| (black_scholes|bachelier)")
+    listed = [(name, model, text) for name, models, text in rows for model in models.split(", ")]
+    assert listed == [
+        (method.name, model, "; ".join(f"{p} ({c})" if c else p for p, c in products.items()))
+        for method in METHODS
+        for model, products in method.products.items()
+    ]
 
 
 def test_the_table_of_settings():
