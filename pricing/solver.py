@@ -36,6 +36,17 @@ class Job:
         tolerance = request.tolerance or method.default_tolerance(problem)
         return cls(request, problem, certain, method, tolerance)
 
+    @classmethod
+    def if_closed_form(cls, request: PriceRequest) -> Job | None:
+        """Always quick, whereas weighing the other methods may mean laying out their grids."""
+        if request.method.type not in ("auto", "analytic") or request.device == "gpu":
+            return None
+        problem = resolve(request)
+        if ANALYTIC.objection(problem) or ANALYTIC.kin(problem) is not None:
+            return None
+        tolerance = request.tolerance or ANALYTIC.default_tolerance(problem)
+        return cls(request, problem, is_certain(problem), ANALYTIC, tolerance)
+
     @property
     def settings(self) -> NamedMethod:
         given = self.request.method

@@ -17,6 +17,8 @@ from starlette.exceptions import HTTPException
 
 from pricing.errors import RequestError
 from pricing.schema.result import BatchResult, Failure, Fault, PriceResult
+from pricing.schema.validation import validate
+from pricing.solver import Job
 from service import bodies, openapi
 from service.capabilities import capabilities
 from service.pricer import INTERNAL_FAULT, Pricer, timing
@@ -55,14 +57,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         """Price one instrument."""
         body = await bodies.read(request, body_mb)
         arrived = time.perf_counter()
-        job = pricer.prepare(bodies.parse(body)) if len(body) <= INLINE_BYTES else None
-        if job and job.closed_form:
+        valid = validate(bodies.parse(body)) if len(body) <= INLINE_BYTES else None
+        if valid and (job := Job.if_closed_form(valid)):
             return _reply(pricer.run([job], arrived)[0])
         handed_over = time.perf_counter()
 
         def work() -> Response:
             queued = time.perf_counter() - handed_over
-            ready = job or pricer.prepare(bodies.parse(body))
+            ready = pricer.prepare(valid or bodies.parse(body))
             return _reply(pricer.run([ready], arrived, queued)[0])
 
         return await run_in_threadpool(work)
