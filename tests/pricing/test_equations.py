@@ -143,3 +143,11 @@ def test_the_compiled_sweep_agrees_with_numpys(options):
     compiled, plain = (Pricer(Settings(compiled_work=work)).price(request) for work in (0, 1e30))
     assert (compiled.device.name[:8], plain.device.name) == ("compiled", "numpy")
     assert compiled.price == pytest.approx(plain.price, rel=1e-10)
+
+
+def test_an_american_far_outside_the_feller_condition_converges_on_a_modest_grid():
+    model = HESTON | {"v0": 0.05, "kappa": 0.6, "theta": 0.03, "xi": 0.67, "rho": -0.3}
+    terms = {**AMERICAN, "strike": 105, "expiry": 0.5}
+    result = price(terms, model=model, market={"rate": 0.08}, tolerance=2e-3)
+    assert result.error.tolerance_met
+    assert result.method.nodes <= 720

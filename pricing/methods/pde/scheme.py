@@ -61,7 +61,10 @@ def price_axis(claim: Claim) -> Stretch:
 
 def variance_axis(claim: Claim, model: StochasticVolatility) -> Stretch:
     typical, most = model.variance_reach(claim.expiry, BEYOND)
-    return Stretch.over(0.0, 1.25 * most, 0.0, typical)
+    # Outside the Feller condition v lingers near 0, where an exercise boundary bends sharply.
+    feller = 2 * model.inflow / max(model.xi**2, 1e-300)
+    scale = typical * (min(max(2 * feller, 0.15), 1.0) if claim.american else 1.0)
+    return Stretch.over(0.0, 1.25 * most, 0.0, scale)
 
 
 def variance_terms(
