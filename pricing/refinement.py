@@ -97,15 +97,19 @@ def discretization_error(levels: Sequence[Level], order: float) -> float:
     stands in for it when larger. The changes still to come are summed at the observed rate, but
     never one better than the scheme's own.
     """
-    changes = [abs(fine.value - coarse.value) for coarse, fine in pairwise(levels)][::-1]
+    steps = [fine.value - coarse.value for coarse, fine in pairwise(levels)]
+    changes = [abs(step) for step in reversed(steps)]
     ratio = (levels[-1].resolution / levels[0].resolution) ** (1 / len(changes))
+    # Round a peak of the error the changes are small and turn. At a low order that can last for
+    # all the levels in view.
+    if order <= 2 and any(a * b < 0 for a, b in pairwise(steps)):
+        order = min(order, 1.0)
     shrink: float = ratio**order
     change = max(size / shrink**age for age, size in enumerate(changes))
     if change <= levels[-1].unseen:
         return change
     observed = changes[1] / changes[0] if changes[0] else shrink
     # One slow change is taken for noise. Steps that all go one way, and all slowly, are not.
-    steps = [fine.value - coarse.value for coarse, fine in pairwise(levels)]
     creeping = len(steps) > 2 and all(0 < a * b < ratio * b * b for a, b in pairwise(steps))
     slowest = SLOWEST if creeping else ratio
     return change * max(1.0, SAFETY / (min(max(observed, slowest), shrink) - 1))

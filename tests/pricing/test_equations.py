@@ -20,6 +20,7 @@ from tests.helpers import (
     price,
     request_for,
 )
+from tests.random_requests import random_request
 
 VANILLA = {"type": "vanilla"}
 BERMUDAN = {**VANILLA, "exercise": "bermudan", "exercise_times": 4}
@@ -151,3 +152,11 @@ def test_an_american_far_outside_the_feller_condition_converges_on_a_modest_grid
     result = price(terms, model=model, market={"rate": 0.08}, tolerance=2e-3)
     assert result.error.tolerance_met
     assert result.method.nodes <= 720
+
+
+@pytest.mark.parametrize(("seed", "model"), [(2613, None), (158, "heston")])
+def test_an_error_that_peaks_across_the_first_levels_is_covered(seed, model):
+    request = random_request("european", seed, model)
+    first = pathprice.price(request | {"method": "finite_difference", "tolerance": 1e6})
+    truth = pathprice.price(request)
+    assert_covers(first, truth.price, truth.error.estimate)
