@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pricing.arrays import Array
 from pricing.backend import Covariance, Piece
 from pricing.methods.convolution.weights import (
+    INTERPOLATION,
     NEWTON_STEPS,
     OFFSETS,
     ROOT_BASIS,
@@ -59,6 +60,11 @@ class NumpyStepper:
             return (values - outside) * weights + outside
         values *= weights
         return values
+
+    def resample(self, values: Array, positions: Array) -> Array:
+        cells = np.floor(positions)
+        around = values.take(cells.astype(np.intp) + OFFSETS[:, None], mode="wrap")
+        return _horner(INTERPOLATION.T @ around, positions - cells - 0.5)
 
     def exercise(
         self, values: Array, growth: Array, pieces: Sequence[Piece], noise: float

@@ -79,6 +79,7 @@ constexpr int STENCIL = {weights.STENCIL}, NEWTON_STEPS = {weights.NEWTON_STEPS}
 constexpr int ROOT_NODES = {len(weights.ROOT_OFFSETS)};
 constexpr int FIRST_ROOT_OFFSET = {weights.ROOT_OFFSETS[0]};
 __device__ const double WEIGHTS[STENCIL][STENCIL + 1] = {_initialiser(weights.WEIGHTS)};
+__constant__ double INTERPOLATION[STENCIL][STENCIL] = {_initialiser(weights.INTERPOLATION)};
 __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.ROOT_BASIS)};
 """
     return Program(
@@ -86,6 +87,7 @@ __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.R
         {
             "damp": (Pointer(np.complex128), SHAPE, COVARIANCE),
             "cut": (_DOUBLES, _INT, _DOUBLE, _DOUBLE, _DOUBLE),
+            "resample": (_DOUBLES, _INT, _DOUBLES, _INT, _DOUBLES),
             "find_gains": (_DOUBLES, _DOUBLES, _INT, PIECE_SET, _DOUBLES),
             "exercise": (_DOUBLES, _DOUBLES, SHAPE, PIECE_SET, _DOUBLE),
         },

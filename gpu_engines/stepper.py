@@ -36,6 +36,13 @@ class CupyStepper:
         self.launcher.launch("cut", _blocks(self.nodes), values, self.nodes, lower, upper, outside)
         return values
 
+    def resample(self, values: DeviceArray, positions: DeviceArray) -> DeviceArray:
+        result, count = self.cupy.empty(positions.shape, dtype=np.float64), positions.size
+        self.launcher.launch(
+            "resample", _blocks(count), values, self.nodes, positions, count, result
+        )
+        return result
+
     def exercise(
         self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
     ) -> DeviceArray:

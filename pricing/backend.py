@@ -84,6 +84,9 @@ class Stepper(Protocol):
     def cut(self, values: DeviceArray, lower: float, upper: float, outside: float) -> DeviceArray:
         """On a line: replace the values beyond two positions, weighted for high order."""
 
+    def resample(self, values: DeviceArray, positions: DeviceArray) -> DeviceArray:
+        """On a line: the values at these positions, by local polynomials. It keeps `values`."""
+
     def exercise(
         self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
     ) -> DeviceArray:

@@ -6,18 +6,23 @@ import math
 
 import numpy as np
 
+from pricing import tails
 from pricing.contracts import (
     American,
     Average,
     BasketOption,
     Bermudan,
+    BondClaim,
     ContinuousBarrier,
     DiscreteBarrier,
     European,
+    Extreme,
+    Occupation,
 )
 from pricing.curves import piece_ends
 from pricing.dynamics import Asset, Correlated, Lognormal, Normal
 from pricing.problem import Problem
+from pricing.short_rate import ShortRate
 
 
 def price_bounds(problem: Problem) -> tuple[float, float]:
@@ -32,7 +37,19 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             most = discount * (abs(level) + abs(payoff.asset) * deviation)
             never_negative = not payoff.asset or (payoff.asset == payoff.sign and not payoff.jump)
             return (0.0 if never_negative else -most), most
+        case BondClaim(), ShortRate():
+            return 0.0, _most_on_a_bond(contract, dynamics)
+        case Extreme(), Asset():
+            certain = contract.cash + contract.asset * dynamics.forward(contract.expiry)
+            gain = contract.level
+            if contract.side > 0:
+                ends = np.append(0.0, piece_ends([dynamics.carry], contract.expiry))
+                gain = dynamics.forwards(ends).max() * tails.mean_peak(dynamics, contract.expiry)
+            return discount * max(certain, 0.0), discount * float(certain + gain)
         case BasketOption(times=times, payoff=payoff), Correlated():
+            if contract.american:
+                curves = [problem.rate, *(asset.carry for asset in dynamics.assets)]
+                times = np.append(0.0, piece_ends(curves, contract.expiry))
             values = problem.discounts(times)[:, None] * dynamics.forwards(times)
             long = np.maximum(payoff.sign * contract.weights, 0.0)
             cash = max(payoff.cash, 0.0) * problem.discounts(times).max()
@@ -46,7 +63,10 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
                 spread = math.sqrt(math.expm1(dynamics.variance.total(contract.expiry)))
                 most = min(most, least + 2 * shares * spread)
             return min(least, most), most
-        case European() | Bermudan() | DiscreteBarrier() | ContinuousBarrier(), Asset():
+        case (
+            European() | Bermudan() | DiscreteBarrier() | ContinuousBarrier() | Occupation(),
+            Asset(),
+        ):
             times = (
                 contract.times if isinstance(contract, Bermudan) else np.array([contract.expiry])
             )
@@ -56,7 +76,7 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             if isinstance(contract, DiscreteBarrier | ContinuousBarrier):
                 most += contract.rebate * largest_discount(problem)
             return 0.0, most
-        case Average(), Lognormal():
+        case Average(), Asset():
             # A geometric mean is at most the arithmetic one, and that at most its largest term.
             behind = 1 - contract.future_weight
             past = contract.past
@@ -68,6 +88,21 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
                 return 0.0, discount * float(forwards[-1] if contract.sign > 0 else average)
             return 0.0, discount * float(average if contract.sign > 0 else contract.strike)
     raise TypeError(f"no bounds on {contract.product} under {problem.model}")
+
+
+def _most_on_a_bond(claim: BondClaim, rate: ShortRate) -> float:
+    payoff, expiry = claim.payoff, claim.expiry
+    at_expiry, at_maturity = map(float, rate.bonds(np.array([expiry, claim.maturity])))
+    if payoff.sign > 0:
+        return payoff.asset * at_maturity
+    if claim.times is not None and len(claim.times) == 1:
+        return payoff.cash * at_expiry
+    if rate.square_root:
+        return payoff.cash
+    # The mean of the largest discount factor, by Gaussian concentration.
+    spread = expiry * math.sqrt(rate.variance(expiry))
+    growth = spread + spread**2 / 2 - expiry * min(rate.r0, rate.mean(expiry), 0.0)
+    return payoff.cash * math.exp(min(growth, 200.0))
 
 
 def best_along_forward(problem: Problem, option: American, asset: Asset) -> float:

@@ -122,6 +122,50 @@ class Average:
 
 
 @dataclass(frozen=True, slots=True)
+class Extreme:
+    """A lookback: pays (`side`·(extreme - `level`))⁺ + `cash` + `asset`·S at expiry.
+
+    The extreme is the largest price to come when `side` is 1, and the least when it is -1.
+    """
+
+    side: int
+    level: float
+    cash: float
+    asset: float
+    expiry: float
+    times: Array | None
+    """None for continuous monitoring."""
+
+    @property
+    def product(self) -> str:
+        return "lookback: continuous" if self.times is None else "lookback: discrete"
+
+
+@dataclass(frozen=True, slots=True)
+class Occupation:
+    """A step option: the payoff decays at `rate` while the price is at or past a level."""
+
+    payoff: Payoff
+    expiry: float
+    rate: float
+    lower: float
+    upper: float
+    product: ClassVar[str] = "step"
+
+
+@dataclass(frozen=True, slots=True)
+class BondClaim:
+    """Pays `payoff` of a zero bond's price, per unit of face. A bond is a call struck at 0."""
+
+    payoff: Payoff
+    expiry: float
+    maturity: float
+    times: Array | None
+    """Exercise times: distinct, ascending, and ending with the expiry. None for an American."""
+    product: str
+
+
+@dataclass(frozen=True, slots=True)
 class BasketOption:
     payoff: Payoff
     expiry: float
@@ -129,9 +173,13 @@ class BasketOption:
     weights: Array
     times: Array
     """Exercise times: distinct, ascending, and ending with the expiry."""
+    american: bool = False
+    """It can also be exercised at any other time."""
 
     @property
     def product(self) -> str:
+        if self.american:
+            return "basket: american"
         return "basket: european" if len(self.times) == 1 else "basket: bermudan"
 
 
@@ -143,5 +191,8 @@ Contract: TypeAlias = (
     | DiscreteBarrier
     | ContinuousBarrier
     | Average
+    | Extreme
+    | Occupation
+    | BondClaim
     | BasketOption
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -82,3 +83,21 @@ def piece_ends(curves: Iterable[Curve], horizon: float) -> Array:
         if time < horizon and before != after
     }
     return np.array([*sorted(changes), horizon])
+
+
+def subdivided(ends: Array, steps: int, longest: float = math.inf) -> Array:
+    """Times that cut each piece up to `ends` into equal steps, a multiple of `steps` of them.
+
+    With one step none is much longer than the mean piece, or than `longest`.
+    """
+    lengths = np.diff(ends, prepend=0.0)
+    unit = min(ends[-1] / len(ends), longest)
+    counts = steps * np.maximum(np.round(lengths / unit), 1).astype(int)
+    knots = np.append(0, np.cumsum(counts))
+    return np.asarray(np.interp(np.arange(1, knots[-1] + 1), knots, np.append(0.0, ends)))
+
+
+def trapezoid(times: Array) -> Array:
+    """The weights of 0 and of each time in an integral up to the last."""
+    halves = np.diff(times, prepend=0.0) / 2
+    return np.asarray(np.append(halves, 0.0) + np.append(0.0, halves))

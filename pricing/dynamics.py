@@ -11,6 +11,7 @@ import numpy as np
 
 from pricing.arrays import Array, Complex, Mask
 from pricing.curves import ZERO, Curve, align
+from pricing.short_rate import ShortRate
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,4 +129,4 @@ class Correlated:
         return breaks, np.sqrt(variances)
 
 
-Dynamics: TypeAlias = Asset | Normal | Correlated
+Dynamics: TypeAlias = Asset | Normal | Correlated | ShortRate

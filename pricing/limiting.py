@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import exprel
@@ -14,15 +15,20 @@ from pricing.contracts import (
     Average,
     BasketOption,
     Bermudan,
+    BondClaim,
     ContinuousBarrier,
     DiscreteBarrier,
     European,
+    Extreme,
+    Occupation,
     Payment,
 )
 from pricing.curves import piece_ends
 from pricing.dynamics import Correlated, Lognormal, Normal
 from pricing.outcome import Estimate
 from pricing.problem import Problem
+from pricing.schema.limits import MAX_LOG_GROWTH
+from pricing.short_rate import ShortRate
 
 
 def is_certain(problem: Problem) -> bool:
@@ -31,6 +37,8 @@ def is_certain(problem: Problem) -> bool:
         return True
     if isinstance(dynamics, Lognormal | Normal):
         return dynamics.variance.total(contract.expiry) < NO_VARIANCE
+    if isinstance(dynamics, ShortRate):
+        return dynamics.variance(contract.expiry) < NO_VARIANCE
     if not isinstance(dynamics, Correlated):  # with nothing random it resolves to a lognormal
         return False
     if reduced := problem.on_one_asset():
@@ -47,6 +55,8 @@ def certain_price(problem: Problem) -> Estimate:
     problem = problem.on_one_asset() or problem
     price, *nudged = (_along_forward(problem, nudge * EPSILON) for nudge in (0, 8, -8))
     rounding = 16 * EPSILON * (1 + problem.rate.largest_total(problem.contract.expiry))
+    if isinstance(problem.contract, BondClaim):
+        rounding *= MAX_LOG_GROWTH
     size = abs(price) + problem.scale * problem.discount(problem.contract.expiry)
     return Estimate(price, rounding * size + max(abs(other - price) for other in nudged))
 
@@ -67,10 +77,34 @@ def _along_forward(problem: Problem, nudge: float) -> float:
     match contract, dynamics:
         case Payment(), _:
             return contract.amount * discount
-        case BasketOption(times=times), Correlated():
-            parts = contract.weights * np.stack([path(a, times) for a in dynamics.assets], axis=1)
-            levels = getattr(parts, contract.combine)(axis=1)
-            return float((problem.discounts(times) * contract.payoff.at(levels)).max())
+        case BasketOption(payoff=payoff), Correlated(assets=assets):
+
+            def on_basket(times: Array) -> Array:
+                parts = contract.weights * np.stack([path(a, times) for a in assets], axis=1)
+                return problem.discounts(times) * payoff.at(
+                    getattr(parts, contract.combine)(axis=1)
+                )
+
+            if not contract.american:
+                return float(on_basket(contract.times).max())
+            curves = [problem.rate, *(asset.carry for asset in assets)]
+            return _best_time(on_basket, piece_ends(curves, contract.expiry))
+        case BondClaim(payoff=payoff), ShortRate():
+
+            def on_bond(times: Array) -> Array:
+                discounts = dynamics.bonds(np.append(times, contract.maturity))
+                return discounts[:-1] * payoff.at(discounts[-1] / discounts[:-1])
+
+            times = contract.times
+            return _best_time(on_bond, expiry) if times is None else float(on_bond(times).max())
+        case Extreme(side=side, times=times), Lognormal():
+            times = piece_ends([dynamics.carry], contract.expiry) if times is None else times
+            gain = max((side * (path(dynamics, times) - contract.level)).max(), 0.0)
+            final = path(dynamics, expiry)[0]
+            return discount * float(gain + contract.cash + contract.asset * final)
+        case Occupation(), Lognormal():
+            decay = math.exp(-contract.rate * _time_beyond(contract, dynamics, nudge))
+            return discount * decay * float(contract.payoff.at(path(dynamics, expiry))[0])
         case European(), Lognormal() | Normal():
             return discount * float(contract.payoff.at(path(dynamics, expiry))[0])
         case Bermudan(times=times), Lognormal():
@@ -89,6 +123,29 @@ def _along_forward(problem: Problem, nudge: float) -> float:
             excess = final - average if contract.strike is None else average - contract.strike
             return discount * max(contract.sign * excess, 0.0)
     raise TypeError(f"no certain price of {contract.product} under {problem.model}")
+
+
+def _best_time(value: Callable[[Array], Array], ends: Array) -> float:
+    """The largest value of a function that is smooth between `ends`, by zooming in on it."""
+    times = np.union1d(np.linspace(0.0, ends[-1], 4097), ends)
+    for _ in range(6):
+        best = int(value(times).argmax())
+        before, after = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
+        times = np.union1d(np.linspace(before, after, 257), times[best])
+    return float(value(times).max())
+
+
+def _time_beyond(option: Occupation, asset: Lognormal, nudge: float) -> float:
+    times = np.append(0.0, piece_ends([asset.carry], option.expiry))
+    growth, share = _growth(asset, times, nudge), np.zeros(len(times) - 1)
+    for side, level in ((-1, option.lower), (1, option.upper)):
+        past = side * (growth - asset.log_ratio(level))
+        if np.isfinite(past[0]):
+            most, rise = np.maximum(past[:-1], past[1:]), np.abs(np.diff(past))
+            share += np.divide(
+                np.clip(most, 0.0, rise), rise, out=1.0 * (most >= 0), where=rise > 0
+            )
+    return float(share @ np.diff(times))
 
 
 def _first_hit(

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from pricing.backend import Dispatcher
 from pricing.errors import refusal
 from pricing.limiting import certain_price, is_certain
-from pricing.methods.table import BY_NAME, METHODS, Method
+from pricing.methods.analytic import is_quick
+from pricing.methods.table import BY_NAME, METHODS, Method, cheapest_first
 from pricing.outcome import Outcome
-from pricing.problem import Problem, resolve
+from pricing.problem import Problem
+from pricing.resolution import resolve
 from pricing.schema.methods import Auto, NamedMethod
 from pricing.schema.request import PriceRequest
 
@@ -42,7 +44,7 @@ class Job:
         if request.method.type not in ("auto", "analytic") or request.device == "gpu":
             return None
         problem = resolve(request)
-        if ANALYTIC.objection(problem) or ANALYTIC.kin(problem) is not None:
+        if ANALYTIC.objection(problem) or not is_quick(problem):
             return None
         tolerance = request.tolerance or ANALYTIC.default_tolerance(problem)
         return cls(request, problem, is_certain(problem), ANALYTIC, tolerance)
@@ -94,13 +96,14 @@ def _bettered(job: Job, best: Outcome, devices: Dispatcher) -> Outcome:
 
 def _able(request: PriceRequest, problem: Problem) -> Iterator[Method]:
     gpu_only = request.device == "gpu"
-    return (m for m in METHODS if (m.on_gpu or not gpu_only) and not m.objection(problem))
+    methods = cheapest_first(problem)
+    return (m for m in methods if (m.on_gpu or not gpu_only) and not m.objection(problem))
 
 
 def _choose(request: PriceRequest, problem: Problem) -> Method:
     method = BY_NAME.get(request.method.type)
     if method is None:
-        method = next((m for m in METHODS if not m.objection(problem)), None)
+        method = next((m for m in cheapest_first(problem) if not m.objection(problem)), None)
         if method is None:
             raise _no_method(problem)
         if request.device == "gpu":

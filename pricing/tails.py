@@ -36,6 +36,12 @@ def reach(asset: Asset, time: float, probability: float) -> tuple[float, float]:
     return -ends[0], min(ends[1], exponent)
 
 
+def mean_peak(asset: Asset, time: float) -> float:
+    """A bound on the mean of the largest exp(X) before `time`, by Doob's inequality."""
+    powers, logs = _moments(asset, time, 1 + _STEPS)
+    return math.exp(min((np.log(powers / (powers - 1)) + logs / powers).min(initial=99.0), 99.0))
+
+
 def _moments(asset: Asset, time: float, powers: Array) -> tuple[Array, Array]:
     """The leading powers whose moments are finite, and the logarithms of those."""
     with np.errstate(all="ignore"):

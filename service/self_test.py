@@ -19,7 +19,8 @@ from pricing.methods.convolution.scheme import Claim
 from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.pde.claim import claims
 from pricing.methods.pde.scheme import Sizes, Solver
-from pricing.problem import Problem, resolve
+from pricing.problem import Problem
+from pricing.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import pathprice
-from tests.random_requests import MODELS, random_request
+from tests.random_requests import LEVY, MODELS, random_request
 
 # (kind, method): the range of log₁₀(tolerance / scale)
 SWEEPS = {
@@ -19,6 +19,24 @@ SWEEPS = {
     ("continuous_barrier", "path_integral"): (-9, -2),
     ("discrete_barrier", "path_integral"): (-9, -2),
     ("bermudan", "path_integral"): (-9, -2),
+    ("american", "path_integral"): (-6, -3),
+    ("arithmetic_asian", "path_integral"): (-9, -2),
+    ("continuous_lookback", "path_integral"): (-6, -3),
+    ("discrete_lookback", "path_integral"): (-9, -2),
+    ("step", "path_integral"): (-7, -3),
+    ("european, levy", "path_integral"): (-7, -2),
+    ("discrete_barrier, levy", "path_integral"): (-6, -2),
+    ("continuous_barrier, levy", "path_integral"): (-4, -2),
+    ("bermudan, levy", "path_integral"): (-7, -2),
+    ("american, levy", "path_integral"): (-5, -2),
+    ("arithmetic_asian, levy", "path_integral"): (-6, -2),
+    ("discrete_lookback, levy", "path_integral"): (-6, -2),
+    ("continuous_lookback, levy", "path_integral"): (-4, -2),
+    ("step, levy", "path_integral"): (-4, -2),
+    ("european_bond", "path_integral"): (-9, -3),
+    ("bermudan_bond", "path_integral"): (-8, -3),
+    ("american_bond", "path_integral"): (-6, -3),
+    ("american_basket", "grid"): (-3.5, -2),
     ("basket", "grid"): (-5, -2),
     ("bermudan_basket", "grid"): (-4.5, -2),
     ("american", "analytic"): (-8, -3),
@@ -54,8 +72,10 @@ def trial(kind, method, seed, time_limit):
     """None if the method refuses the request as beyond it."""
     instrument, _, model = kind.partition(", ")
     model = MODELS[seed // 4 % len(MODELS)] if model == "any model" else model
+    model = LEVY[seed % len(LEVY)] if model == "levy" else model
     request = random_request(instrument, seed, model) | {"time_limit": time_limit}
-    scale = 1 if request["instrument"].get("pays") == "cash" else np.max(request["market"]["spot"])
+    in_cash = request["instrument"].get("pays") == "cash" or "market" not in request
+    scale = 1 if in_cash else np.max(request["market"]["spot"])
     tolerance = float(scale * 10 ** np.random.default_rng(seed).uniform(*SWEEPS[kind, method]))
     settings = {"type": method}
     if method == "monte_carlo":
@@ -69,7 +89,7 @@ def trial(kind, method, seed, time_limit):
         settings["scheme"] = ("gil_pelaez", "lewis", "carr_madan", "cos")[seed % 4]
     (result,) = pathprice.price_batch([request | {"method": settings, "tolerance": tolerance}])
     if isinstance(result, pathprice.Failure):
-        assert result.detail[0].type == "unsupported", result
+        assert result.detail[0].type == "unsupported", (kind, seed, result)
         return None
     estimate = result.error.estimate
     tighter = max(min(tolerance, estimate) / 100, 1e-13 * scale)
@@ -83,7 +103,7 @@ def trials_of(kind, method, count, time_limit=2):
 
 
 def main(count, methods):
-    print(f"{'kind':21}{'method':18}{'priced':>7}{'covered':>9}{'met':>6}{'estimate / error':>18}")
+    print(f"{'kind':27}{'method':18}{'priced':>7}{'covered':>9}{'met':>6}{'estimate / error':>18}")
     held = True
     for kind, method in (sweep for sweep in SWEEPS if sweep[1] in methods or not methods):
         trials = trials_of(kind, method, count)
@@ -91,7 +111,7 @@ def main(count, methods):
         ratio = np.median([t.estimate / t.off for t in trials if t.off > t.uncertainty])
         figures = f"{len(trials):7}{len(trials) - len(missed):9}{sum(t.met for t in trials):6}"
         note = f"  missed: {missed}" if missed else ""
-        print(f"{kind:21}{method:18}{figures}{ratio:18.1f}{note}", flush=True)
+        print(f"{kind:27}{method:18}{figures}{ratio:18.1f}{note}", flush=True)
         held &= len(missed) <= (0.02 * count if method == "monte_carlo" else 0)
     return held
 

@@ -14,15 +14,24 @@ KINDS = (
     "arithmetic_asian",
     "basket",
     "bermudan_basket",
+    "american",
+    "continuous_lookback",
+    "discrete_lookback",
+    "step",
+    "american_basket",
 )
 """Under Black-Scholes or Bachelier, with a method on the GPU."""
 
 MODELS = ("heston", "bates", "svjj", "merton", "kou", "variance_gamma", "nig", "cgmy")
+LEVY = MODELS[3:]
+BONDS = ("european_bond", "bermudan_bond", "american_bond")
 
 
 def random_request(kind, seed, model=None):
-    """`kind` is one of KINDS, or "american"; `model` is one of MODELS."""
-    maker = _Maker(np.random.default_rng([(*KINDS, "american").index(kind), seed]))
+    """`kind` is one of KINDS or BONDS; `model` is one of MODELS, or "fractional"."""
+    maker = _Maker(np.random.default_rng([(*KINDS, *BONDS).index(kind), seed]))
+    if kind in BONDS:
+        return maker.bond_option(kind.partition("_")[0])
     request = maker.request(kind)
     return request | {"model": {"type": model, **maker.parameters(model)}} if model else request
 
@@ -84,8 +93,38 @@ class _Maker:
         }
         return {"instrument": instrument, "market": market, "model": model}
 
+    def bond_option(self, exercise):
+        uniform, cir = self.random.uniform, self.pick(True, False)
+        expiry = self.between(1e-3, 15) if self.hard else self.between(0.25, 5)
+        life = self.between(0.05, 15)
+        r0, theta = (uniform(0.001 if cir else -0.01, 0.08) for _ in range(2))
+        noise = self.between(5e-4, 0.03) if self.hard else uniform(0.004, 0.02)
+        kappa = self.pick(0, 1e-6, 0.1, 5) if self.hard else self.between(0.03, 1.5)
+        forward = math.exp(-life * (r0 + theta) / 2)
+        spread = noise * min(life, 1 / (kappa + 1e-9)) * math.sqrt(min(expiry, 3))
+        instrument = {
+            "type": "bond_option",
+            "right": self.pick("call", "put"),
+            "strike": forward * math.exp(self.random.normal() * spread),
+            "expiry": expiry,
+            "maturity": expiry + life,
+            "exercise": exercise,
+        }
+        if exercise == "bermudan":
+            self.expiry = expiry
+            instrument["exercise_times"] = self.schedule(20)
+        sigma = noise * (self.pick(5, 5, 15) if cir else 1)
+        model = {"r0": r0, "kappa": kappa, "theta": theta, "sigma": sigma}
+        return {"instrument": instrument, "model": {"type": "cir" if cir else "vasicek", **model}}
+
     def parameters(self, model):
         sigma, uniform = self.volatility, self.random.uniform
+        if model == "fractional":
+            return {
+                "volatility": self.curve("instantaneous", lambda: sigma * self.between(0.7, 1.4)),
+                "hurst": uniform(0.02, 0.98) if self.hard else uniform(0.3, 0.8),
+                "convention": self.pick("distribution", "distribution", "pde"),
+            }
         jumps = {
             "jump_intensity": self.between(0.01, 10) if self.hard else self.between(0.1, 2),
             "jump_mean": uniform(-0.25, 0.1),
@@ -144,6 +183,19 @@ class _Maker:
             return {"type": "vanilla", "exercise": "american"}
         if kind == "bermudan":
             return {"type": "vanilla", "exercise": "bermudan", "exercise_times": self.schedule(60)}
+        if "lookback" in kind:
+            running = {"running_min": self.level(-0.3), "running_max": self.level(0.01)}
+            return {
+                "type": "lookback",
+                "monitoring": "continuous" if "continuous" in kind else self.schedule(130),
+                **self.pick({}, {"strike": None}),
+                **self.pick({}, running),
+            }
+        if kind == "step":
+            lower = {"lower": self.level(self.pick(-1, -1, 0.1, 0) * self.between(1e-2, 2))}
+            upper = {"upper": self.level(0.2 + self.between(1e-2, 2))}
+            rate = self.between(0.1, 200 if self.hard else 30) / self.expiry
+            return {"type": "step", "knockout_rate": rate, **self.pick(lower, upper, lower | upper)}
         if "barrier" in kind:
             nearest = 1e-3 if self.hard else 0.1
             lower = {"lower": self.level(-self.between(nearest, 3))}
@@ -171,6 +223,8 @@ class _Maker:
         if terms["combine"] == "sum" and self.random.random() < 0.4:
             terms["weights"] = [1.0, *[-1 / (assets - 1)] * (assets - 1)]
             terms["strike"] = self.level(0.3 * self.random.normal()) - self.spot
+        if kind == "american_basket":
+            terms["exercise"] = "american"
         if kind == "bermudan_basket":
             terms.update(
                 exercise="bermudan", exercise_times=self.schedule(12 if assets == 2 else 4)

@@ -7,9 +7,13 @@ from pydantic import Field
 from pricing.instruments.asian import Asian
 from pricing.instruments.barrier import Barrier
 from pricing.instruments.basket import Basket
+from pricing.instruments.bonds import BondOption, ZeroBond
 from pricing.instruments.digital import Digital
+from pricing.instruments.lookback import Lookback
+from pricing.instruments.step import Step
 from pricing.instruments.vanilla import Vanilla
 
 Instrument: TypeAlias = Annotated[
-    Vanilla | Digital | Barrier | Asian | Basket, Field(discriminator="type")
+    Vanilla | Digital | Barrier | Asian | Lookback | Step | Basket | ZeroBond | BondOption,
+    Field(discriminator="type"),
 ]

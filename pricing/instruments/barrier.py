@@ -23,6 +23,7 @@ from pricing.instruments.option import Option
 from pricing.schema.base import LIST, NUMBER, Flag, Monitoring, NonNegative, Positive, one_of
 from pricing.schema.limits import MAX_SCHEDULE
 
+_Level = float | tuple[float, ...] | None
 _EACH_TIME = Field(max_length=MAX_SCHEDULE)
 _LEVELS = one_of("a number, or a list with one entry a monitoring time")
 
@@ -77,8 +78,6 @@ class Barrier(Option):
         return DiscreteBarrier(*terms, times[~now], lower[~now], upper[~now])
 
     def _levels(self, count: int) -> tuple[Array, Array]:
-        if self.lower is None and self.upper is None:
-            raise refusal(("instrument", "lower"), "give `lower`, `upper` or both", kind="missing")
         for name, level in (("lower", self.lower), ("upper", self.upper)):
             if isinstance(level, tuple) and self.monitoring == "continuous":
                 raise refusal(
@@ -89,11 +88,17 @@ class Barrier(Option):
                     ("instrument", name),
                     f"has {len(level)} levels for {count} monitoring times; give one for each",
                 )
+        check_levels(self.lower, self.upper)
         lower = np.full(count, 0.0 if self.lower is None else self.lower, dtype=np.float64)
         upper = np.full(count, math.inf if self.upper is None else self.upper, dtype=np.float64)
-        if np.any(lower >= upper):
-            i = np.argmax(lower >= upper)
-            raise refusal(
-                ("instrument", "lower"), f"lower ({lower[i]:g}) must be below upper ({upper[i]:g})"
-            )
         return lower, upper
+
+
+def check_levels(lower: _Level, upper: _Level) -> None:
+    loc = ("instrument", "lower")
+    if lower is None and upper is None:
+        raise refusal(loc, "give `lower`, `upper` or both", kind="missing")
+    if lower is not None and upper is not None:
+        for low, high in np.broadcast(lower, upper):
+            if low >= high:
+                raise refusal(loc, f"lower ({low:g}) must be below upper ({high:g})")

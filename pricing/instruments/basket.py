@@ -9,13 +9,13 @@ import numpy as np
 from pricing.clock import Clock
 from pricing.contracts import BasketOption, Contract, Payoff
 from pricing.errors import refusal
-from pricing.instruments.option import Exercisable
+from pricing.instruments.option import Exercisable, Option
 from pricing.schema.base import Amount
 from pricing.schema.curves import per_asset
 from pricing.schema.market import ASSETS
 
 
-class Basket(Exercisable):
+class Basket(Exercisable, Option):
     """A vanilla on the sum, product, best or worst of several assets."""
 
     several_assets: ClassVar[bool] = True
@@ -33,12 +33,6 @@ class Basket(Exercisable):
         weights = np.array([weight for weight, _ in per_asset(given, len(spots), loc)])
         if extreme and weights.min() <= 0:
             raise refusal((*loc, int(weights.argmin())), f'must be above 0 for "{self.combine}"')
-        if self.exercise == "american" and expiry > 0:
-            raise refusal(
-                ("instrument", "exercise"),
-                'no method prices an "american" basket; use "bermudan" with exercise_times',
-                kind="unsupported",
-            )
         times = self.early_exercise(clock, expiry)
         return BasketOption(
             Payoff.vanilla(self.right, self.strike),
@@ -46,4 +40,5 @@ class Basket(Exercisable):
             self.combine,
             weights,
             np.array([expiry]) if times is None else times,
+            american=self.exercise == "american" and expiry > 0,
         )

@@ -29,7 +29,7 @@ class Option(Frozen):
         return max(map(abs, spots))
 
 
-class Exercisable(Option):
+class Exercisable(Frozen):
     exercise: Literal["european", "bermudan", "american"] = "european"
     exercise_times: Schedule | None = None
     """For a Bermudan, which can also always be exercised at expiry."""

@@ -6,11 +6,11 @@ from typing import Literal
 
 from pricing.clock import Clock
 from pricing.contracts import American, Bermudan, Contract, European, Payoff
-from pricing.instruments.option import Exercisable
+from pricing.instruments.option import Exercisable, Option
 from pricing.schema.base import Amount
 
 
-class Vanilla(Exercisable):
+class Vanilla(Exercisable, Option):
     """A call or a put on one asset."""
 
     type: Literal["vanilla"] = "vanilla"

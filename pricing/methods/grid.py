@@ -6,8 +6,9 @@ from pricing.backend import Dispatcher
 from pricing.contracts import BasketOption
 from pricing.dynamics import Correlated
 from pricing.errors import refusal
-from pricing.methods.convolution import scheme
+from pricing.methods.convolution import extrapolation, scheme
 from pricing.methods.convolution.basket import BasketClaim
+from pricing.methods.convolution.limits import limit_of
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.schema.methods import Grid
@@ -18,7 +19,8 @@ MAX_ASSETS = 3
 def obstacle(problem: Problem) -> str | None:
     if isinstance(problem.dynamics, Correlated) and len(problem.dynamics.assets) > MAX_ASSETS:
         return f"a grid takes at most {MAX_ASSETS} assets"
-    return None
+    limit = limit_of(problem)
+    return limit.obstacle() if limit else None
 
 
 def solve(problem: Problem, settings: Grid, tolerance: float, devices: Dispatcher) -> Outcome:
@@ -29,6 +31,8 @@ def solve(problem: Problem, settings: Grid, tolerance: float, devices: Dispatche
             ("method", "nodes"),
             f"counts the nodes along each of {claim.dimensions} axes, and can be at most {most}",
         )
+    if limit := limit_of(problem):
+        return extrapolation.solve(limit, problem, settings, tolerance, devices)
     return scheme.solve([claim], problem, settings, tolerance, devices)
 
 

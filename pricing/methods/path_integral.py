@@ -1,16 +1,22 @@
-"""`path_integral`: the convolution scheme on one asset."""
+"""`path_integral`: the convolution scheme on one asset, or on a short rate."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from pricing.backend import Dispatcher
-from pricing.contracts import ContinuousBarrier, European
-from pricing.dynamics import Lognormal
-from pricing.methods.convolution import scheme
+from pricing.contracts import American, Average, ContinuousBarrier, European, Extreme
+from pricing.dynamics import Asset, Lognormal
+from pricing.levy import Levy
+from pricing.methods.convolution import extrapolation, scheme
+from pricing.methods.convolution.average import AverageClaim
 from pricing.methods.convolution.continuous import continuous_claims
 from pricing.methods.convolution.dated import dated_claims
+from pricing.methods.convolution.limits import limit_of
 from pricing.methods.convolution.line import LEAST_CELLS
+from pricing.methods.convolution.lookback import ExtremeClaim
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.schema.limits import MAX_LINE_NODES
@@ -23,30 +29,47 @@ def obstacle(problem: Problem) -> str | None:
     reduced = problem.on_one_asset()
     if reduced is None:
         return "among baskets only a geometric one is a single asset"
+    if limit := limit_of(reduced):
+        return limit.obstacle()
     parts = claims(reduced, steps=1)
-    # Three levels, the last twice the first, must fit within the limit on nodes.
-    features = max(claim.features(scheme.STEP_REACH) for claim in parts)
-    if 2 * LEAST_CELLS * features > MAX_LINE_NODES or parts[0].steps > MAX_STEPS:
+    # The first levels must fit within the limit on nodes.
+    features = max(claim.features(scheme.STEP_REACH) * (8 if claim.sharp else 2) for claim in parts)
+    if LEAST_CELLS * features > MAX_LINE_NODES or parts[0].steps > MAX_STEPS:
         return (
-            "no grid resolves it: two dates nearly coincide, or the volatility is nearly 0 "
-            "for a time beside a continuous barrier"
+            "no grid resolves it: two dates nearly coincide, or there is nearly no diffusion "
+            "for a time"
         )
     return None
+
+
+def is_a_limit(problem: Problem) -> bool:
+    """Whether it takes ever more dates to stand for an exercise right or a barrier."""
+    barred = isinstance(problem.contract, ContinuousBarrier) and isinstance(problem.dynamics, Levy)
+    return barred or isinstance(problem.contract, American)
 
 
 def solve(
     problem: Problem, settings: PathIntegral, tolerance: float, devices: Dispatcher
 ) -> Outcome:
     problem = problem.on_one_asset() or problem
+    if limit := limit_of(problem):
+        return extrapolation.solve(limit, problem, settings, tolerance, devices)
     return scheme.solve(claims(problem, settings.steps or 1), problem, settings, tolerance, devices)
 
 
 def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
+    """Of a contract that needs no limit in time."""
     contract, asset = problem.contract, problem.dynamics
-    if not (isinstance(contract, ContinuousBarrier) and isinstance(asset, Lognormal)):
-        return [*dated_claims(problem, steps)]
-    vanilla = replace(problem, contract=European(contract.payoff, contract.expiry))
-    return [
-        *continuous_claims(problem, asset, contract, steps),
-        *(dated_claims(vanilla, steps) if contract.knock_in else ()),
-    ]
+    match contract, asset:
+        case Average(times=np.ndarray() as times), Asset():
+            weights = np.append(0.0, np.full(len(times), contract.future_weight / len(times)))
+            return [AverageClaim(problem, contract, asset, times, weights)]
+        case Extreme(times=np.ndarray() as times), Asset():
+            return [ExtremeClaim(problem, contract, asset, times)]
+        case ContinuousBarrier(), Lognormal():
+            vanilla = replace(problem, contract=European(contract.payoff, contract.expiry))
+            return [
+                *continuous_claims(problem, asset, contract, steps),
+                *(dated_claims(vanilla, steps) if contract.knock_in else ()),
+            ]
+    return [*dated_claims(problem, steps)]

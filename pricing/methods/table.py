@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -48,6 +48,8 @@ class Method:
     on_gpu: bool = True
     automatic: bool = True
     """Whether `auto` may fall back on it."""
+    defers: Callable[[Problem], bool] = lambda problem: False
+    """Whether `auto` should try finite differences first."""
 
     @property
     def name(self) -> str:
@@ -78,9 +80,21 @@ class Method:
         return [self.solve(problems[0], chosen, tolerances[0], devices)]
 
 
+def cheapest_first(problem: Problem) -> Iterator[Method]:
+    """Every method, whether it prices the problem or not."""
+    deferred: list[Method] = []
+    for method in METHODS:
+        if method.name == "pseudospectral":
+            yield from deferred
+        if method.defers(problem):
+            deferred.append(method)
+        else:
+            yield method
+
+
 def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outcome | None:
     """The price by the cheapest method whose estimate is its own, and certain."""
-    for method in METHODS:
+    for method in cheapest_first(problem):
         if method.name not in ("lattice", "monte_carlo") and not method.objection(problem):
             return method.run([problem], method.defaults, [tolerance], devices)[0]
     return None
@@ -89,9 +103,14 @@ def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outco
 _EUROPEANS = {"vanilla: european": "", "digital": ""}
 _EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
 _BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
-_BASKETS = ("basket: european", "basket: bermudan")
+_BASKETS = ("basket: european", "basket: bermudan", "basket: american")
+_LOOKBACKS = {"lookback: continuous": "", "lookback: discrete": ""}
+_ON_A_LINE = _EUROPEANS | _EARLY | _BARRIERS | {"asian: arithmetic": ""} | _LOOKBACKS | {"step": ""}
+_BONDS = {"zero_bond": "", "bond_option: european": ""}
+_RATES = ("vasicek", "cir")
+_LEVY = ("merton", "kou", "variance_gamma", "nig", "cgmy")
 _DIFFUSIONS = ("black_scholes", "merton", "heston", "bates", "svjj")
-_MODELS = (*_DIFFUSIONS, "bachelier", "kou", "variance_gamma", "nig", "cgmy")
+_MODELS = (*_DIFFUSIONS, "bachelier", "kou", "variance_gamma", "nig", "cgmy", "fractional")
 
 # Cheapest first: `auto` takes them in this order.
 METHODS = (
@@ -103,9 +122,13 @@ METHODS = (
                 "vanilla: american": "no curves; one boundary",
                 "barrier: continuous": "no curves",
                 "asian: geometric": "",
+                "lookback: continuous": "no curves",
+                "step": "no curves",
                 "basket: european": "geometric only",
             },
             "bachelier": _EUROPEANS,
+            "fractional": _EUROPEANS | {"asian: geometric": ""},
+            **dict.fromkeys(_RATES, _BONDS),
         },
         analytic.solve,
         analytic.obstacle,
@@ -123,16 +146,16 @@ METHODS = (
     Method(
         settings.PathIntegral(),
         {
-            "black_scholes": {
-                **_EUROPEANS,
-                "vanilla: bermudan": "",
-                **_BARRIERS,
-                **dict.fromkeys(_BASKETS, "geometric only"),
-            },
-            "bachelier": _EUROPEANS,
+            "black_scholes": _ON_A_LINE | dict.fromkeys(_BASKETS, "geometric only"),
+            **dict.fromkeys(_LEVY, _ON_A_LINE),
+            **dict.fromkeys(("bachelier", "fractional"), _EUROPEANS),
+            **dict.fromkeys(
+                _RATES, _BONDS | {"bond_option: bermudan": "", "bond_option: american": ""}
+            ),
         },
         path_integral.solve,
         path_integral.obstacle,
+        defers=path_integral.is_a_limit,
     ),
     Method(
         settings.Grid(),

@@ -6,10 +6,24 @@ from pydantic import Field
 
 from pricing.models.bachelier import Bachelier
 from pricing.models.black_scholes import BlackScholes
+from pricing.models.fractional import FractionalBrownian
 from pricing.models.heston import Bates, Heston, Svjj
 from pricing.models.levy import Cgmy, Kou, Merton, Nig, VarianceGamma
+from pricing.models.short_rate import Cir, Vasicek
 
 Model: TypeAlias = Annotated[
-    BlackScholes | Bachelier | Heston | Bates | Svjj | Merton | Kou | VarianceGamma | Nig | Cgmy,
+    BlackScholes
+    | Bachelier
+    | Heston
+    | Bates
+    | Svjj
+    | Merton
+    | Kou
+    | VarianceGamma
+    | Nig
+    | Cgmy
+    | FractionalBrownian
+    | Vasicek
+    | Cir,
     Field(discriminator="type"),
 ]

@@ -26,12 +26,17 @@ class Dividend(Frozen):
 
 
 class Market(Frozen):
-    spot: Annotated[
-        Annotated[Amount, Tag(NUMBER)] | Annotated[tuple[Amount, ...], ASSETS, Tag(LIST)],
-        one_of("a number or a list of numbers"),
-    ]
+    """A short-rate model takes only the valuation date and the day count."""
+
+    spot: (
+        Annotated[
+            Annotated[Amount, Tag(NUMBER)] | Annotated[tuple[Amount, ...], ASSETS, Tag(LIST)],
+            one_of("a number or a list of numbers"),
+        ]
+        | None
+    ) = None
     """Today's price, or one an asset. For a future, the futures price."""
-    rate: Rate
+    rate: Rate | None = None
     """Continuously compounded, as a fraction: 0.05 is 5%."""
     dividend_yield: Yields | None = None
     """For an equity; none means 0."""
@@ -46,7 +51,14 @@ class Market(Frozen):
 
     @property
     def spots(self) -> tuple[float, ...]:
+        if self.spot is None:
+            raise refusal(("market", "spot"), "is required: today's price", kind="missing")
         return self.spot if isinstance(self.spot, tuple) else (self.spot,)
+
+    def rates(self, clock: Clock) -> Curve:
+        if self.rate is None:
+            raise refusal(("market", "rate"), "is required; give 0 for none", kind="missing")
+        return rate_curve(self.rate, clock, ("market", "rate"))
 
     def carries(self, rate: Curve, clock: Clock) -> list[Curve]:
         """The growth rate of each asset's forward."""

@@ -35,7 +35,8 @@ def _spell_out(method: Any) -> Any:
 
 class PriceRequest(Frozen):
     instrument: Instrument
-    market: Market
+    market: Market = Market()
+    """A short-rate model needs none."""
     model: Model
     method: Annotated[
         _Settings, BeforeValidator(_spell_out, json_schema_input_type=_Name | _Settings)
@@ -43,7 +44,7 @@ class PriceRequest(Frozen):
     """A method's name, or its settings."""
     tolerance: Positive | None = None
     """The largest acceptable absolute error, in price units. The default is 1e-6 of the scale
-    (spot or cash) for one-factor deterministic methods, and 1e-4 of it otherwise."""
+    (spot, cash or face) for one-factor deterministic methods, and 1e-4 of it otherwise."""
     greeks: tuple[Literal["delta", "gamma", "vega", "theta", "rho"], ...] | None = None
     """No method computes Greeks: asking for one is refused."""
     device: Literal["auto", "cpu", "gpu"] = "auto"

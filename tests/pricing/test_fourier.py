@@ -9,7 +9,7 @@ from scipy.integrate import quad, solve_ivp
 
 import pathprice
 from pricing.methods.fourier.transform import Law
-from pricing.problem import resolve
+from pricing.resolution import resolve
 from pricing.schema.validation import validate
 from tests import references
 from tests.helpers import BATES, HESTON, MERTON, SVJJ, assert_covers, price, request_for

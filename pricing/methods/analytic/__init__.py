@@ -1,33 +1,57 @@
 """Closed forms. Their only error is rounding, which each formula bounds term by term.
 
-Americans are refined like any deterministic scheme; see `american`.
+Americans and step options are refined like any deterministic scheme; see `american` and `step`.
 """
 
 from __future__ import annotations
 
-from pricing.backend import Dispatcher
-from pricing.contracts import American, Average, ContinuousBarrier, European
+import math
+
+from pricing.backend import Deadline, Dispatcher, OutOfTime
+from pricing.bounds import confine, price_bounds
+from pricing.contracts import (
+    American,
+    Average,
+    BondClaim,
+    ContinuousBarrier,
+    European,
+    Extreme,
+    Occupation,
+)
 from pricing.dynamics import Lognormal, Normal
+from pricing.fractional import BLOCK, Fractional
 from pricing.limiting import certain_price
+from pricing.methods.analytic import step
 from pricing.methods.analytic.american_refinement import as_put
 from pricing.methods.analytic.asian import geometric_asian
 from pricing.methods.analytic.barrier import continuous_barrier
+from pricing.methods.analytic.bonds import bond_claim
 from pricing.methods.analytic.european import bachelier, black
-from pricing.outcome import Outcome
+from pricing.methods.analytic.lookback import continuous_lookback
+from pricing.outcome import Estimate, Outcome
 from pricing.problem import Problem
+from pricing.refinement import OUT_OF_TIME, refine
 from pricing.schema.methods import Analytic
+from pricing.short_rate import ShortRate
 
 
 def obstacle(problem: Problem) -> str | None:
-    contract = problem.contract
     if problem.on_one_asset() is None:
         return "among baskets only a geometric one has a closed form"
-    if isinstance(contract, ContinuousBarrier | American) and not problem.is_flat():
+    contract, asset = problem.contract, problem.dynamics
+    flat_only = ContinuousBarrier | American | Extreme | Occupation
+    if isinstance(contract, flat_only) and not problem.is_flat():
         return "it needs a constant rate, yield and volatility for this instrument"
-    if isinstance(contract, American) and contract.payoff.strike > 0:
-        _, (_, rate, dividend, _) = as_put(problem)
-        if dividend < rate < 0:
-            return "with these negative rates there are two exercise boundaries, and it finds one"
+    match contract, asset:
+        case American(), _ if contract.payoff.strike > 0:
+            _, (_, rate, dividend, _) = as_put(problem)
+            if dividend < rate < 0:
+                return (
+                    "with these negative rates there are two exercise boundaries, and it finds one"
+                )
+        case Occupation(), Lognormal() if asset.variance.total(contract.expiry):
+            if step.drift_strength(asset, contract.expiry) > step.STRONGEST_DRIFT:
+                return "the drift is too strong beside the volatility to invert the transform"
     return None
 
 
@@ -39,23 +63,45 @@ def kin(problem: Problem) -> str | None:
     return None
 
 
+def is_quick(problem: Problem) -> bool:
+    """A fractional average takes a term for each pair of dates."""
+    if isinstance(problem.dynamics, Fractional) and isinstance(problem.contract, Average):
+        return problem.contract.times is None or len(problem.contract.times) < BLOCK
+    return kin(problem) is None
+
+
 def solve(problem: Problem, settings: Analytic, tolerance: float, devices: Dispatcher) -> Outcome:
     problem = problem.on_one_asset() or problem
+    contract, asset = problem.contract, problem.dynamics
+    if isinstance(contract, Occupation) and isinstance(asset, Lognormal):
+        scheme = step.Inversion(contract, asset, problem.discount(contract.expiry))
+        refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
+        return refined.outcome(settings, lambda nodes: {"nodes": nodes})
+    try:
+        price = _closed_form(problem, devices.deadline)
+    except OutOfTime:
+        value, error = confine(math.nan, math.inf, price_bounds(problem))
+        return Outcome(value, error, "discretization", settings, shortfall=OUT_OF_TIME)
+    unused = ("`nodes` has no effect: this is a closed form",) if settings.nodes else ()
+    return Outcome(price.value, price.error, "rounding", settings, warnings=unused)
+
+
+def _closed_form(problem: Problem, deadline: Deadline) -> Estimate:
     contract, asset, expiry = problem.contract, problem.dynamics, problem.contract.expiry
+    rate = problem.rate.total(expiry)
     match contract, asset:
         case American(), Lognormal() if not contract.payoff.strike:
-            price = certain_price(problem)  # the asset itself, or nothing
+            return certain_price(problem)  # the asset itself, or nothing
         case European() | American(), Lognormal() | Normal():
             formula = black if isinstance(asset, Lognormal) else bachelier
             carry, variance = asset.carry.total(expiry), asset.variance.total(expiry)
-            price = formula(
-                contract.payoff, asset.spot, carry, variance, problem.rate.total(expiry)
-            )
+            return formula(contract.payoff, asset.spot, carry, variance, rate)
         case ContinuousBarrier(), Lognormal():
-            price = continuous_barrier(contract, asset, problem.rate.total(expiry))
-        case Average(), Lognormal():
-            price = geometric_asian(contract, asset, problem.rate.total(expiry))
-        case _:
-            raise TypeError(f"no closed form of {contract.product} under {problem.model}")
-    unused = ("`nodes` has no effect: this is a closed form",) if settings.nodes else ()
-    return Outcome(price.value, price.error, "rounding", settings, warnings=unused)
+            return continuous_barrier(contract, asset, rate)
+        case Average(), Lognormal() | Fractional():
+            return geometric_asian(contract, asset, rate, deadline)
+        case Extreme(), Lognormal():
+            return continuous_lookback(contract, asset, rate)
+        case BondClaim(), ShortRate():
+            return bond_claim(contract, asset)
+    raise TypeError(f"no closed form of {contract.product} under {problem.model}")

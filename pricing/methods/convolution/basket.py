@@ -27,6 +27,8 @@ from pricing.problem import Problem
 class BasketClaim:
     """The basket is made of terms: each asset times its weight, or the one geometric mean."""
 
+    sharp = False
+
     def __init__(
         self, problem: Problem, option: BasketOption, assets: Correlated, steps: int
     ) -> None:
@@ -85,6 +87,9 @@ class BasketClaim:
     def rounding(self, width: float) -> float:
         return self._bound(width) * step_rounding(self.steps, width * self.deviations.max())
 
+    def doubt(self, nodes: int, width: float) -> float:
+        return 0.0
+
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
         axis, shape = Axis.over(-width, width, nodes), (nodes,) * self.dimensions
         stepper, growth = backend.stepper(shape), self._growth(axis, nodes, backend)
@@ -124,8 +129,7 @@ class BasketClaim:
 
     def _growth(self, axis: Axis, nodes: int, backend: Backend) -> DeviceArray:
         """exp(loadings·y) for each term; (terms, *grid)."""
-        xp = backend.xp
-        y = (xp.arange(nodes, dtype=xp.float64) - axis.origin) * axis.spacing
+        xp, y = backend.xp, axis.points(nodes, backend)
         axes = [y.reshape((-1,) + (1,) * k) for k in reversed(range(self.dimensions))]
         exponents = [
             sum(loading * along for loading, along in zip(row, axes, strict=True))

@@ -1,6 +1,6 @@
 """Claims on one asset that change only on dates: Europeans, Bermudans and discrete barriers.
 
-The grid moves with the mean of the log price, so a step is a centred Gaussian however strong the
+The grid moves with the kernel's frame, so a step is centred however strong the
 drift, and values are held in today's money, so a step does not discount.
 """
 
@@ -8,20 +8,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pricing.arrays import EPSILON, NO_VARIANCE, Array
 from pricing.backend import Backend, Deadline, Piece
 from pricing.contracts import Bermudan, DiscreteBarrier, European, Payoff
-from pricing.dynamics import Lognormal, Normal
+from pricing.curves import ZERO
+from pricing.dynamics import Asset, Normal
+from pricing.methods.convolution.kernels import Gaussian, Kernel, kernel_of
 from pricing.methods.convolution.line import (
     LINEAR,
     LineClaim,
     Terms,
 )
 from pricing.methods.convolution.scheme import (
-    EXPONENTIAL_SCALE,
     STEP_REACH,
     Axis,
     exit_probability,
@@ -30,20 +32,22 @@ from pricing.methods.convolution.scheme import (
 from pricing.methods.numeraire import paid_span, rebate_parts, tilt_for
 from pricing.problem import Problem
 
+BLUR = 24  # cells, over which a filtered kernel spreads a spike
+
 
 @dataclass(frozen=True, slots=True)
 class Dates:
     """On each date the claim lives on between `lower` and `upper`, and pays `outside` beyond."""
 
-    variances: Array
-    """Of the step that leads to the date."""
+    kernel: Kernel
+    steps: Array
+    """On the kernel's clock, up to each date."""
     lower: Array
     upper: Array
     outside: Array
     offset: float
     """The largest number from which a position was formed; it sets their rounding."""
     jumps: bool
-    """Whether the value jumps at a cut."""
 
 
 class DatedClaim(LineClaim):
@@ -52,37 +56,43 @@ class DatedClaim(LineClaim):
     arrays = 8
 
     def __init__(
-        self, terms: Terms, dates: Dates, *, steps: int, sign: int = 1, early: bool = False
+        self,
+        terms: Terms,
+        dates: Dates,
+        *,
+        steps: int,
+        sign: int = 1,
+        early: bool = False,
+        hasty: bool = False,
     ) -> None:
         self.terms, self.sign, self.early = terms, sign, early
-        self.offset, self.jumps = dates.offset, dates.jumps
-        self.variances = np.where(dates.variances < NO_VARIANCE, 0.0, dates.variances)
-        self.moves = np.flatnonzero(self.variances)
-        self.deviation = math.sqrt(self.variances.sum())
-        self.splits = np.ceil(steps * self.variances / self.deviation**2 - 1e-9).astype(int)
+        self.kernel, self.offset, self.jumps = dates.kernel, dates.offset, dates.jumps
+        self.lengths = np.where(dates.steps < NO_VARIANCE, 0.0, dates.steps)
+        self.moves = np.flatnonzero(self.lengths)
+        self.splits = np.ceil(steps * self.lengths / self.lengths.sum() - 1e-9).astype(int)
         self.splits[self.moves] = np.maximum(self.splits[self.moves], 1)
         self.steps = int(self.splits.sum())
+        self.step_reach = self.kernel.reach(self.lengths[self.moves], STEP_REACH)
         self.outside = dates.outside
         self.lower, self.upper = dates.lower.copy(), dates.upper.copy()
         # With no diffusion between two dates their cuts act as one, on the intersection.
-        for i in np.flatnonzero(self.variances[1:] == 0) + 1:
+        for i in np.flatnonzero(self.lengths[1:] == 0) + 1:
             self.lower[i] = max(self.lower[i], self.lower[i - 1])
             self.upper[i] = min(self.upper[i], self.upper[i - 1])
         self.bound = max(terms.bound, float(self.outside.max()))
+        self.finest = self.resolve(self.kernel, self.lengths[self.moves], hasty=hasty)
         if terms.tilt == LINEAR:
-            self.bound += 10 * abs(terms.slopes[-1]) * self.deviation
-        self.finest = math.sqrt(self.variances[self.moves].min())
-        if terms.tilt != LINEAR:
-            self.finest = min(self.finest, EXPONENTIAL_SCALE)
+            self.finest = self.kernel.finest(self.lengths[0])
+            self.bound += 10 * abs(terms.slopes[-1]) * self.finest
 
     def order(self, cells: float) -> float:
         # Exercise straight after exercise meets a kink that no diffusion has smoothed.
-        kinked = self.early and not self.variances[self.moves[0] : -1].all()
+        kinked = self.early and not self.lengths[self.moves[0] : -1].all()
         return min(super().order(cells), 1.5 if kinked else math.inf)
 
     def features(self, width: float) -> float:
         low, high = self._span(width)
-        return (high - low) / self.finest
+        return (high - low) / self.finest if self.finest else math.inf
 
     def truncation(self, width: float) -> float:
         return self.bound * (exit_probability(width) + 2e-17 * self.steps)
@@ -90,17 +100,29 @@ class DatedClaim(LineClaim):
     def rounding(self, width: float) -> float:
         relative = step_rounding(self.steps, 0.0 if self.terms.tilt == LINEAR else self.offset)
         if self.jumps:  # a jump's position is itself rounded
-            relative += 4 * EPSILON * self.offset / math.sqrt(self.variances[self.moves[0]])
+            relative += 4 * EPSILON * self.offset / self.finest
         forward = 4 * EPSILON * self.offset * abs(self.terms.slopes[-1])
         return self.bound * relative + (float(forward) if self.terms.tilt == LINEAR else 0.0)
 
+    def doubt(self, nodes: int, width: float) -> float:
+        """A spike of paths beside a jump falls half on either side of it, on every coarse level."""
+        if not (self.sharp and self.jumps):
+            return 0.0
+        spacing = Axis.over(*self._span(width), nodes).spacing
+        near = np.minimum(np.abs(self.lower), np.abs(self.upper)) < BLUR * spacing
+        spikes = self.kernel.unresolved(np.cumsum(self.lengths)[near], spacing)
+        return self.bound * float(spikes.max(initial=0.0))
+
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
         axis, stepper = Axis.over(*self._span(width), nodes), backend.stepper((nodes,))
-        growth = self.terms.growth(axis, nodes, backend)
+        growth, move = (
+            self.terms.growth(axis, nodes, backend),
+            self.kernel.mover(axis.spacing, nodes, backend),
+        )
         constants, slopes = self.terms.constants.tolist(), self.terms.slopes.tolist()
         lower = (self.lower / axis.spacing + axis.origin).tolist()
         upper = (self.upper / axis.spacing + axis.origin).tolist()
-        variances = (self.variances / axis.spacing**2 / np.maximum(self.splits, 1)).tolist()
+        lengths = (self.lengths / np.maximum(self.splits, 1)).tolist()
         outside, splits, first = self.outside.tolist(), self.splits.tolist(), int(self.moves[0])
         rows, noise, last = growth.reshape(1, nodes), 1e-13 * self.bound, len(splits) - 1
 
@@ -116,7 +138,7 @@ class DatedClaim(LineClaim):
                 values = values + (outside[i] - outside[i + 1]) * paid
             for _ in range(splits[i]):
                 deadline.check()
-                values = stepper.diffuse(values, ((variances[i],),))
+                values = move(values, lengths[i], 0.0)
 
         value = float(values[axis.origin])
         for i in range(first - 1, -1, -1):  # before any diffusion the price is known
@@ -128,42 +150,42 @@ class DatedClaim(LineClaim):
 
     def _span(self, width: float) -> tuple[float, float]:
         """The domain: no further than one step beyond where a path can still be alive."""
-        reach = STEP_REACH * np.sqrt(self.variances[self.moves])
-        lowest = (np.append(0.0, self.lower)[self.moves] - reach).min()
-        highest = (np.append(0.0, self.upper)[self.moves] + reach).max()
-        low, high = min(lowest, -reach[0]), max(highest, reach[0])
-        return max(low, -width * self.deviation), min(high, width * self.deviation)
+        down, up = self.step_reach
+        low = min((np.append(0.0, self.lower)[self.moves] + down).min(), down[0])
+        high = max((np.append(0.0, self.upper)[self.moves] + up).max(), up[0])
+        down, up = self.kernel.reach(self.lengths.sum(keepdims=True), width)
+        return max(low, down[0]), min(high, up[0])
 
 
-def dated_claims(problem: Problem, steps: int) -> list[DatedClaim]:
+def dated_claims(problem: Problem, steps: int, *, hasty: bool = False) -> list[DatedClaim]:
     contract, asset = problem.contract, problem.dynamics
+    claim = partial(_claim, problem, steps=steps, hasty=hasty)
     match contract, asset:
         case European(), Normal():
             return [_normal_european(problem, contract.payoff, asset, steps)]
-        case European(), Lognormal():
-            return [_claim(problem, asset, contract.payoff, steps)]
-        case Bermudan(), Lognormal():
-            return [_claim(problem, asset, contract.payoff, steps, exercise=contract.times)]
-        case DiscreteBarrier(), Lognormal():
+        case European(), Asset():
+            return [claim(asset, contract.payoff)]
+        case Bermudan(), Asset():
+            return [claim(asset, contract.payoff, exercise=contract.times)]
+        case DiscreteBarrier(), Asset():
             payoff, sign = contract.payoff, -1 if contract.knock_in else 1
-            claims = [_claim(problem, asset, payoff, steps, barrier=contract, sign=sign)]
+            claims = [claim(asset, payoff, barrier=contract, sign=sign)]
             if contract.knock_in:
-                claims.append(_claim(problem, asset, payoff, steps))
+                claims.append(claim(asset, payoff))
             if contract.rebate:
                 at_expiry, at_hit = rebate_parts(contract)
-                claims.append(
-                    _claim(problem, asset, at_expiry, steps, barrier=contract, at_hit=at_hit)
-                )
+                claims.append(claim(asset, at_expiry, barrier=contract, at_hit=at_hit))
             return claims
     raise TypeError(f"{contract.product} under {problem.model} is no dated claim")
 
 
 def _claim(
     problem: Problem,
-    asset: Lognormal,
+    asset: Asset,
     payoff: Payoff,
-    steps: int,
     *,
+    steps: int,
+    hasty: bool,
     exercise: Array | None = None,
     barrier: DiscreteBarrier | None = None,
     at_hit: float = 0.0,
@@ -178,21 +200,23 @@ def _claim(
         times = np.array([expiry]) if exercise is None else exercise
         lower, upper = np.full(len(times), -np.inf), np.full(len(times), np.inf)
     times = np.append(times, expiry)
-    variances, carries = asset.variance.totals(times), asset.carry.totals(times)
-    offsets = carries - tilt_for(payoff) * variances / 2
+    kernel = kernel_of(asset, tilt_for(payoff))
+    offsets = kernel.offsets(times)
+    growth = kernel.carry.largest_total(expiry) + 2 * abs(kernel.drift.total(expiry))
     low, high = paid_span(payoff, asset.log_ratio(payoff.strike))
     dates = Dates(
-        np.diff(variances, prepend=0.0),
+        kernel,
+        kernel.clock.increments(times),
         np.append(lower, low) - offsets,
         np.append(upper, high) - offsets,
         np.append(at_hit * problem.discounts(times[:-1]), 0.0),
-        offset=1 + float(np.abs(carries).max() + variances[-1]) + abs(problem.rate.total(expiry)),
+        offset=1 + growth + abs(problem.rate.total(expiry)),
         jumps=barrier is not None or payoff.jump > 0,
     )
     early = exercise is not None
     paying = slice(None) if early else slice(-1, None)
     terms = Terms.of(payoff, problem, asset, times[paying], offsets[paying])
-    return DatedClaim(terms, dates, steps=steps, sign=sign, early=early)
+    return DatedClaim(terms, dates, steps=steps, sign=sign, early=early, hasty=hasty)
 
 
 def _normal_european(problem: Problem, payoff: Payoff, asset: Normal, steps: int) -> DatedClaim:
@@ -200,6 +224,7 @@ def _normal_european(problem: Problem, payoff: Payoff, asset: Normal, steps: int
     forward, discount = asset.forward(expiry), np.array([problem.discount(expiry)])
     low, high = paid_span(payoff, payoff.strike - forward)
     dates = Dates(
+        Gaussian(ZERO, asset.variance, LINEAR),
         np.array([asset.variance.total(expiry)]),
         np.array([low]),
         np.array([high]),

@@ -9,13 +9,17 @@ import numpy as np
 from pricing.arrays import Array, DeviceArray
 from pricing.backend import Backend
 from pricing.contracts import Payoff
-from pricing.dynamics import Lognormal
-from pricing.methods.convolution.scheme import Axis
+from pricing.dynamics import Asset
+from pricing.methods.convolution.kernels import Kernel
+from pricing.methods.convolution.scheme import EXPONENTIAL_SCALE, Axis
 from pricing.methods.numeraire import CASH, SHARES, tilt_for
 from pricing.problem import Problem
 
 LEAST_CELLS = 2.0  # to a kernel's deviation; below it the FFT's Gaussian rings
 LINEAR = 0
+SHARPEST = (
+    2000  # a filtered kernel this many times finer than the whole life's move is not resolved
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +37,7 @@ class Terms:
 
     @classmethod
     def of(
-        cls, payoff: Payoff, problem: Problem, asset: Lognormal, times: Array, offsets: Array
+        cls, payoff: Payoff, problem: Problem, asset: Asset, times: Array, offsets: Array
     ) -> Terms:
         discounts = problem.discounts(times)
         if tilt_for(payoff) == CASH:
@@ -49,21 +53,41 @@ class Terms:
         return float(np.abs(self.constants).max())
 
     def growth(self, axis: Axis, nodes: int, backend: Backend) -> DeviceArray:
-        xp = backend.xp
-        x = (xp.arange(nodes, dtype=xp.float64) - axis.origin) * axis.spacing
-        # Nothing is paid where the cap bites; it only keeps infinity out.
-        return x if self.tilt == LINEAR else xp.exp(xp.minimum(self.tilt * x, 350.0))
+        linear = self.tilt == LINEAR
+        return axis.points(nodes, backend) if linear else axis.growth(self.tilt, nodes, backend)
 
 
 class LineClaim:
     dimensions = 1
     least_levels = 3
+    sharp = False
+    jumps = False
+    """Whether the value jumps at a cut."""
     bound: float
 
+    def resolve(self, kernel: Kernel, steps: Array, *, hasty: bool = False) -> float:
+        """Settles whether the grid is to resolve the kernel, and gives the finest feature.
+
+        A `hasty` claim is one of a sequence with ever more steps, and cannot afford as much.
+        """
+        least = max(float(steps.min()), 0.0)
+        finest, move = kernel.finest(least), kernel.deviation(least)
+        affordable = move / 8 if hasty else kernel.deviation(float(steps.sum())) / SHARPEST
+        if kernel.filtered and finest < min(affordable, move / 4):
+            self.sharp, self.least_levels, finest = True, 4, move / 4
+        return min(finest, EXPONENTIAL_SCALE)
+
     def order(self, cells: float) -> float:
+        if cells < LEAST_CELLS:
+            return 0.0
+        if self.sharp:
+            return 1.0 if self.jumps else 1.5
         # The weights are of order 12, which the coarsest trusted levels have not quite reached.
-        return 8.0 if cells >= LEAST_CELLS else 0.0
+        return 8.0
 
     def first_cells(self, tolerance: float) -> float:
         cells: float = (max(self.bound, tolerance) / max(tolerance, 1e-13 * self.bound)) ** (1 / 12)
-        return max(LEAST_CELLS, 0.6 * cells)
+        return LEAST_CELLS if self.sharp else max(LEAST_CELLS, 0.6 * cells)
+
+    def doubt(self, nodes: int, width: float) -> float:
+        return 0.0

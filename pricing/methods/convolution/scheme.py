@@ -10,8 +10,8 @@ from typing import Protocol
 
 from scipy.special import ndtr
 
-from pricing.arrays import EPSILON
-from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.arrays import EPSILON, DeviceArray
+from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
 from pricing.bounds import price_bounds
 from pricing.outcome import Outcome
 from pricing.problem import Problem
@@ -31,6 +31,8 @@ class Claim(Protocol):
 
     dimensions: int
     least_levels: int
+    sharp: bool
+    """The kernel is not resolved. The order is then low, so each level doubles the last."""
     steps: int
     arrays: int
     """Grid-sized arrays of doubles alive at the peak."""
@@ -48,6 +50,9 @@ class Claim(Protocol):
 
     def rounding(self, width: float) -> float: ...
 
+    def doubt(self, nodes: int, width: float) -> float:
+        """An error that coarser levels share, so that their changes do not show it."""
+
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float: ...
 
 
@@ -62,6 +67,13 @@ class Axis:
     def over(cls, low: float, high: float, nodes: int) -> Axis:
         spacing = (high - low) / (nodes - 2)
         return cls(spacing, math.ceil(-low / spacing - 1e-9))
+
+    def points(self, nodes: int, backend: Backend) -> DeviceArray:
+        return (backend.xp.arange(nodes, dtype=backend.xp.float64) - self.origin) * self.spacing
+
+    def growth(self, tilt: int, nodes: int, backend: Backend) -> DeviceArray:
+        """exp(tilt·x). Nothing is paid where the cap bites; it only keeps infinity out."""
+        return backend.xp.exp(backend.xp.minimum(tilt * self.points(nodes, backend), 350.0))
 
 
 def exit_probability(width: float) -> float:
@@ -79,6 +91,13 @@ def most_nodes(dimensions: int) -> int:
     return min(MAX_LINE_NODES, int(MAX_GRID_NODES ** (1 / dimensions) + 1e-9))
 
 
+def work_of(claims: Sequence[Claim], resolution: int, kind: JobKind) -> Work:
+    nodes = resolution ** claims[0].dimensions
+    steps = sum(claim.steps for claim in claims)
+    memory = 8 * nodes * max(claim.arrays for claim in claims)
+    return Work(kind, nodes * math.log2(nodes) * steps, memory)
+
+
 def solve(
     claims: Sequence[Claim],
     problem: Problem,
@@ -90,13 +109,13 @@ def solve(
     if width is None:
         # With nodes given, one axis can afford a domain wide enough not to matter.
         generous = settings.nodes and claims[0].dimensions == 1
-        width = _width(claims, 0.0 if generous else TRUNCATION_SHARE * tolerance)
+        width = least_width(claims, 0.0 if generous else TRUNCATION_SHARE * tolerance)
     scheme = _Scheme(claims, settings, width, tolerance, devices.deadline.remaining())
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
     return refined.outcome(settings, lambda nodes: {"nodes": nodes, "width": width})
 
 
-def _width(claims: Sequence[Claim], allowed: float) -> float:
+def least_width(claims: Sequence[Claim], allowed: float) -> float:
     """The least width whose truncation error is allowed, or lost in the rounding."""
     width = 4.0
     while width < 40 and sum(claim.truncation(width) for claim in claims) > max(
@@ -120,12 +139,16 @@ class _Scheme:
     ) -> None:
         self.claims, self.kind, self.width = claims, settings.type, width
         self.tolerance, self.seconds = tolerance, seconds
-        self.dimensions, self.least_levels = claims[0].dimensions, claims[0].least_levels
+        self.dimensions, self.least_levels = (
+            claims[0].dimensions,
+            max(c.least_levels for c in claims),
+        )
         self.features = [claim.features(width) for claim in claims]
         self.unseen = sum(claim.truncation(width) + claim.rounding(width) for claim in claims)
 
     def ladder(self) -> Sequence[int]:
-        sizes = [size for size in SIZES if size <= most_nodes(self.dimensions)]
+        stride = 3 if any(claim.sharp for claim in self.claims) else 1
+        sizes = [size for size in SIZES[::stride] if size <= most_nodes(self.dimensions)]
         wanted = max(
             claim.first_cells(self.tolerance) * features
             for claim, features in zip(self.claims, self.features, strict=True)
@@ -141,10 +164,7 @@ class _Scheme:
         return sizes[first:]
 
     def work(self, resolution: int) -> Work:
-        nodes = resolution**self.dimensions
-        steps = sum(claim.steps for claim in self.claims)
-        memory = 8 * nodes * max(claim.arrays for claim in self.claims)
-        return Work(self.kind, nodes * math.log2(nodes) * steps, memory)
+        return work_of(self.claims, resolution, self.kind)
 
     def order(self, resolution: int) -> float:
         pairs = zip(self.claims, self.features, strict=True)
@@ -152,4 +172,5 @@ class _Scheme:
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         values = [claim.value(resolution, self.width, backend, deadline) for claim in self.claims]
-        return Run(math.fsum(values), self.unseen)
+        doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
+        return Run(math.fsum(values), self.unseen, doubt)

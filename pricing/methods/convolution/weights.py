@@ -46,3 +46,8 @@ polynomial in θ - ½, lowest power first."""
 
 ROOT_BASIS: Array = np.array([_cardinal(ROOT_OFFSETS, k).coef for k in ROOT_OFFSETS], np.float64).T
 """Takes the values at ROOT_OFFSETS to the coefficients of their polynomial in θ."""
+
+INTERPOLATION: Array = np.array(
+    [_cardinal(OFFSETS - 0.5, k).coef for k in OFFSETS - 0.5], np.float64
+)
+"""Row k: the weight of node OFFSETS[k] in the value at θ, as a polynomial in θ - ½."""

@@ -17,7 +17,7 @@ from pricing.arrays import EPSILON
 from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
 from pricing.contracts import European
-from pricing.dynamics import Correlated
+from pricing.dynamics import Asset, Normal
 from pricing.methods.fourier.contour import Contour
 from pricing.methods.fourier.cosine import Cosine
 from pricing.methods.fourier.transform import Law, Terms
@@ -39,7 +39,7 @@ def solve_together(
     problems: Sequence[Problem], settings: Fourier, tolerances: Sequence[float], devices: Dispatcher
 ) -> list[Outcome]:
     dynamics, expiry = problems[0].dynamics, problems[0].contract.expiry
-    if isinstance(dynamics, Correlated):
+    if not isinstance(dynamics, Asset | Normal):
         raise TypeError("fourier prices one asset")
     law = Law(dynamics, expiry)
     inversion = Cosine(law) if settings.scheme == "cos" else Contour(law, settings.scheme)

@@ -1,0 +1,33 @@
+"""Step options (Linetsky, 1999)."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from pricing.clock import Clock
+from pricing.contracts import Contract, European, Occupation, Payoff
+from pricing.instruments.barrier import check_levels
+from pricing.instruments.option import Option
+from pricing.schema.base import NonNegative, Positive
+from pricing.schema.limits import MAX_PARAMETER
+
+
+class Step(Option):
+    """A vanilla times exp(-`knockout_rate` × the years spent at or past a level)."""
+
+    type: Literal["step"] = "step"
+    strike: NonNegative
+    lower: NonNegative | None = None
+    upper: Positive | None = None
+    knockout_rate: Annotated[float, Field(strict=True, ge=0, le=MAX_PARAMETER)]
+
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
+        check_levels(self.lower, self.upper)
+        payoff = Payoff.vanilla(self.right, self.strike)
+        if not (expiry and self.knockout_rate):
+            return European(payoff, expiry)
+        lower, upper = self.lower or 0.0, self.upper or math.inf
+        return Occupation(payoff, expiry, self.knockout_rate, lower, upper)

@@ -1,0 +1,109 @@
+"""Arithmetic Asians on one axis, by the change of variable of Carverhill and Clewlow (1990).
+
+With independent returns Rⱼ of mean 1, a sum Σ wⱼ·R₁···Rⱼ is its mean times B₁, where
+Bⱼ = Rⱼ·(aⱼ + (1 - aⱼ)·Bⱼ₊₁). So each fixing is a convolution and an interpolation, rolled back as
+Černý and Kyriakou (2011) do. A floating strike is the same sum in shares, with time reversed. The
+roll-back prices the put on the sum, which is bounded; parity gives the other right.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pricing.arrays import NO_VARIANCE, Array
+from pricing.backend import Backend, Deadline
+from pricing.contracts import Average
+from pricing.dynamics import Asset
+from pricing.methods.convolution.kernels import kernel_of
+from pricing.methods.convolution.line import LineClaim
+from pricing.methods.convolution.scheme import STEP_REACH, Axis, exit_probability, step_rounding
+from pricing.methods.numeraire import CASH, SHARES
+from pricing.problem import Problem
+
+
+class AverageClaim(LineClaim):
+    """Pays `certain` + `amount`·(`strike` - B₁)⁺. A node x stands for B = exp(tilt·(x + drift))."""
+
+    arrays = 40
+
+    def __init__(
+        self, problem: Problem, option: Average, asset: Asset, times: Array, weights: Array
+    ) -> None:
+        """`weights` are of today's price, and of those at `times`."""
+        floating, discount = option.strike is None, problem.discount(option.expiry)
+        self.kernel = kernel = kernel_of(asset, SHARES if floating else CASH)
+        terms = discount * weights * asset.forwards(np.append(0.0, times))
+        terms[0] += discount * option.past
+        if option.strike is None:
+            times = np.append(times, option.expiry)
+            terms, level = np.append(terms, 0.0)[::-1], discount * asset.forward(option.expiry)
+        else:
+            level = discount * option.strike
+        order = slice(None, None, kernel.tilt)
+        lengths, drifts = (
+            kernel.clock.increments(times)[order],
+            kernel.drift.increments(times)[order],
+        )
+
+        # A term with no move before it joins the one before, and moves after the last are idle.
+        moves = (lengths >= NO_VARIANCE) & (np.cumsum(terms[::-1])[-2::-1] > 0)
+        fixed, *rest = np.bincount(np.append(0, np.cumsum(moves)), terms).tolist()
+        self.lengths, self.drifts = lengths[moves], drifts[moves]
+        self.amount = math.fsum(rest)
+        is_put = option.sign == (1 if floating else -1)
+        self.certain = 0.0 if is_put else fixed + self.amount - level
+        self.bound = max(level - fixed, 0.0)
+        if not rest:
+            self.certain, self.bound, rest = self.certain + self.bound, 0.0, [1.0]
+            self.lengths, self.drifts = np.array([kernel.clock.total(option.expiry)]), np.zeros(1)
+        self.strike = self.bound / math.fsum(rest)
+        self.shares = np.array(rest) / np.cumsum(rest[::-1])[::-1]
+        self.steps, self.size = len(rest), float(level + fixed + self.amount)
+        self.finest = self.resolve(kernel, self.lengths, hasty=option.times is None)
+        self.exponent = 1 + asset.carry.largest_total(option.expiry) + abs(self.drifts.sum())
+
+    def features(self, width: float) -> float:
+        low, high = self._span(width)
+        return (high - low) / self.finest if self.finest else math.inf
+
+    def truncation(self, width: float) -> float:
+        return self.bound * self.steps * (exit_probability(width) + 2e-17)
+
+    def rounding(self, width: float) -> float:
+        return self.size * step_rounding(2 * self.steps, self.exponent)
+
+    def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
+        xp, tilt, axis = backend.xp, self.kernel.tilt, Axis.over(*self._span(width), nodes)
+        stepper, move = backend.stepper((nodes,)), self.kernel.mover(axis.spacing, nodes, backend)
+        growth = axis.growth(tilt, nodes, backend)
+        lengths, shares = self.lengths.tolist(), self.shares.tolist()
+        factors = np.exp(tilt * self.drifts).tolist()
+
+        kink = tilt * math.log(self.strike / factors[0]) if self.strike else -tilt * math.inf
+        paid = sorted((kink / axis.spacing + axis.origin, -tilt * math.inf))
+        values = stepper.cut(self.strike - factors[0] * growth, paid[0], paid[1], 0.0)
+        for i, length in enumerate(lengths):
+            deadline.check()
+            if i:
+                logs = xp.log(
+                    growth * ((1 - shares[i - 1]) * factors[i]) + (shares[i - 1] + 1e-300)
+                )
+                values = stepper.resample(values, logs * (tilt / axis.spacing) + axis.origin)
+            values = move(values, length, 0.0)
+        return self.certain + self.amount * float(values[axis.origin])
+
+    def _span(self, width: float) -> tuple[float, float]:
+        """ln B lies within the range of the log price, and is at least one step from ln a."""
+        drift, longest = float(self.drifts.sum()), self.lengths.max(keepdims=True)
+        down, up = (float(x[0]) for x in self.kernel.reach(self.lengths.sum(keepdims=True), width))
+        slack = float(np.abs(self.drifts).max())
+        low, high = down + min(drift, 0.0) - slack, up + max(drift, 0.0) + slack
+        down, up = (float(x[0]) for x in self.kernel.reach(longest, STEP_REACH))
+        least = math.log(self.shares.min() + 1e-300)
+        return (
+            (max(low, least + down), high)
+            if self.kernel.tilt == CASH
+            else (low, min(high, up - least))
+        )

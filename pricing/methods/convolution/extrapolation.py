@@ -1,0 +1,157 @@
+"""Prices that are limits as the time step vanishes: continuous averages, exercise and killing.
+
+A level runs a number of steps, and its halves, on one grid, and extrapolates (Richardson). The
+changes between levels bound the error in time. The grid's own is measured on a coarser grid.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+
+from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
+from pricing.bounds import price_bounds
+from pricing.methods.convolution.scheme import (
+    SIZES,
+    TRUNCATION_SHARE,
+    Claim,
+    least_width,
+    most_nodes,
+    work_of,
+)
+from pricing.outcome import Outcome
+from pricing.problem import Problem
+from pricing.refinement import SAFETY, Run, refine
+from pricing.schema.limits import MAX_SCHEDULE
+from pricing.schema.methods import Grid, PathIntegral
+
+MOST_STEPS = 2**16  # in all the pieces together
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    claims: Callable[[int], Sequence[Claim]]
+    """With this many steps in each piece of time."""
+    powers: tuple[float, ...]
+    """Of the step, in the error's expansion. Extrapolation removes these."""
+    order: Callable[[int], float]
+    """The order to rely on for what is left, given a level's fewest steps; 0 if none."""
+    least_levels: int = 4
+    floor: float = -math.inf
+    """What exercise pays today."""
+
+    def ladder(self) -> list[int]:
+        halvings, pieces = len(self.powers), self.claims(1)[0].steps
+        counts = [1 << power for power in range(halvings, MAX_SCHEDULE.bit_length())]
+        return [n for n in counts if n * pieces <= MOST_STEPS and self.order(n >> halvings)]
+
+    def obstacle(self) -> str | None:
+        ladder = self.ladder()
+        if len(ladder) < self.least_levels:
+            return "it would take too many time steps"
+        for claim in self.claims(ladder[0]):
+            growth = 4 * 2 ** (self.least_levels / 2)
+            if claim.dimensions == 1 and growth * claim.features(6.0) > most_nodes(1):
+                return "no grid resolves it: for a time there is nearly no diffusion"
+        return None
+
+
+def solve(
+    limit: Limit,
+    problem: Problem,
+    settings: PathIntegral | Grid,
+    tolerance: float,
+    devices: Dispatcher,
+) -> Outcome:
+    limit = replace(limit, claims=cache(limit.claims))
+    first = limit.claims(limit.ladder()[0])
+    # Truncation grows with the steps, and extrapolation magnifies it.
+    allowed = TRUNCATION_SHARE * tolerance / (30 if first[0].dimensions > 1 else 3000)
+    width = settings.width or least_width(first, allowed)
+    scheme = _Scheme(limit, settings.type, width, tolerance)
+    given, pinned = None, settings.steps
+    if settings.nodes or pinned:
+        pinned = pinned or min(
+            scheme.ladder() or limit.ladder(),
+            key=lambda n: abs(scheme.nodes(n) - (settings.nodes or 0)),
+        )
+        given = replace(scheme, given=(pinned, settings.nodes or scheme.nodes(pinned)))
+    refined = refine(scheme, tolerance, devices, price_bounds(problem), pinned, given)
+    used = given if given and not refined.cut_short else scheme
+    return refined.outcome(settings, lambda n: {"steps": n, "nodes": used.nodes(n), "width": width})
+
+
+@dataclass(frozen=True, slots=True)
+class _Scheme:
+    limit: Limit
+    kind: JobKind
+    width: float
+    tolerance: float
+    given: tuple[int, int] | None = None
+    """The user's steps and nodes."""
+    known: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    @property
+    def least_levels(self) -> int:
+        return self.limit.least_levels
+
+    def nodes(self, steps: int) -> int:
+        if self.given:  # a smaller run, to foresee the time, has fewer of both
+            return max(self.given[1] * steps // self.given[0], 16)
+        claims = self.limit.claims(steps)
+        # The cells grow a little with the steps, so that the grid's error falls too.
+        growth = 1.3 * claims[0].steps ** (0.3 if claims[0].sharp else 0.06)
+        wanted = max(c.first_cells(self.tolerance) * c.features(self.width) for c in claims)
+        index = min(max(bisect_left(SIZES, growth * wanted), 3), len(SIZES) - 1)
+        return min(SIZES[index], most_nodes(claims[0].dimensions))
+
+    def ladder(self) -> Sequence[int]:
+        return self.limit.ladder()
+
+    def work(self, resolution: int) -> Work:
+        steps = max(resolution, 1)
+        work = work_of(self.limit.claims(steps), self.nodes(steps), self.kind)
+        return replace(work, operations=2.5 * work.operations)
+
+    def order(self, resolution: int) -> float:
+        return self.limit.order(resolution >> len(self.limit.powers))
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
+        def value(steps: int, nodes: int) -> float:
+            if (steps, nodes) not in self.known:
+                parts = [
+                    c.value(nodes, self.width, backend, deadline) for c in self.limit.claims(steps)
+                ]
+                self.known[steps, nodes] = math.fsum(parts)
+            return self.known[steps, nodes]
+
+        resolution = max(resolution, 1)
+        halves = {max(resolution >> k, 1) for k in range(len(self.limit.powers) + 1)}
+        counts, nodes = sorted(halves, reverse=True), self.nodes(resolution)
+        weights = richardson(counts, self.limit.powers)
+        price = math.fsum(w * value(n, nodes) for w, n in zip(weights, counts, strict=True))
+        price, claims = max(price, self.limit.floor), self.limit.claims(resolution)
+        if self.given:
+            return Run(price, 0.0)
+
+        coarser = SIZES[max(bisect_left(SIZES, nodes) - (3 if claims[0].sharp else 1), 0)]
+        order = min(claim.order(coarser / claim.features(self.width)) for claim in claims)
+        change = abs(value(resolution, nodes) - value(resolution, coarser))
+        pending = (
+            weights[0] * change * max(SAFETY / ((nodes / coarser) ** max(order, 0.5) - 1), 0.5)
+        )
+        pending += sum(claim.doubt(nodes, self.width) for claim in claims)
+        unseen = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)
+        return Run(price, sum(map(abs, weights)) * unseen, pending)
+
+
+def richardson(counts: Sequence[int], powers: Sequence[float]) -> list[float]:
+    """Weights on the prices at these counts of steps that cancel as many powers as they can."""
+    steps = counts[0] / np.array(counts)
+    matrix = steps ** np.array([0.0, *powers[: len(counts) - 1]])[:, None]
+    return list(np.linalg.solve(matrix, np.eye(len(counts))[0]).tolist())
