@@ -6,12 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.draws import normals
-from cpu_fallback.payoffs import sample
+from cpu_fallback.draws import jump_words, normals, pseudo_normals
+from cpu_fallback.journey import journey
+from cpu_fallback.motion import Jumps
+from cpu_fallback.payoffs import Sample, sample
+from cpu_fallback.policy import policy
 from cpu_fallback.stepper import NumpyStepper
 from cpu_fallback.sweep import solve, solve_above
 from pricing.arrays import Array
-from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
+from pricing.methods.monte_carlo.simulation import (
+    GROUPS,
+    MOMENTS,
+    JourneyTerms,
+    PolicyTerms,
+    Simulation,
+)
 from pricing.tridiagonal import Floor
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
@@ -34,8 +43,13 @@ class NumpyBackend:
     def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
         return solve_above(bands, known, floor) if floor else solve(bands, known)
 
+    def normals(self, seed: int, draws: int, count: int) -> Array:
+        return pseudo_normals(seed, np.arange(count, dtype=np.uint64), draws)
+
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * len(simulation.walk)), 8)
+        block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * simulation.draws), 8)
+        if simulation.product in ("Journey", "Policy"):  # these loop over dates in Python
+            block = GROUPS * min(max(2**19 // (GROUPS * simulation.cost), 8), 128)
         sums = np.zeros((MOMENTS, GROUPS))
         for start in range(first, first + count, block):
             sums += _block_sums(simulation, start, min(block, first + count - start))
@@ -43,10 +57,26 @@ class NumpyBackend:
 
 
 def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
-    draws: Array = normals(simulation, first, count).astype(simulation.dtype, copy=False)
-    sides = [sample(simulation, side * draws) for side in (1, -1)[: simulation.sides]]
-    y, c, d = np.array(sides, dtype=np.float64).mean(axis=0)
+    y, c, d = np.array(_samples(simulation, first, count), dtype=np.float64).mean(axis=0)
     moments = np.zeros((MOMENTS, count + -count % GROUPS))
     moments[:, :count] = y, y * y, c, c * c, y * c, d, d * d, y != 0
     sums: Array = moments.reshape(MOMENTS, -1, GROUPS).sum(axis=1)
     return sums
+
+
+def _samples(simulation: Simulation, first: int, count: int) -> list[Sample]:
+    """One for each side."""
+    terms, sides = simulation.terms, (1, -1)[: simulation.sides]
+    if isinstance(terms, PolicyTerms):
+        paths = np.arange(first, first + count, dtype=np.uint64)
+        return [policy(simulation, terms, paths, side) for side in sides]
+    draws = normals(simulation, first, count)
+    if isinstance(terms, JourneyTerms):
+        words = jump_words(simulation, first, count, int(terms.motion.jumps))
+        return [
+            journey(simulation, terms, s * draws, Jumps.of(terms.motion, words, s)) for s in sides
+        ]
+    if shaping := simulation.shaping:
+        draws = shaping.increments(draws, shaping.tables, np)
+    draws = draws.astype(simulation.dtype, copy=False)
+    return [sample(simulation, side * draws) for side in sides]

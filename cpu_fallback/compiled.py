@@ -74,6 +74,8 @@ class CompiledBackend(NumpyBackend):
         return values
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
+        if simulation.shaping:  # FFTs and matrices are NumPy's work
+            return super().simulate(simulation, first, count)
         tables, sobol = simulation.tables(), simulation.sobol
         block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * simulation.cost), 1)
         starts = range(first, first + count, block)

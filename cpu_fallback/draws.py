@@ -20,19 +20,44 @@ _LOW = 0xFFFFFFFF
 
 
 def normals(simulation: Simulation, first: int, count: int) -> Array:
-    points, groups = np.divmod(np.arange(first, first + count, dtype=np.uint64), GROUPS)
-    if simulation.sobol is not None:
-        uniforms = (sobol_words(simulation.sobol, points, groups) + 0.5) / 2**32
-        return np.asarray(ndtri(uniforms))
-    draws = len(simulation.walk)
-    blocks = np.arange((draws + 3) // 4, dtype=np.uint64)[:, None]
-    counter = np.broadcast_arrays(points, groups, blocks, np.zeros(1, np.uint64))
-    words = np.stack(philox(counter, simulation.seed), axis=1).reshape(-1, count)
-    words = words[: draws + draws % 2].astype(np.uint32)
-    radii = np.sqrt(-2 * np.log(((words[0::2] >> 1) + 0.5) / 2**31))
+    paths = np.arange(first, first + count, dtype=np.uint64)
+    if simulation.sobol is None:
+        return pseudo_normals(simulation.seed, paths, simulation.draws)
+    return inverse_normal(
+        sobol_words(simulation.sobol[: simulation.draws], *np.divmod(paths, GROUPS))
+    )
+
+
+def pseudo_normals(seed: int, paths: Wide, draws: int, streams: Wide | int = 0) -> Array:
+    words = _pseudo_words(seed, paths, (draws + 3) // 4, streams).reshape(-1, len(paths))
+    words = words[: draws + draws % 2]
+    radii = np.sqrt(-2 * np.log(uniform(words[0::2])))
     angles = (words[1::2].view(np.int32) + 0.5) * (2 * np.pi / 2**32)
     pairs = np.stack((radii * np.cos(angles), radii * np.sin(angles)), axis=1)
-    return pairs.reshape(-1, count)[:draws]
+    return pairs.reshape(-1, len(paths))[:draws]
+
+
+def jump_words(simulation: Simulation, first: int, count: int, jumps: int) -> Words:
+    """Shape (jumps, 3 or more, paths)."""
+    paths = np.arange(first, first + count, dtype=np.uint64)
+    if simulation.sobol is None:
+        return _pseudo_words(simulation.seed, paths, jumps, 1)
+    words = sobol_words(simulation.sobol[simulation.draws :], *np.divmod(paths, GROUPS))
+    return words.reshape(jumps, 3, count)
+
+
+def uniform(words: Words) -> Array:
+    return np.asarray(((words >> 1) + 0.5) / 2**31)
+
+
+def inverse_normal(words: Words) -> Array:
+    return np.asarray(ndtri((words + 0.5) / 2**32))
+
+
+def _pseudo_words(seed: int, paths: Wide, blocks: int, streams: Wide | int) -> Words:
+    counts = np.arange(blocks, dtype=np.uint64)[:, None], np.asarray(streams, np.uint64)
+    counter = np.broadcast_arrays(*np.divmod(paths, GROUPS), *counts)
+    return np.stack(philox(counter, seed), axis=1).astype(np.uint32)
 
 
 def philox(counter: tuple[Wide, ...], key: int) -> tuple[Wide, ...]:
@@ -64,10 +89,10 @@ def sobol_words(table: Words, points: Wide, groups: Wide) -> Words:
 
 
 def brownian(simulation: Simulation, draws: Array) -> Array:
-    """The path w on each date."""
-    walk = simulation.walk.astype(draws.dtype)
+    """The path w on each date. With several factors, `draws` are one factor's."""
+    walk = simulation.walk[:: len(simulation.walk) // len(draws)].astype(draws.dtype)
     shocks = walk[:, 2:3] * draws
-    if simulation.sobol is None:
+    if simulation.sobol is None or simulation.shaping:
         return np.cumsum(shocks, axis=0)
     dates, ahead = [np.zeros_like(shocks[0])], [np.zeros_like(shocks[0])]
     for (last, following, _, completed), shock in zip(walk, shocks, strict=True):

@@ -30,19 +30,29 @@ def sample(simulation: Simulation, draws: Array) -> Sample:
         return _basket(terms, rows, draws)
     w = brownian(simulation, draws)
     if isinstance(terms, TerminalTerms):
-        level = w[0] if terms.normal else np.exp(w[0] + float(terms.drift))
-        return _paid(terms.payout, level), level, np.zeros_like(level)
+        level = w[0] + float(terms.drift)
+        level = level if terms.normal else np.exp(level)
+        return _tilted((pays(terms.payout, level), level, np.zeros_like(level)), w[0], terms.tilt)
     if isinstance(terms, AverageTerms):
         return _average(AverageTerms(*map(float, terms)), rows, w)
+    if not isinstance(terms, BarrierTerms):
+        raise TypeError(f"a {simulation.product} has a module of its own")
     if simulation.product == "DatedBarrier":
         stays = ((rows[:, :1] < w) & (w < rows[:, 1:2])).astype(w.dtype)
         return _barrier(terms, w[-1], stays, rows[:, 2], np.zeros_like(rows[:, 2]))
     return _barrier(terms, w[-1], _bridge_stays(terms, rows, w), rows[:, 2], rows[:, 3])
 
 
-def _paid(payout: Payout, level: Array) -> Array:
+def pays(payout: Payout, level: Array) -> Array:
     sign, strike, asset, cash = np.clip(payout, -1e30, 1e30).tolist()
     return np.where(sign * (level - strike) > 0, asset * level + cash, 0.0)
+
+
+def _tilted(sample: Sample, statistic: Array, tilt: float) -> Sample:
+    if not tilt:
+        return sample
+    weight = np.exp(-float(tilt) * statistic)
+    return sample[0] * weight, sample[1] * weight, sample[2] * weight
 
 
 def _weighted(weights: Array, values: Array) -> Array:
@@ -66,13 +76,14 @@ def _bridge_stays(terms: BarrierTerms, rows: Array, w: Array) -> Array:
 def _barrier(terms: BarrierTerms, w: Array, stays: Array, rebates: Array, doubts: Array) -> Sample:
     alive = np.cumprod(np.vstack((np.ones_like(w), stays)), axis=0)
     reached, alive = -np.diff(alive, axis=0), alive[-1]
-    vanilla = _paid(terms.payout, np.exp(w + float(terms.drift)))
+    vanilla = pays(terms.payout, np.exp(w + float(terms.drift)))
     paid = (
         (1 - alive) * vanilla + alive * float(terms.unreached)
         if terms.knock_in
         else alive * vanilla
     )
-    return paid + _weighted(rebates, reached), vanilla, _weighted(doubts, reached)
+    found = paid + _weighted(rebates, reached), vanilla, _weighted(doubts, reached)
+    return _tilted(found, w, terms.tilt)
 
 
 def _average(terms: AverageTerms, rows: Array, w: Array) -> Sample:
@@ -84,18 +95,21 @@ def _average(terms: AverageTerms, rows: Array, w: Array) -> Sample:
     asset = terms.final * np.exp(w[-1] + terms.drift)
     control = terms.sign * (fine - asset - terms.strike)
     paid = np.maximum(control, 0.0)
+    shadow = _weighted(rows[:, 3], w)
     if not terms.geometric:
-        shadow = terms.scale * np.exp(terms.control_start + _weighted(rows[:, 3], w))
-        control = np.maximum(terms.sign * (shadow - asset - terms.control_strike), 0.0)
-    return paid, control, paid - np.maximum(terms.sign * (coarse - asset - terms.strike), 0.0)
+        twin = terms.scale * np.exp(terms.control_start + shadow)
+        control = np.maximum(terms.sign * (twin - asset - terms.control_strike), 0.0)
+    doubt = paid - np.maximum(terms.sign * (coarse - asset - terms.strike), 0.0)
+    return _tilted((paid, control, doubt), shadow, terms.tilt)
 
 
 def _basket(terms: BasketTerms, rows: Array, draws: Array) -> Sample:
     w = _weighted(rows[:, 3:], draws)
     parts = rows[:, 1:2] * np.exp(w + rows[:, :1])
     control, extreme = parts.sum(axis=0), float(terms.extreme)
-    paid = _paid(terms.payout, extreme * (extreme * parts).max(axis=0) if extreme else control)
+    paid = pays(terms.payout, extreme * (extreme * parts).max(axis=0) if extreme else control)
+    shadow = _weighted(rows[:, 2], w)
     if terms.control_scale:
-        shadow = np.exp(float(terms.control_start) + _weighted(rows[:, 2], w))
-        control = _paid(terms.payout, float(terms.control_scale) * shadow)
-    return paid, control, np.zeros_like(paid)
+        twin = float(terms.control_scale) * np.exp(float(terms.control_start) + shadow)
+        control = pays(terms.payout, twin)
+    return _tilted((paid, control, np.zeros_like(paid)), shadow, terms.tilt)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from gpu_engines import programs
 from gpu_engines.launcher import Launcher
-from gpu_engines.programs import THREADS, simulation_kernel, simulation_program, step_program
+from gpu_engines.programs import THREADS
 from gpu_engines.stepper import CupyStepper
 from pricing.arrays import Array, DeviceArray
-from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
+from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
 
 BLOCKS_A_MULTIPROCESSOR = 8  # 2,048 threads: as many as one can hold
 
 
 class CupyBackend:
+    """Kernels are compiled on first use, which for all of them is the self-test."""
+
     # Tens of milliseconds if a card does 1e10 a second: short beside a time limit, and long beside
     # the launch and the wait.
     path_steps_per_call = 1 << 28
@@ -23,9 +27,13 @@ class CupyBackend:
     def __init__(self, cupy: Any, name: str, multiprocessors: int) -> None:
         self.xp, self.name = cupy, name
         self.most_blocks = BLOCKS_A_MULTIPROCESSOR * multiprocessors
-        self.simulations = Launcher(cupy, simulation_program())
-        self.steps = Launcher(cupy, step_program())
-        self.uploaded: tuple[Simulation, list[DeviceArray]] | None = None
+        self.support = Launcher(cupy, programs.support_program())
+        self.products = cache(lambda name: Launcher(cupy, programs.simulation_program(name)))
+        self.uploaded: tuple[Simulation, DeviceArray, list[DeviceArray]] | None = None
+
+    @cached_property
+    def steps(self) -> Launcher:
+        return Launcher(self.xp, programs.step_program())
 
     def to_host(self, values: DeviceArray) -> Array:
         return np.asarray(values.get())
@@ -33,27 +41,57 @@ class CupyBackend:
     def stepper(self, shape: tuple[int, ...]) -> CupyStepper:
         return CupyStepper(self.xp, self.steps, shape)
 
+    def normals(self, seed: int, draws: int, count: int) -> DeviceArray:
+        return self._fill(None, draws, seed, 0, count)
+
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        cupy, sobol = self.xp, simulation.sobol
+        cupy, shaping = self.xp, simulation.shaping
         if self.uploaded is None or self.uploaded[0] is not simulation:
-            words = None if sobol is None else cupy.asarray(sobol)
-            self.uploaded = simulation, [*map(cupy.asarray, simulation.tables()), words]
-        blocks = min(-(-count // THREADS), self.most_blocks)
-        partials = cupy.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
-        sums = cupy.empty((MOMENTS, GROUPS), dtype=np.float64)
-        self.simulations.launch(
-            simulation_kernel(
-                simulation.product, sobol=sobol is not None, single=simulation.single
-            ),
-            blocks,
-            *self.uploaded[1],
-            len(simulation.walk),
-            len(simulation.rows),
-            simulation.sides,
-            simulation.seed,
-            first,
-            count,
-            partials,
-        )
-        self.simulations.launch("add_blocks", 1, partials, blocks, sums)
+            words = None if simulation.sobol is None else cupy.asarray(simulation.sobol)
+            host = (*simulation.tables(), *(shaping.tables if shaping else ()))
+            self.uploaded = simulation, words, [*map(cupy.asarray, host)]
+        _, words, tables = self.uploaded
+        if not shaping:
+            source = _sampler(words), words, simulation.seed
+            return self.to_host(self._sums(simulation, tables, source, first, count))
+
+        sums, most = 0.0, GROUPS * max(SHAPED_DRAWS // (GROUPS * shaping.draws), 1)
+        for start in range(first, first + count, most):
+            some = min(most, first + count - start)
+            normals = self._fill(words, shaping.draws, simulation.seed, start, some)
+            moves = cupy.ascontiguousarray(shaping.increments(normals, tables[3:], cupy))
+            sums = sums + self._sums(simulation, tables[:3], ("Stored", moves, some), 0, some)
         return self.to_host(sums)
+
+    def _fill(
+        self, words: DeviceArray, draws: int, seed: int, first: int, count: int
+    ) -> DeviceArray:
+        normals, kernel = (
+            self.xp.empty((draws, count), dtype=np.float64),
+            programs.fill_kernel(_sampler(words)),
+        )
+        self.support.launch(kernel, -(-count // THREADS), words, draws, seed, first, count, normals)
+        return normals
+
+    def _sums(
+        self,
+        simulation: Simulation,
+        tables: list[DeviceArray],
+        source: tuple[str, DeviceArray, int],
+        first: int,
+        count: int,
+    ) -> DeviceArray:
+        (sampler, draws, seed), blocks = source, min(-(-count // THREADS), self.most_blocks)
+        partials = self.xp.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
+        sums = self.xp.empty((MOMENTS, GROUPS), dtype=np.float64)
+        kernel = programs.simulation_kernel(simulation.product, sampler, single=simulation.single)
+        sizes = len(simulation.walk), len(simulation.rows), simulation.sides
+        self.products(simulation.product).launch(
+            kernel, blocks, *tables, draws, *sizes, seed, first, count, partials
+        )
+        self.support.launch("add_blocks", 1, partials, blocks, sums)
+        return sums
+
+
+def _sampler(words: DeviceArray) -> str:
+    return "Pseudo" if words is None else "Sobol"

@@ -13,7 +13,7 @@ import numpy as np
 from pricing.arrays import Array
 from pricing.kernels import shared_source
 from pricing.methods.convolution import weights
-from pricing.methods.monte_carlo.simulation import PRODUCTS
+from pricing.methods.monte_carlo.simulation import PRODUCTS, SHAPED
 
 OPTIONS = ("--std=c++17",)
 THREADS = 256
@@ -54,20 +54,56 @@ class Program:
 
 _INT, _WIDE, _DOUBLE = np.dtype(np.int32), np.dtype(np.uint64), np.dtype(np.float64)
 _DOUBLES = Pointer(np.float64)
+_SOURCES = {"Pseudo": Pointer(np.uint32, True), "Sobol": Pointer(np.uint32), "Stored": _DOUBLES}
 
 
-def simulation_kernel(name: str, *, sobol: bool, single: bool) -> str:
+def simulation_kernel(name: str, sampler: str, *, single: bool) -> str:
     real = "float" if single else "double"
-    return f"simulate<{name}<{'Sobol' if sobol else 'Pseudo'}<Lanes<{real}>>>, {real}>"
+    return f"simulate<{name}<{sampler}<Lanes<{real}>>>, {real}>"
+
+
+def fill_kernel(sampler: str) -> str:
+    return f"fill<{sampler}<Lanes<double>>>"
 
 
 @cache
-def simulation_program() -> Program:
+def simulation_program(name: str) -> Program:
+    """One product's kernels. Each is a program of its own, as they compile slowly."""
+    kernels: dict[str, tuple[Parameter, ...]] = {}
+    samplers = ("Pseudo",) if name == "Policy" else ("Pseudo", "Sobol")
+    instances = [*product(samplers, (False, True)), *[("Stored", False)] * (name in SHAPED)]
+    for sampler, single in instances:
+        table = Pointer(np.float32 if single else np.float64)
+        parameters = (
+            table,
+            table,
+            table,
+            _SOURCES[sampler],
+            _INT,
+            _INT,
+            _INT,
+            _WIDE,
+            _WIDE,
+            _WIDE,
+            _DOUBLES,
+        )
+        kernels[simulation_kernel(name, sampler, single=single)] = parameters
+    return _simulating(kernels)
+
+
+@cache
+def support_program() -> Program:
     kernels: dict[str, tuple[Parameter, ...]] = {"add_blocks": (_DOUBLES, _INT, _DOUBLES)}
-    for name, sobol, single in product(PRODUCTS, (False, True), (False, True)):
-        table, words = Pointer(np.float32 if single else np.float64), Pointer(np.uint32, not sobol)
-        parameters = (table, table, table, words, _INT, _INT, _INT, _WIDE, _WIDE, _WIDE, _DOUBLES)
-        kernels[simulation_kernel(name, sobol=sobol, single=single)] = parameters
+    for sampler in ("Pseudo", "Sobol"):
+        kernels[fill_kernel(sampler)] = (_SOURCES[sampler], _INT, _WIDE, _WIDE, _INT, _DOUBLES)
+    return _simulating(kernels)
+
+
+def all_programs() -> list[Program]:
+    return [*map(simulation_program, PRODUCTS), support_program(), step_program()]
+
+
+def _simulating(kernels: dict[str, tuple[Parameter, ...]]) -> Program:
     return Program("\n".join((_read("lanes.cu"), shared_source(), _read("simulate.cu"))), kernels)
 
 

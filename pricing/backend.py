@@ -107,6 +107,9 @@ class Backend(Protocol):
 
     def stepper(self, shape: tuple[int, ...]) -> Stepper: ...
 
+    def normals(self, seed: int, draws: int, count: int) -> DeviceArray:
+        """The pseudo-random draws of the first `count` paths; shape (draws, count)."""
+
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         """Sums over `count` paths from `first`, a multiple of GROUPS; shape (MOMENTS, GROUPS)."""
 

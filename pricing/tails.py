@@ -36,9 +36,14 @@ def reach(asset: Asset, time: float, probability: float) -> tuple[float, float]:
     return -ends[0], min(ends[1], exponent)
 
 
+def upper_moments(asset: Asset, time: float) -> tuple[Array, Array]:
+    """Powers above 1 at which exp(X) has a moment, and the logarithms of those."""
+    return _moments(asset, time, 1 + _STEPS)
+
+
 def mean_peak(asset: Asset, time: float) -> float:
     """A bound on the mean of the largest exp(X) before `time`, by Doob's inequality."""
-    powers, logs = _moments(asset, time, 1 + _STEPS)
+    powers, logs = upper_moments(asset, time)
     return math.exp(min((np.log(powers / (powers - 1)) + logs / powers).min(initial=99.0), 99.0))
 
 

@@ -12,6 +12,7 @@ from typing import Any, get_args
 from gpu_engines.device import Gpu
 from pricing.backend import NEVER, Backend, Deadline, JobKind
 from pricing.methods import grid, monte_carlo, path_integral, pseudospectral
+from pricing.methods.monte_carlo.run import simulation_of
 from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.pde.claim import claims
 from pricing.methods.pde.scheme import Sizes
@@ -62,7 +63,7 @@ def _seconds(task: Task, backend: Backend) -> float:
 def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
     if kind == "monte_carlo":
         script = monte_carlo.write_script(sample_problem(type="asian", fixings=64), steps=1)
-        simulation = monte_carlo.simulation_of(script, MonteCarlo())
+        simulation = simulation_of(script, MonteCarlo())
         for paths in (4**power for power in range(4, 13)):
             yield paths * simulation.cost, partial(_simulate, simulation, paths)
         return

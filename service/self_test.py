@@ -16,6 +16,7 @@ from pricing.backend import NEVER, Backend
 from pricing.curves import Curve
 from pricing.methods import finite_difference, grid, monte_carlo, path_integral, pseudospectral
 from pricing.methods.convolution.scheme import Claim
+from pricing.methods.monte_carlo.run import simulation_of
 from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.pde.claim import claims
 from pricing.methods.pde.scheme import Sizes, Solver
@@ -84,7 +85,7 @@ def simulations(paths: int = 333) -> Iterator[Check]:
     for problem, sampler, precision in product(problems, ("sobol", "pseudo"), ("double", "single")):
         script = monte_carlo.write_script(problem, steps=6)
         settings = {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
-        simulation = monte_carlo.simulation_of(script, MonteCarlo.model_validate(settings))
+        simulation = simulation_of(script, MonteCarlo.model_validate(settings))
         run = partial(_sums, simulation, paths)
         allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
         yield Check(f"monte_carlo: {script.product}, {sampler}, {precision}", run, allowed)

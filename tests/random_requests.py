@@ -194,7 +194,7 @@ class _Maker:
         if kind == "step":
             lower = {"lower": self.level(self.pick(-1, -1, 0.1, 0) * self.between(1e-2, 2))}
             upper = {"upper": self.level(0.2 + self.between(1e-2, 2))}
-            rate = self.between(0.1, 200 if self.hard else 30) / self.expiry
+            rate = min(self.between(0.1, 200 if self.hard else 30) / self.expiry, 1e6)
             return {"type": "step", "knockout_rate": rate, **self.pick(lower, upper, lower | upper)}
         if "barrier" in kind:
             nearest = 1e-3 if self.hard else 0.1

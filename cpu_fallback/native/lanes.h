@@ -35,15 +35,15 @@ template <class T> inline Pack<T> exp(Pack<T> x) {
     return (near.template as<Bits>() + scale).template as<T>();
 }
 
-// For normal numbers in (0, 1].
+// For normal numbers below 2^60.
 template <class T> inline Pack<T> log(const Pack<T>& x) {
     using F = Format<T>;
     using Bits = typename F::Bits;
-    // The halvings that bring the mantissa between √½ and √2.
+    // The halvings that bring the mantissa between √½ and √2, and 64 more to keep them positive.
     Pack<Bits> bits = x.template as<Bits>();
-    Pack<Bits> halvings = (Pack<T>(T(1.4142135623730951)).template as<Bits>() - bits) >> F::MANTISSA;
-    Pack<T> m = (bits + (halvings << F::MANTISSA)).template as<T>();
-    Pack<T> count = (Pack<T>(F::ROUNDER).template as<Bits>() | halvings).template as<T>() - F::ROUNDER;
+    Pack<Bits> halvings = (Pack<T>(T(0x1p64 * 1.4142135623730951)).template as<Bits>() - bits) >> F::MANTISSA;
+    Pack<T> m = (bits + ((halvings - Bits(64)) << F::MANTISSA)).template as<T>();
+    Pack<T> count = (Pack<T>(F::ROUNDER).template as<Bits>() | halvings).template as<T>() - (F::ROUNDER + 64);
     Pack<T> s = (m - T(1)) / (m + T(1)), square = s * s, series;
     if constexpr (sizeof(T) == 8)
         series = polynomial<T>(square, 2.0, 0.6666666666666765, 0.3999999999930234, 0.2857142876064168,

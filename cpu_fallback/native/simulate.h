@@ -5,6 +5,9 @@
 #include "lanes.h"
 #include "samplers.h"
 #include "products.h"
+#include "motion.h"
+#include "journey.h"
+#include "policy.h"
 
 struct Call {
     const void *walk, *rows, *terms, *sobol;
@@ -37,7 +40,8 @@ template <class S, class Product> __attribute__((flatten, noinline)) static void
 template <class Sampler, class S = typename Sampler::S> static void run_product(const Call& call) {
     constexpr void (*products[])(const Call&) = {
         run<S, Terminal<Sampler>>, run<S, DatedBarrier<Sampler>>, run<S, BridgedBarrier<Sampler>>,
-        run<S, Average<Sampler>>, run<S, Basket<Sampler>>};
+        run<S, Average<Sampler>>, run<S, Basket<Sampler>>, run<S, Journey<Sampler>>,
+        run<S, Policy<Pseudo<Lanes<S>>>>};
     products[call.product](call);
 }
 

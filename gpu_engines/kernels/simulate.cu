@@ -30,6 +30,30 @@ __global__ void simulate(const Draw<S>* walk, const S* rows, const S* terms,
     partials[blockIdx.x * SUMS + threadIdx.x] = total;
 }
 
+// Draws for work that is not fused; `normals` is (draws, count).
+template <class Sampler>
+__global__ void fill(const SobolDimension* sobol, int draws, unsigned long long seed,
+                     unsigned long long first, int count, double* normals) {
+    const Job<double> job = {nullptr, nullptr, nullptr, sobol, draws, 0, 1, seed};
+    const int path = blockIdx.x * THREADS + threadIdx.x;
+    if (path >= count) return;
+    const Paths paths = {unsigned((first + path) / GROUPS), path % GROUPS};
+    Sampler::draw(job, paths, [&](int i, double z) { normals[(long long)i * count + path] = z; });
+}
+
+// A sampler of increments that lie in memory as (dates, paths). They take the place of the Sobol
+// table, and the number of paths that of the seed.
+template <class L> struct Stored {
+    using S = typename L::Scalar;
+    using R = typename L::Real;
+    static constexpr bool bridged = false;
+
+    template <class Use> static void draw(const Job<S>& job, Paths paths, Use use) {
+        const S* own = reinterpret_cast<const S*>(job.sobol) + paths.point * GROUPS + paths.group;
+        for (int i = 0; i < job.draws; ++i) use(i, own[i * job.seed]);
+    }
+};
+
 // One block. The order is fixed, so a price repeats to the last bit; atomic adds would not.
 __global__ void add_blocks(const double* partials, int blocks, double* sums) {
     double total = 0;

@@ -6,7 +6,7 @@ which each back end defines first: one path on a GPU thread, or a vector of path
 
 from importlib.resources import files
 
-HEADERS = ("job.h", "samplers.h", "products.h")
+HEADERS = ("job.h", "samplers.h", "products.h", "motion.h", "journey.h", "policy.h")
 """In the order in which they are included."""
 
 

@@ -3,7 +3,7 @@
 // A back end's `Lanes` offers the types Scalar, Real (a Scalar for each path) and Word (32 bits for
 // each path), and load, groups, lowest_bit, reversed, to_real (of a signed word) and sin_cos (of π
 // times a number within ±½). It also overloads choose, lesser, greater, exp, log, sqrt and
-// multiply_wide.
+// multiply_wide. log is asked only of normal numbers below 2^60.
 
 constexpr int GROUPS = 32;
 constexpr int MOMENTS = 8;
@@ -35,6 +35,13 @@ struct Paths {
 
 template <class R> struct Sample {
     R payoff, control, doubt;
+
+    // Under importance sampling: times the likelihood ratio, whose constant part is in the unit.
+    template <class S> Sample weighted(const R& statistic, S tilt) const {
+        if (!tilt) return *this;
+        const R weight = exp(statistic * -tilt);
+        return {payoff * weight, control * weight, doubt * weight};
+    }
 };
 
 // A group's moments lie `stride` apart.

@@ -13,28 +13,29 @@ template <class Sampler, class S = typename Sampler::S, class R = typename Sampl
 struct Terminal {
     struct Terms {
         Payout<S> payout;
-        S drift, normal;
+        S drift, normal, tilt;
     };
 
     static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
         const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
-        R level = R(S(0));
-        walk<Sampler>(job, paths, side, [&](int, const R& w) { level = w; });
-        if (!terms.normal) level = exp(level + terms.drift);
-        return {terms.payout.at(level), level, R(S(0))};
+        R last = R(S(0));
+        walk<Sampler>(job, paths, side, [&](int, const R& w) { last = w; });
+        R level = last + terms.drift;
+        if (!terms.normal) level = exp(level);
+        return Sample<R>{terms.payout.at(level), level, R(S(0))}.weighted(last, terms.tilt);
     }
 };
 
 template <class S> struct BarrierTerms {
     Payout<S> payout;
-    S drift, knock_in, unreached, side, start, width, images;
+    S drift, knock_in, unreached, side, start, width, images, tilt;
 
     // `alive` is the chance that the path reached no barrier.
     template <class R>
     Sample<R> settle(const R& w, const R& alive, const R& rebates, const R& doubt) const {
         R vanilla = payout.at(exp(w + drift));
         R paid = knock_in ? (R(S(1)) - alive) * vanilla + alive * unreached : alive * vanilla;
-        return {paid + rebates, vanilla, doubt};
+        return Sample<R>{paid + rebates, vanilla, doubt}.weighted(w, tilt);
     }
 };
 
@@ -95,7 +96,7 @@ template <class Sampler, class S = typename Sampler::S, class R = typename Sampl
 struct Average {
     struct Terms {
         S sign, strike, final, drift, geometric, start, coarse_start, scale, control_start,
-            control_strike;
+            control_strike, tilt;
     };
     struct Row {
         S drift, weight, coarse_weight, power;
@@ -107,7 +108,7 @@ struct Average {
         const R none = R(S(0));
         const bool geometric = terms.geometric;
         R last = none, fine = R(terms.start), coarse = R(terms.coarse_start);
-        R shadow = R(terms.control_start);
+        R shadow = none;
         walk<Sampler>(job, paths, side, [&](int date, const R& w) {
             const Row& row = rows[date];
             R term = w + row.drift;
@@ -124,9 +125,12 @@ struct Average {
         R asset = exp(last + terms.drift) * terms.final;
         R excess = (fine - asset - terms.strike) * terms.sign, paid = greater(excess, none);
         R doubt = paid - greater((coarse - asset - terms.strike) * terms.sign, none);
-        if (geometric) return {paid, excess, doubt};
-        R control = (exp(shadow) * terms.scale - asset - terms.control_strike) * terms.sign;
-        return {paid, greater(control, none), doubt};
+        R control = excess;
+        if (!geometric) {
+            R twin = exp(shadow + terms.control_start) * terms.scale;
+            control = greater((twin - asset - terms.control_strike) * terms.sign, none);
+        }
+        return Sample<R>{paid, control, doubt}.weighted(shadow, terms.tilt);
     }
 };
 
@@ -134,14 +138,14 @@ template <class Sampler, class S = typename Sampler::S, class R = typename Sampl
 struct Basket {
     struct Terms {
         Payout<S> payout;
-        S extreme, control_scale, control_start;
+        S extreme, control_scale, control_start, tilt;
     };
 
     static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
         const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
         R factors[MAX_FACTORS];
         Sampler::draw(job, paths, [&](int i, const R& z) { factors[i] = z * side; });
-        R sum = R(S(0)), best = R(S(-1e30)), shadow = R(terms.control_start);
+        R sum = R(S(0)), best = R(S(-1e30)), shadow = sum;
         for (int asset = 0; asset < job.row_count; ++asset) {
             const S* row = job.rows + asset * (3 + job.draws);
             R w = R(S(0));
@@ -152,8 +156,9 @@ struct Basket {
             shadow = shadow + w * row[2];
         }
         R paid = terms.payout.at(terms.extreme ? best * terms.extreme : sum);
-        if (!terms.control_scale) return {paid, sum, R(S(0))};
-        return {paid, terms.payout.at(exp(shadow) * terms.control_scale), R(S(0))};
+        if (terms.control_scale)
+            sum = terms.payout.at(exp(shadow + terms.control_start) * terms.control_scale);
+        return Sample<R>{paid, sum, R(S(0))}.weighted(shadow, terms.tilt);
     }
 };
 

@@ -1,7 +1,44 @@
 // Normal draws as a function of (seed, path, dimension). The twin is cpu_fallback/draws.py.
+//
+// A sampler pushes its draws through `draw`, which is the faster, or is pulled from as a Stream.
+// `jump_words` are three more uniform words for each jump of a path.
+
+template <class L> inline typename L::Real uniform(const typename L::Word& x) {
+    using S = typename L::Scalar;
+    return L::to_real(x >> 1) * S(0x1p-31) + S(0x1p-32);
+}
+
+// Wichura's AS 241 (1988). Its third, far branch lies beyond any 32-bit number.
+template <class L> inline typename L::Real inverse_normal(const typename L::Word& x) {
+    using S = typename L::Scalar;
+    using R = typename L::Real;
+    using W = typename L::Word;
+    R tail = L::to_real(x ^ (W(0u) - (x >> 31))) * S(0x1p-32) + S(0x1p-33);
+    R q = R(S(0.5)) - tail;
+    R a = R(S(0.180625)) - q * q, b = sqrt(log(tail) * S(-1)) - S(1.6);
+    auto central = q < R(S(0.425));
+    R above = choose(
+        central,
+        q * polynomial<S>(a, 3.387132872796366608, 133.14166789178437745, 1971.5909503065514427,
+                          13731.693765509461125, 45921.953931549871457, 67265.770927008700853,
+                          33430.575583588128105, 2509.0809287301226727),
+        polynomial<S>(b, 1.42343711074968357734, 4.6303378461565452959, 5.7694972214606914055,
+                      3.64784832476320460504, 1.27045825245236838258, 0.24178072517745061177,
+                      0.0227238449892691845833, 7.7454501427834140764e-4));
+    R below = choose(
+        central,
+        polynomial<S>(a, 1.0, 42.313330701600911252, 687.1870074920579083, 5394.1960214247511077,
+                      21213.794301586595867, 39307.89580009271061, 28729.085735721942674,
+                      5226.495278852854561),
+        polynomial<S>(b, 1.0, 2.05319162663775882187, 1.6763848301838038494,
+                      0.68976733498510000455, 0.14810397642748007459, 0.0151986665636164571966,
+                      5.475938084995344946e-4, 1.05075007164441684324e-9));
+    return above / below * choose(L::to_real(x) < R(S(0)), R(S(1)), R(S(-1)));
+}
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), then Box-Muller.
 template <class L> struct Pseudo {
+    using Lane = L;
     using S = typename L::Scalar;
     using R = typename L::Real;
     using W = typename L::Word;
@@ -21,6 +58,32 @@ template <class L> struct Pseudo {
         }
     }
 
+    // Streams of different numbers are independent. Number 0 is what `draw` gives.
+    struct Stream {
+        const Job<S>& job;
+        Paths paths;
+        unsigned number = 0, drawn = 0;
+        R z[4] = {};
+
+        R next() {
+            if (drawn % 4 == 0) {
+                W x[4] = {W(paths.point), L::groups(paths.group), W(drawn / 4), W(number)};
+                philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
+                box_muller(x[0], x[1], z[0], z[1]);
+                box_muller(x[2], x[3], z[2], z[3]);
+            } else {
+                z[0] = z[1], z[1] = z[2], z[2] = z[3];
+            }
+            ++drawn;
+            return z[0];
+        }
+    };
+
+    static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
+        x[0] = W(paths.point), x[1] = L::groups(paths.group), x[2] = W(unsigned(jump)), x[3] = W(1u);
+        philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
+    }
+
     static void philox(W (&x)[4], unsigned key0, unsigned key1) {
         UNROLL
         for (int round = 0; round < 10; ++round) {
@@ -38,8 +101,7 @@ template <class L> struct Pseudo {
 
     // Half the angle needs no range reduction; the double-angle formulas do the rest.
     static void box_muller(const W& radial, const W& angular, R& first, R& second) {
-        R uniform = L::to_real(radial >> 1) * S(0x1p-31) + S(0x1p-32);
-        R diameter = sqrt(log(uniform) * S(-8));
+        R diameter = sqrt(log(uniform<L>(radial)) * S(-8));
         R sine, cosine;
         L::sin_cos(L::to_real(angular) * S(0x1p-32) + S(0x1p-33), sine, cosine);
         first = diameter * (R(S(0.5)) - sine * sine);
@@ -49,49 +111,39 @@ template <class L> struct Pseudo {
 
 // Sobol points with a hash for Owen's scramble (Burley, 2020; the constants are Vegdahl's, 2021).
 template <class L> struct Sobol {
+    using Lane = L;
     using S = typename L::Scalar;
     using R = typename L::Real;
     using W = typename L::Word;
     static constexpr bool bridged = true;
 
     template <class Use> static void draw(const Job<S>& job, Paths paths, Use use) {
-        for (int i = 0; i < job.draws; ++i) {
-            const SobolDimension& dimension = job.sobol[i];
-            unsigned plain = 0;
-            for (unsigned bits = paths.point; bits; bits &= bits - 1)
-                plain ^= dimension.directions[L::lowest_bit(bits)];
-            // With the bits reversed, a carry runs from a coordinate's coarse digits to its fine ones.
-            W x = W(plain ^ (plain * 0x3D20ADEAu)) + L::load(dimension.addends + paths.group);
-            x = x * L::load(dimension.factors + paths.group);
-            x = x ^ (x * 0x05526C56u);
-            x = x ^ (x * 0x53A22864u);
-            use(i, normal(L::reversed(x)));
-        }
+        for (int i = 0; i < job.draws; ++i) use(i, inverse_normal<L>(word(job.sobol[i], paths)));
     }
 
-    // Wichura's AS 241 (1988). Its third, far branch lies beyond any 32-bit number.
-    static R normal(const W& x) {
-        R tail = L::to_real(x ^ (W(0u) - (x >> 31))) * S(0x1p-32) + S(0x1p-33);
-        R q = R(S(0.5)) - tail;
-        R a = R(S(0.180625)) - q * q, b = sqrt(log(tail) * S(-1)) - S(1.6);
-        auto central = q < R(S(0.425));
-        R above = choose(
-            central,
-            q * polynomial<S>(a, 3.387132872796366608, 133.14166789178437745, 1971.5909503065514427,
-                              13731.693765509461125, 45921.953931549871457, 67265.770927008700853,
-                              33430.575583588128105, 2509.0809287301226727),
-            polynomial<S>(b, 1.42343711074968357734, 4.6303378461565452959, 5.7694972214606914055,
-                          3.64784832476320460504, 1.27045825245236838258, 0.24178072517745061177,
-                          0.0227238449892691845833, 7.7454501427834140764e-4));
-        R below = choose(
-            central,
-            polynomial<S>(a, 1.0, 42.313330701600911252, 687.1870074920579083, 5394.1960214247511077,
-                          21213.794301586595867, 39307.89580009271061, 28729.085735721942674,
-                          5226.495278852854561),
-            polynomial<S>(b, 1.0, 2.05319162663775882187, 1.6763848301838038494,
-                          0.68976733498510000455, 0.14810397642748007459, 0.0151986665636164571966,
-                          5.475938084995344946e-4, 1.05075007164441684324e-9));
-        return above / below * choose(L::to_real(x) < R(S(0)), R(S(1)), R(S(-1)));
+    struct Stream {
+        const Job<S>& job;
+        Paths paths;
+        int drawn = 0;
+
+        R next() { return inverse_normal<L>(word(job.sobol[drawn++], paths)); }
+    };
+
+    static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
+        UNROLL_ON_GPU
+        for (int k = 0; k < 3; ++k) x[k] = word(job.sobol[job.draws + 3 * jump + k], paths);
+    }
+
+    static W word(const SobolDimension& dimension, Paths paths) {
+        unsigned plain = 0;
+        for (unsigned bits = paths.point; bits; bits &= bits - 1)
+            plain ^= dimension.directions[L::lowest_bit(bits)];
+        // With the bits reversed, a carry runs from a coordinate's coarse digits to its fine ones.
+        W x = W(plain ^ (plain * 0x3D20ADEAu)) + L::load(dimension.addends + paths.group);
+        x = x * L::load(dimension.factors + paths.group);
+        x = x ^ (x * 0x05526C56u);
+        x = x ^ (x * 0x53A22864u);
+        return L::reversed(x);
     }
 };
 

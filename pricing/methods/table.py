@@ -106,6 +106,8 @@ _BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
 _BASKETS = ("basket: european", "basket: bermudan", "basket: american")
 _LOOKBACKS = {"lookback: continuous": "", "lookback: discrete": ""}
 _ON_A_LINE = _EUROPEANS | _EARLY | _BARRIERS | {"asian: arithmetic": ""} | _LOOKBACKS | {"step": ""}
+_ASIANS = {"asian: geometric": "", "asian: arithmetic": ""}
+_SIMULATED = _EUROPEANS | _BARRIERS | _ASIANS | _LOOKBACKS | {"step": ""}
 _BONDS = {"zero_bond": "", "bond_option: european": ""}
 _RATES = ("vasicek", "cir")
 _LEVY = ("merton", "kou", "variance_gamma", "nig", "cgmy")
@@ -182,16 +184,13 @@ METHODS = (
     Method(
         settings.MonteCarlo(),
         {
-            "black_scholes": {
-                **_EUROPEANS,
-                **_BARRIERS,
-                "asian: geometric": "",
-                "asian: arithmetic": "",
-                "basket: european": "",
-            },
+            "black_scholes": _SIMULATED | dict.fromkeys(("vanilla: bermudan", *_BASKETS[:2]), ""),
+            **dict.fromkeys(("merton", "kou", "heston", "bates", "svjj"), _SIMULATED),
             "bachelier": _EUROPEANS,
+            "fractional": _EUROPEANS | {"barrier: discrete": ""} | _ASIANS,
         },
         monte_carlo.solve,
+        monte_carlo.obstacle,
         relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(

@@ -44,6 +44,8 @@ class Limit:
     least_levels: int = 4
     floor: float = -math.inf
     """What exercise pays today."""
+    doubt: Callable[[int], float] = lambda steps: 0.0
+    """An error that the changes do not show yet, given a level's fewest steps."""
 
     def ladder(self) -> list[int]:
         halvings, pieces = len(self.powers), self.claims(1)[0].steps
@@ -146,6 +148,7 @@ class _Scheme:
             weights[0] * change * max(SAFETY / ((nodes / coarser) ** max(order, 0.5) - 1), 0.5)
         )
         pending += sum(claim.doubt(nodes, self.width) for claim in claims)
+        pending += self.limit.doubt(counts[-1])
         unseen = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)
         return Run(price, sum(map(abs, weights)) * unseen, pending)
 

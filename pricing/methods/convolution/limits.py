@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pricing import tails
 from pricing.arrays import Array
 from pricing.contracts import (
     American,
@@ -102,11 +103,18 @@ def _on_an_asset(problem: Problem, asset: Asset) -> Limit | None:
                 order_of,
             )
         case Extreme(times=None):
+            # Steps too long to tell the level from the spot extrapolate as if no path stayed short
+            # of it. What that loses is their gap times the chance of staying short.
             powers, order = _watching(asset)
+            gap, whole = abs(asset.log_ratio(contract.level)), tails.deviation(asset, expiry)
+            pull = 1 + 2 * asset.carry.largest_total(expiry) / whole + whole
+            chance = min(pull * (gap / whole) ** (_activity(asset) / 2), 1.0)
+            lost = problem.discount(expiry) * abs(contract.level - asset.spot) * chance
             return Limit(
                 lambda n: [ExtremeClaim(problem, contract, asset, times(n))],
                 powers,
                 lambda n: order * (move(n) < 0.5 and n > 1),
+                doubt=lambda n: lost * (move(n) > 2 * gap),
             )
         case ContinuousBarrier(lower=lower, upper=upper) if isinstance(asset, Levy):
             terms = (contract.payoff, expiry, contract.knock_in, contract.rebate)

@@ -1,37 +1,46 @@
 """Monte Carlo. Sources of error, and how each is covered:
 
 - Sampling: a Student's t interval, over the paths or over 32 independent Sobol scrambles.
-- Outcomes too rare to have been drawn, which no interval sees: bounded from the lognormal tails.
-- The time step of a continuous average, or of a rebate paid at a touch: measured on the same paths.
+- Outcomes too rare to have been drawn, which no interval sees: bounded from the law's tails.
+- The time step: measured on the same paths with steps twice as long.
+- An exercise rule that is not the best: see `bermudan`.
 - Rounding, which tells in single precision.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, Work
+from pricing.backend import Dispatcher, OutOfTime, TooLarge
 from pricing.bounds import confine, price_bounds
-from pricing.contracts import Average, BasketOption, ContinuousBarrier, DiscreteBarrier, European
-from pricing.dynamics import Correlated, Lognormal, Normal
-from pricing.methods.monte_carlo import one_asset
+from pricing.contracts import (
+    Average,
+    BasketOption,
+    ContinuousBarrier,
+    DiscreteBarrier,
+    European,
+    Extreme,
+    Occupation,
+)
+from pricing.curves import piece_ends
+from pricing.dynamics import Asset, Correlated, Lognormal, Normal
+from pricing.fractional import Fractional
+from pricing.methods.monte_carlo import bermudan, journey, one_asset
 from pricing.methods.monte_carlo.average import average
 from pricing.methods.monte_carlo.basket import basket
-from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
+from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, is_even
+from pricing.methods.monte_carlo.run import Run
 from pricing.methods.monte_carlo.script import Script
-from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
-from pricing.methods.monte_carlo.statistics import Summary, summarise
+from pricing.methods.monte_carlo.simulation import GROUPS
+from pricing.methods.monte_carlo.statistics import Summary
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME
-from pricing.schema.limits import MAX_PATHS, MAX_SIMULATED_STEPS
+from pricing.schema.limits import MAX_PATHS
 from pricing.schema.methods import MonteCarlo
-from pricing.schema.result import Device
 
 FIRST_PATHS = 4096
 FIRST_STEPS = 16
@@ -39,153 +48,119 @@ MOST_GROWTH = 16  # of the paths from one round to the next
 BIAS_SHARE = 0.25  # of the tolerance
 
 
-@dataclass(slots=True)
-class _Run:
-    """The paths of one simulation so far."""
-
-    script: Script
-    settings: MonteCarlo
-    simulation: Simulation
-    sums: Array
-    paths: int = 0
-    device: Device | None = None
-
-    @classmethod
-    def of(cls, problem: Problem, settings: MonteCarlo, steps: int) -> _Run:
-        script = write_script(problem, steps)
-        return cls(script, settings, simulation_of(script, settings), np.zeros((MOMENTS, GROUPS)))
-
-    def extend(self, target: int, devices: Dispatcher) -> Summary:
-        """Simulate up to `target` paths, or as many as time allows."""
-        simulation = self.simulation
-        memory = 2**22 + 512 * len(simulation.walk) + 8 * simulation.rows.size
-        operations = (target - self.paths) * simulation.cost
-        work = Work("monte_carlo", operations, memory, double=not simulation.single, compiled=True)
-        task = partial(_simulate, simulation, self.paths, target, devices.deadline)
-        (sums, self.paths), self.device = devices.run(work, task)
-        self.sums = self.sums + sums
-        return summarise(self.sums, self.paths, self.script, self.settings)
+def obstacle(problem: Problem) -> str | None:
+    contract, asset = problem.contract, problem.dynamics
+    if (early := bermudan.as_basket(problem)) and len(early[0].times) > bermudan.MOST_DATES:
+        return f"it takes at most {bermudan.MOST_DATES} exercise dates"
+    if isinstance(asset, Fractional):
+        dates = getattr(contract, "times", None)
+        if dates is None:
+            dates = np.union1d(
+                np.linspace(0, contract.expiry, 1025)[1:],
+                piece_ends([asset.volatility], contract.expiry),
+            )
+        dates = np.union1d(dates, [contract.expiry])
+        if asset.independent and np.diff(asset.variances(dates), prepend=0.0).min() < -1e-15:
+            return 'the variance falls between two dates, so the "pde" convention has no paths'
+        if not asset.independent and len(dates) > MOST_UNEVEN_DATES and not is_even(asset, dates):
+            return f"it takes at most {MOST_UNEVEN_DATES} dates, unless they are evenly spaced"
+    elif isinstance(asset, Asset) and _takes_a_journey(problem):
+        return journey.obstacle(problem, asset)
+    return None
 
 
 def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dispatcher) -> Outcome:
     problem = problem.on_one_asset() or problem
+    if early := bermudan.as_basket(problem):
+        return bermudan.solve(
+            problem, bermudan.Blank.of(problem, *early), settings, tolerance, devices
+        )
     bounds, steps = price_bounds(problem), settings.steps or 1
-    best: tuple[Summary, _Run, int] | None = None
-    shortfall = OUT_OF_TIME
+    price, error = confine(math.nan, math.inf, bounds)
+    best, shortfall = Outcome(price, error, "discretization", settings), OUT_OF_TIME
     try:
-        run = _Run.of(problem, settings, steps)
-        if run.script.bias_order and not settings.steps:
-            steps = FIRST_STEPS
-            while True:
-                run = _Run.of(problem, settings, steps)
-                best = (
-                    run.extend(min(FIRST_PATHS, settings.paths or MAX_PATHS), devices),
-                    run,
-                    steps,
-                )
-                devices.deadline.check()
-                wanted = _next_steps(best[0], run, steps, tolerance)
-                if wanted == steps:
-                    break
-                steps = wanted
-        if not run.paths:
-            best = run.extend(settings.paths or FIRST_PATHS, devices), run, steps
-        while best and (target := _next_paths(best[0], run, tolerance)) > run.paths:
+        run, paths = Run(write_script(problem, steps), settings), settings.paths or FIRST_PATHS
+        if refining := run.script.bias_order and not settings.steps:
+            steps, paths = FIRST_STEPS, min(paths, FIRST_PATHS)
+            run = Run(write_script(problem, steps), settings)
+        while True:
+            summary = run.extend(paths, devices)
+            found = _outcome(summary, run, steps, bounds)
+            best = found if run.paths == paths else min(found, best, key=lambda o: o.error)
+            wanted = _next_steps(summary, run, steps, tolerance) if refining else steps
+            if wanted == steps and (paths := _next_paths(summary, run, tolerance)) == run.paths:
+                shortfall = _why_stopped(summary, run)
+                break
             devices.deadline.check()
-            best = run.extend(target, devices), run, steps
-        shortfall = _why_stopped(best[0], run) if best else shortfall
+            if wanted > steps:
+                steps, run = wanted, Run(write_script(problem, wanted), settings)
     except OutOfTime:
         pass
-    if best is None:
-        price, error = confine(math.nan, math.inf, bounds)
-        return Outcome(price, error, "discretization", settings, shortfall=shortfall)
-
-    summary, run, steps = best
-    price, error = confine(summary.price, summary.error, bounds)
-    used = settings.model_copy(
-        update={"paths": run.paths, "steps": steps if run.script.bias_order else settings.steps}
-    )
-    warnings = []
-    if settings.paths and run.paths < settings.paths:
-        warnings.append(f"the time limit ran out after {run.paths} of {settings.paths} paths")
-    if settings.steps and not run.script.bias_order and run.script.product != "BridgedBarrier":
-        warnings.append("`steps` has no effect: this contract's own dates are simulated exactly")
-    return Outcome(
-        price,
-        error,
-        "statistical",
-        used,
-        run.device,
-        summary.standard_error,
-        shortfall,
-        tuple(warnings),
-    )
+    except TooLarge:
+        shortfall = AT_THE_LIMIT
+    return replace(best, shortfall=shortfall)
 
 
 def write_script(problem: Problem, steps: int) -> Script:
     contract, dynamics = problem.contract, problem.dynamics
     match contract, dynamics:
+        case _, Asset() if _takes_a_journey(problem):
+            return journey.journey(problem, dynamics, steps)
         case European(), Lognormal():
             return one_asset.european(problem, contract.payoff, dynamics)
         case European(), Normal():
             return one_asset.normal_european(problem, contract.payoff, dynamics)
-        case DiscreteBarrier(), Lognormal():
+        case DiscreteBarrier(), Lognormal() | Fractional():
             return one_asset.dated_barrier(problem, contract, dynamics)
         case ContinuousBarrier(), Lognormal():
             return one_asset.bridged_barrier(problem, contract, dynamics, steps)
-        case Average(), Lognormal():
+        case Average(), Lognormal() | Fractional():
             return average(problem, contract, dynamics, steps)
         case BasketOption(), Correlated():
             return basket(problem, contract, dynamics)
     raise TypeError(f"no simulation of {contract.product} under {problem.model}")
 
 
-def simulation_of(script: Script, settings: MonteCarlo) -> Simulation:
-    sobol = settings.sampler == "sobol"
-    if sobol and script.product != "Basket":
-        walk, ranks = bridge_walk(script.variances)
-    else:
-        walk, ranks = stepwise_walk(script.variances), np.arange(len(script.variances))
-    return Simulation(
-        script.product,
-        script.terms,
-        script.rows,
-        walk,
-        sobol_table(ranks, settings.seed) if sobol else None,
-        settings.seed,
-        sides=2 if settings.variance_reduction and not sobol else 1,
-        single=settings.precision == "single",
+def _takes_a_journey(problem: Problem) -> bool:
+    gaussian = isinstance(problem.dynamics, Lognormal | Fractional)
+    return not gaussian or isinstance(problem.contract, Extreme | Occupation)
+
+
+def _outcome(summary: Summary, run: Run, steps: int, bounds: tuple[float, float]) -> Outcome:
+    settings, script, warnings = run.settings, run.script, []
+    if settings.paths and run.paths < settings.paths:
+        warnings.append(f"the time limit ran out after {run.paths} of {settings.paths} paths")
+    if settings.steps and not script.bias_order and script.product != "BridgedBarrier":
+        warnings.append("`steps` has no effect: this contract's own dates are simulated exactly")
+    used = {"paths": run.paths, "steps": steps if script.bias_order else settings.steps}
+    if settings.precision == "single" and not run.simulation.single:
+        warnings.append("fractional paths are simulated in double precision")
+        settings = settings.model_copy(update={"precision": "double"})
+    return Outcome(
+        *confine(summary.price, summary.error, bounds),
+        "statistical",
+        settings.model_copy(update=used),
+        run.device,
+        summary.standard_error,
+        warnings=tuple(warnings),
     )
 
 
-def _simulate(
-    simulation: Simulation, first: int, target: int, deadline: Deadline, backend: Backend
-) -> tuple[Array, int]:
-    """The sums from path `first` on, and the path reached. The first call is made however late."""
-    sums = np.zeros((MOMENTS, GROUPS))
-    most = max(backend.path_steps_per_call // simulation.cost, 2 * GROUPS)
-    while True:
-        count = min(1 << (most.bit_length() - 1), target - first)
-        sums += backend.simulate(simulation, first, count)
-        first += count
-        if first == target or deadline.remaining() < 0:
-            return sums, first
-
-
-def _next_steps(summary: Summary, run: _Run, steps: int, tolerance: float) -> int:
+def _next_steps(summary: Summary, run: Run, steps: int, tolerance: float) -> int:
     """Enough that the bias is a small part of the tolerance, or of the given paths' own error."""
     allowed = BIAS_SHARE * tolerance
     if run.settings.paths:
         allowed = max(allowed, BIAS_SHARE * summary.sampling * run.paths / run.settings.paths)
-    # The doubt's noise falls with the steps too, so a bias lost in it is not mistaken for none.
-    excess = (summary.bias + summary.bias_noise / 8) / allowed
-    if excess <= 1:
+    # A smooth doubt's noise falls with the steps too, so a bias lost in it is not taken for none.
+    first = run.paths <= FIRST_PATHS and not run.script.noisy
+    excess = (summary.bias + first * summary.bias_noise / 8) / allowed
+    if excess <= 1 or (summary.error <= tolerance and not first) or not (first or run.script.noisy):
         return steps
     doublings = min(math.ceil(math.log2(excess) / run.script.bias_order), 3)
-    return min(steps << doublings, 1 << (MAX_SIMULATED_STEPS.bit_length() - 1))
+    return min(steps << doublings, run.script.most_steps)
 
 
-def _next_paths(summary: Summary, run: _Run, tolerance: float) -> int:
+def _next_paths(summary: Summary, run: Run, tolerance: float) -> int:
     if run.settings.paths:
         return run.settings.paths
     fixed = summary.error - summary.shrinking
@@ -202,7 +177,7 @@ def _next_paths(summary: Summary, run: _Run, tolerance: float) -> int:
     return min(GROUPS * math.ceil(growth * run.paths / GROUPS), MAX_PATHS)
 
 
-def _why_stopped(summary: Summary, run: _Run) -> str:
+def _why_stopped(summary: Summary, run: Run) -> str:
     if summary.rounding > max(summary.shrinking, summary.bias):
         if run.simulation.single:
             return 'single precision allows no less; use "precision": "double"'

@@ -8,26 +8,35 @@ import numpy as np
 
 from pricing.arrays import Array
 from pricing.contracts import Average, Payoff
-from pricing.curves import piece_ends
+from pricing.curves import piece_ends, trapezoid
 from pricing.dynamics import Lognormal
+from pricing.fractional import Fractional
 from pricing.methods.analytic.european import black
-from pricing.methods.monte_carlo.script import Control, Script, Tails
+from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components, law_on
+from pricing.methods.monte_carlo.script import MOST_STEPS, Control, Script, Tails
 from pricing.methods.monte_carlo.simulation import AverageTerms
 from pricing.problem import Problem
 
 
-def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> Script:
+def average(problem: Problem, option: Average, asset: Lognormal | Fractional, steps: int) -> Script:
     times, weights = _quadrature(option, asset, steps)
-    variances, discount = asset.variance.totals(times), problem.discount(option.expiry)
+    (variances, shaping), discount = law_on(asset, times), problem.discount(option.expiry)
     forwards, floating = asset.forwards(times), option.strike is None
     strike, final = option.strike or 0.0, floating * float(forwards[-1])
     sign = -option.sign if floating else option.sign
+
+    def variance_of(weights: Array) -> float:
+        """Of Σ weights·w."""
+        ahead = np.cumsum(weights[::-1])[::-1]
+        if shaping:
+            return shaping.variance(ahead)
+        return float(ahead**2 @ np.maximum(np.diff(variances, prepend=0.0), 0.0))
 
     # Column 0 of the weights is today's price. `mean` is the average's expected value.
     if option.geometric:
         logs = np.log(np.append(asset.spot, forwards))
         starts = option.past + weights @ logs
-        spread = _variance(weights[0, 1:], variances)
+        spread = variance_of(weights[0, 1:])
         log_mean = starts[0] - weights[0, 1:] @ variances / 2 + spread / 2
         mean, starts = math.exp(log_mean), starts - log_mean
         exposures, deviations = np.array([mean]), np.sqrt([spread])
@@ -57,7 +66,7 @@ def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> 
         mean / size,
     )
     if option.geometric:
-        powers = np.zeros(len(times))
+        powers = weights[0, 1:]
         excess = discount * sign * (mean - strike - final)
         control = Control(excess, tails(exposures, deviations, bounded=False), linear=True)
     else:
@@ -65,12 +74,12 @@ def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> 
         fixed = 0.0 if floating else starts[0]
         scale = exposures.sum() + (starts[0] - fixed)
         powers, weights = exposures / scale, weights / size
-        spread = _variance(powers, variances)
+        spread = variance_of(powers)
         against = powers - floating * (np.arange(len(times)) == len(times) - 1)
         level = strike + final - fixed
         payoff = Payoff(sign, level, sign, -sign * level)
         control = Control(
-            discount * black(payoff, scale, 0.0, _variance(against, variances), 0.0).value,
+            discount * black(payoff, scale, 0.0, variance_of(against), 0.0).value,
             tails(np.array([scale]), np.sqrt([spread]), bounded),
             shadows=True,
         )
@@ -90,10 +99,12 @@ def average(problem: Problem, option: Average, asset: Lognormal, steps: int) -> 
         control,
         np.column_stack((-variances / 2, weights[0, 1:], weights[1, 1:], powers)),
         bias_order=2 * (option.times is None),
+        most_steps=MOST_UNEVEN_DATES // 2 if isinstance(shaping, Components) else MOST_STEPS,
+        shaping=shaping,
     )
 
 
-def _quadrature(option: Average, asset: Lognormal, steps: int) -> tuple[Array, Array]:
+def _quadrature(option: Average, asset: Lognormal | Fractional, steps: int) -> tuple[Array, Array]:
     """Dates up to the expiry, and two rows of weights on today and those dates.
 
     A continuous average is a trapezoid rule. The second row is that rule on every second date: its
@@ -109,16 +120,10 @@ def _quadrature(option: Average, asset: Lognormal, steps: int) -> tuple[Array, A
         return times, weights
     pairs = (steps + 1) // 2
     even = option.expiry * (np.arange(pairs + 1) / pairs)
-    coarse = np.union1d(even, piece_ends([asset.carry, asset.variance], option.expiry))
+    spread = asset.variance if isinstance(asset, Lognormal) else asset.volatility
+    coarse = np.union1d(even, piece_ends([asset.carry, spread], option.expiry))
     times = np.interp(np.arange(2 * len(coarse) - 1) / 2, np.arange(len(coarse)), coarse)
     weights = np.zeros((2, len(times)))
     for row, stride in enumerate((1, 2)):
-        halves = np.diff(times[::stride]) / (2 * option.expiry)
-        weights[row, ::stride] = np.append(halves, 0.0) + np.append(0.0, halves)
+        weights[row, ::stride] = trapezoid(times[stride::stride]) / option.expiry
     return times[1:], option.future_weight * weights
-
-
-def _variance(weights: Array, variances: Array) -> float:
-    """Of Σ weights·w."""
-    ahead = np.cumsum(weights[::-1])[::-1]
-    return float(ahead**2 @ np.maximum(np.diff(variances, prepend=0.0), 0.0))

@@ -12,8 +12,10 @@ from pricing.bounds import largest_discount
 from pricing.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
 from pricing.curves import piece_ends
 from pricing.dynamics import Lognormal, Normal
+from pricing.fractional import Fractional
 from pricing.methods.analytic.barrier import EMPTY_CORRIDOR
 from pricing.methods.analytic.european import black
+from pricing.methods.monte_carlo.fractional import law_on
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
 from pricing.methods.monte_carlo.simulation import BarrierTerms, Payout, TerminalTerms
 from pricing.problem import Problem
@@ -57,7 +59,9 @@ def normal_european(problem: Problem, payoff: Payoff, asset: Normal) -> Script:
     )
 
 
-def dated_barrier(problem: Problem, option: DiscreteBarrier, asset: Lognormal) -> Script:
+def dated_barrier(
+    problem: Problem, option: DiscreteBarrier, asset: Lognormal | Fractional
+) -> Script:
     times = option.times
     lower, upper = asset.log_ratios(option.lower), asset.log_ratios(option.upper)
     if times[-1] < option.expiry:
@@ -104,12 +108,15 @@ def bridged_barrier(
 
 
 def _barrier(
-    problem: Problem, option: DiscreteBarrier | ContinuousBarrier, asset: Lognormal, times: Array
+    problem: Problem,
+    option: DiscreteBarrier | ContinuousBarrier,
+    asset: Lognormal | Fractional,
+    times: Array,
 ) -> tuple[Script, BarrierTerms]:
     """What both kinds share. The control is the vanilla."""
     payoff, expiry = option.payoff, option.expiry
     forward, discount = asset.forward(expiry), problem.discount(expiry)
-    variances, rebate = asset.variance.totals(times), option.rebate * largest_discount(problem)
+    (variances, shaping), rebate = law_on(asset, times), option.rebate * largest_discount(problem)
     unit = max(discount * forward, discount * payoff.strike, rebate)
     tails = _tails(payoff, forward, np.sqrt(variances[-1:]), discount)
     vanilla = black(payoff, forward, 0.0, variances[-1], problem.rate.total(expiry)).value
@@ -132,7 +139,8 @@ def _barrier(
         unit,
         gated,
         Control(vanilla, tails),
-        sharpness=(vanilla + rebate) / math.sqrt(variances[-1]),
+        sharpness=(vanilla + rebate) / math.sqrt(max(variances[-1], NO_VARIANCE)),
+        shaping=shaping,
     )
     return script, terms
 

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.simulation import GROUPS, Words
 
+DIMENSIONS = 21_201
+
 
 def stepwise_walk(variances: Array) -> Array:
     """Each draw is the next increment. `variances` are those of the path on its dates."""
@@ -54,7 +56,9 @@ def sobol_table(ranks: NDArray[np.intp], seed: int) -> Words:
     raw = np.random.Philox(key=seed).random_raw(count * GROUPS).reshape(count, GROUPS)
     addends, factors = raw.astype(np.uint32), (raw >> np.uint64(32)).astype(np.uint32) | 1
     # Rounding the count up lets like requests share the cached numbers.
-    directions = _directions(min(1 << (count - 1).bit_length(), 21_201))[:count]
+    known = _directions(min(1 << (count - 1).bit_length(), DIMENSIONS))
+    # Past the last dimension they come round again, which scrambles of their own keep unbiased.
+    directions = known[np.arange(count) % DIMENSIONS]
     table: Words = np.hstack((directions, addends, factors))[ranks]
     return table
 

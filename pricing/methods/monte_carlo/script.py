@@ -9,7 +9,11 @@ from scipy.special import ndtr, ndtri
 
 from pricing.arrays import Array
 from pricing.contracts import Payoff
+from pricing.methods.monte_carlo.fractional import Shaping
 from pricing.methods.monte_carlo.simulation import Payout, Product, Terms
+from pricing.schema.limits import MAX_SIMULATED_STEPS
+
+MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +31,20 @@ class Tails:
     """The most that it pays."""
     gate: Payoff | None = None
     """A vanilla on the one lognormal, all of which a rare event can switch on or off."""
+    moments: tuple[Array, Array] | None = None
+    """Powers above 1 and the logs of their moments, if the one term is no lognormal."""
 
     def hidden(self, probability: float) -> float:
         z, s = -ndtri(probability), self.deviations
-        quantiles = np.exp(np.outer((z, -z), s) - s * s / 2)
-        # A call struck at the upper quantile, and a put at the lower.
-        beyond = ndtr(s - z) - ndtr(-s - z) - probability * (quantiles[0] - quantiles[1])
+        if self.moments:
+            # By Hölder's inequality, the term's mean over any such event; or else it falls to 0.
+            powers, logs = self.moments
+            top = np.exp(((logs - np.log(probability)) / powers).min(initial=-np.log(probability)))
+            quantiles, beyond = np.array([[top], [0.0]]), np.array([probability * top])
+        else:
+            quantiles = np.exp(np.outer((z, -z), s) - s * s / 2)
+            # A call struck at the upper quantile, and a put at the lower.
+            beyond = ndtr(s - z) - ndtr(-s - z) - probability * (quantiles[0] - quantiles[1])
         smooth = float(self.exposures @ np.maximum(beyond, 0.0))
         if self.gate:
             smooth += probability * float(self.gate.at(self.exposures * quantiles).max())
@@ -61,15 +73,19 @@ class Script:
     product: Product
     terms: Terms
     variances: Array
-    """Of w on each date; for a basket, 1, 2, ... as each factor is one draw."""
+    """Of w on each date; 1, 2, ... for a basket's factors; the time itself for a journey."""
     unit: float
     tails: Tails
-    control: Control
+    control: Control | None
     rows: Array = field(default_factory=lambda: np.zeros((1, 1)))
     sharpness: float = 0.0
     """The price's sensitivity to a relative shift of a level at which the payoff jumps."""
     bias_order: int = 0
     """The power of the time step that the doubt goes with; 0 if the dates are exact."""
+    noisy: bool = False
+    """Whether the doubt's spread is far above its mean, so that few paths show little of it."""
+    most_steps: int = MOST_STEPS
+    shaping: Shaping | None = None
 
 
 def payout(payoff: Payoff, level: float, discount: float, unit: float) -> Payout:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from pricing.arrays import EPSILON, Array
-from pricing.methods.monte_carlo.script import Script
+from pricing.methods.monte_carlo.script import Control, Script, Tails
 from pricing.methods.monte_carlo.simulation import GROUPS, Moments
 from pricing.outcome import CONFIDENCE
 from pricing.schema.methods import MonteCarlo
@@ -18,6 +18,8 @@ from pricing.schema.methods import MonteCarlo
 UNSEEN = math.log(2 / (1 - CONFIDENCE))
 WELL_SAMPLED = 100  # paths on each side of a kink
 UNIFORM_GRAIN = 2.0**-31  # the spacing of the uniform random numbers
+NOISY_SAFETY = 1.5  # at first order the doubt is just the bias, and no more
+NO_CONTROL = Control(0.0, Tails(np.zeros(1), np.zeros(1)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,8 @@ class Summary:
     """Of the time step."""
     bias_noise: float
     rounding: float
+    beta: float
+    """The control's coefficient."""
 
     @property
     def shrinking(self) -> float:
@@ -42,7 +46,7 @@ class Summary:
 
 
 def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> Summary:
-    groups, unit, control = Moments(*sums), script.unit, script.control
+    groups, unit, control = Moments(*sums), script.unit, script.control or NO_CONTROL
     y, yy, c, cc, yc, d, dd, paying = (sums.sum(axis=1) / paths).tolist()
     rare = max(UNSEEN / paths, UNIFORM_GRAIN)
     sobol = settings.sampler == "sobol"
@@ -58,7 +62,8 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
         return quantile * spread(beta) / math.sqrt(paths) + hidden + abs(beta) * control_hidden
 
     beta = 0.0
-    if settings.variance_reduction and not (sobol and control.linear) and cc - c * c > 1e-13 * cc:
+    usable = settings.variance_reduction and script.control and not (sobol and control.linear)
+    if usable and cc - c * c > 1e-13 * cc:
         beta = min(0.0, (yc - y * c) / (cc - c * c), key=plain_error)
 
     hidden += abs(beta) * control_hidden
@@ -75,13 +80,18 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
         standard_error = spread(beta) / math.sqrt(paths - 1)
         doubt_error = unit * _deviation(dd, d, dd) / math.sqrt(paths - 1)
     price = unit * (y - beta * c) + beta * control.mean
+    bias, noise = unit * abs(d), quantile * doubt_error
+    if script.noisy:  # only what stands out of the noise is known to need more steps
+        lost = min(bias, noise)
+        bias, noise = NOISY_SAFETY * (bias - lost), NOISY_SAFETY * (noise + lost)
     return Summary(
         price,
         standard_error,
         quantile * standard_error + hidden,
-        bias=unit * abs(d),
-        bias_noise=quantile * doubt_error,
+        bias,
+        noise,
         rounding=_rounding(script, price, beta, single=settings.precision == "single"),
+        beta=beta,
     )
 
 
@@ -101,6 +111,6 @@ def _rounding(script: Script, price: float, beta: float, *, single: bool) -> flo
     roundoff = 2.0**-24 if single else EPSILON
     moving = float(script.tails.exposures.sum())
     size = abs(price) + min(moving, script.tails.ceiling) + script.tails.jump
-    size += abs(beta) * float(script.control.tails.exposures.sum())
+    size += abs(beta) * float((script.control or NO_CONTROL).tails.exposures.sum())
     arithmetic = 16 + len(script.variances) / 2 + script.tails.deviations.max() ** 2
     return float(roundoff * (arithmetic * size + 4 * script.sharpness) + UNIFORM_GRAIN * size)

@@ -1,0 +1,76 @@
+"""Contracts under any motion, in NumPy: the readable twin of pricing/kernels/journey.h.
+
+Arrays are (steps, paths). The arithmetic is in double precision, whatever the simulation's.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from cpu_fallback.draws import brownian
+from cpu_fallback.motion import Jumps, move_variance
+from cpu_fallback.payoffs import Sample, pays
+from pricing.arrays import Array
+from pricing.methods.monte_carlo.journey import Watch
+from pricing.methods.monte_carlo.motion import Strides
+from pricing.methods.monte_carlo.simulation import JourneyTerms, Simulation
+
+
+def journey(simulation: Simulation, terms: JourneyTerms, draws: Array, jumps: Jumps) -> Sample:
+    factors, (fine, coarse) = int(terms.factors), np.split(simulation.rows, [int(terms.steps)])
+    w = np.array([brownian(simulation, draws[f::factors]) for f in range(factors)])
+    paid, last = _track(terms, fine, w, jumps, terms.start)
+    if not len(coarse):
+        return paid, last, np.zeros_like(paid)
+    return paid, last, paid - _track(terms, coarse, w[:, 1::2], jumps, terms.coarse_start)[0]
+
+
+def _track(
+    terms: JourneyTerms, rows: Array, w: Array, jumps: Jumps, start: float
+) -> tuple[Array, Array]:
+    *columns, lower, upper, weight = rows.T[..., None]
+    strides = Strides(*columns)
+    z = np.diff(w, axis=1, prepend=0.0) * strides.scale
+    moves = strides.drift + np.zeros_like(z[0])
+    own = whole = strides.variance
+    if terms.motion.stochastic:
+        v, sums = np.full(z.shape[2], float(terms.motion.v0)), np.empty_like(moves)
+        for i, rise in enumerate(jumps.by_step(jumps.rises, strides.middle[:, 0])):
+            before = v + rise
+            v, move = move_variance(Strides(*rows[i, :-3]), z[1, i], before)
+            moves[i], sums[i] = moves[i] + move, before + v
+        own, whole = sums * strides.own, sums * strides.whole
+    moves += np.sqrt(own) * z[0] - own / 2
+    jumped = jumps.by_step(jumps.sizes, strides.end[:, 0])
+    x = np.cumsum(moves + jumped, axis=0)
+    to, before = x - jumped, np.vstack((np.zeros_like(x[0]), x[:-1]))
+    last, inside = np.exp(np.minimum(x[-1] + terms.shift, 700.0)), (lower < x) & (x < upper)
+
+    if terms.watch <= Watch.BRIDGED:
+        stays = 1.0 * inside
+        if terms.watch == Watch.BRIDGED:
+            for side, level in ((1, lower), (-1, upper)):
+                room = np.maximum(side * (before - level), 0.0) * np.maximum(
+                    side * (to - level), 0.0
+                )
+                stays *= -np.expm1(-2 * room / (whole + 1e-20))
+        alive = np.cumprod(np.vstack((np.ones_like(last), stays)), axis=0)
+        paid, survives = pays(terms.payout, last), alive[-1]
+        if terms.knock_in:
+            return (1 - survives) * paid + survives * terms.cash, last
+        return survives * paid - (weight * np.diff(alive, axis=0)).sum(axis=0), last
+
+    if terms.watch == Watch.OCCUPATION:
+        return pays(terms.payout, last) * np.exp(-start - (weight * ~inside).sum(axis=0)), last
+    if terms.watch == Watch.ARITHMETIC:
+        level = start + (weight * np.exp(x + lower)).sum(axis=0)
+    elif terms.watch == Watch.GEOMETRIC:
+        level = np.exp((weight * x).sum(axis=0) + terms.tally_shift)
+    else:
+        peaks = terms.direction * x
+        if terms.watch == Watch.BRIDGED_PEAK:
+            spread = np.sqrt((to - before) ** 2 - 2 * whole * log_ndtr(-z[-1]))
+            peaks = np.maximum(peaks, (terms.direction * (before + to) + spread) / 2)
+        level = np.exp(terms.direction * peaks[weight[:, 0] > 0].max(axis=0) + terms.tally_shift)
+    return pays(terms.payout, level - terms.floating * last) + terms.asset * last + terms.cash, last

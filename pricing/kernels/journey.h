@@ -1,0 +1,126 @@
+// Any contract on one asset, under any motion.h. The twin is cpu_fallback/journey.py, and
+// pricing/methods/monte_carlo/journey.py describes the terms and rows. One kernel serves them all,
+// as each branch is the same for every path and costs little beside a step.
+
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct Journey {
+    enum Watch { DATED, BRIDGED, ARITHMETIC, GEOMETRIC, DATED_PEAK, BRIDGED_PEAK, OCCUPATION };
+    static constexpr int FACTORS = 3;
+
+    struct Terms {
+        Motion<S> motion;
+        Payout<S> payout;
+        S watch, factors, steps, shift, start, coarse_start, direction, tally_shift, floating, cash,
+            asset, knock_in;
+    };
+    struct Row {
+        Stride<S> stride;
+        S lower, upper, weight;
+    };
+    struct Track {
+        R x, v, jumped, risen, tally, alive;
+    };
+
+    static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
+        const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
+        const Row* rows = reinterpret_cast<const Row*>(job.rows);
+        const int steps = int(terms.steps), factors = int(terms.factors);
+        const bool coupled = job.row_count > steps;
+        const R none = R(S(0)), v0 = R(terms.motion.v0);
+        const Jumps<Sampler> jumps(job, paths, terms.motion, side);
+        // The second track takes two steps at once along the same Brownian paths.
+        Track tracks[2] = {{none, v0, none, none, R(terms.start), R(S(1))},
+                           {none, v0, none, none, R(terms.coarse_start), R(S(1))}};
+
+        typename Sampler::Stream stream{job, paths};
+        R ahead[BRIDGE_DEPTH][FACTORS], reached[2][FACTORS];
+        for (int f = 0; f < FACTORS; ++f) ahead[0][f] = reached[0][f] = reached[1][f] = none;
+        for (int i = 0, top = 0, step = 0; i < job.draws; i += factors) {
+            const Draw<S>& draw = job.walk[i];
+            NO_UNROLL
+            for (int f = 0; f < factors; ++f)
+                ahead[top + 1][f] = reached[0][f] * draw.last + ahead[top][f] * draw.next +
+                                    stream.next() * (side * draw.deviation);
+            ++top;
+            for (int left = int(draw.completed); left > 0; --left, --top, ++step) {
+                NO_UNROLL
+                for (int level = 0; level <= (coupled && step % 2); ++level) {
+                    const Row& row = rows[level ? steps + step / 2 : step];
+                    R z[FACTORS] = {none, none, none};
+                    UNROLL
+                    for (int f = 0; f < FACTORS; ++f) {
+                        if (f >= factors) continue;
+                        z[f] = (ahead[top][f] - reached[level][f]) * row.stride.scale;
+                        reached[level][f] = ahead[top][f];
+                    }
+                    advance(terms, row, jumps, z, tracks[level]);
+                }
+            }
+        }
+        const R paid = settle(terms, tracks[0]);
+        return {paid, exp(tracks[0].x + terms.shift), coupled ? paid - settle(terms, tracks[1]) : none};
+    }
+
+    static void advance(const Terms& terms, const Row& row, const Jumps<Sampler>& jumps,
+                        const R (&z)[FACTORS], Track& track) {
+        const Stride<S>& stride = row.stride;
+        const R none = R(S(0)), one = R(S(1)), from = track.x;
+        R own = R(stride.variance), whole = own, to = from + stride.drift;
+        if (terms.motion.stochastic) {
+            if (terms.motion.rise) {  // a jump in variance counts from the nearer end of its step
+                const R risen = jumps.total(jumps.rises, stride.middle);
+                track.v = track.v + (risen - track.risen);
+                track.risen = risen;
+            }
+            const R before = track.v;
+            to = to + move_variance(stride, z[1], track.v);
+            own = (before + track.v) * stride.own;
+            whole = (before + track.v) * stride.whole;
+        }
+        to = to + sqrt(own) * z[0] - own * S(0.5);
+        const R jumped = jumps.total(jumps.sizes, stride.end);
+        const R x = track.x = to + (jumped - track.jumped);
+        track.jumped = jumped;
+
+        const int watch = int(terms.watch);
+        const R inside = choose(R(row.lower) < x, choose(x < R(row.upper), one, none), none);
+        if (watch <= BRIDGED) {
+            R still = track.alive * inside;
+            if (watch == BRIDGED) {
+                const R precision = R(S(-2)) / (whole + S(1e-20)), upper = R(row.upper);
+                still = still * (one - exp(greater(from - row.lower, none) * greater(to - row.lower, none) * precision));
+                still = still * (one - exp(greater(upper - from, none) * greater(upper - to, none) * precision));
+            }
+            track.tally = track.tally + (track.alive - still) * row.weight;
+            track.alive = still;
+        } else if (watch == OCCUPATION) {
+            track.tally = track.tally + (one - inside) * row.weight;
+        } else if (!row.weight) {
+            return;
+        } else if (watch <= GEOMETRIC) {
+            track.tally = track.tally + (watch == GEOMETRIC ? x : exp(x + row.lower)) * row.weight;
+        } else {
+            R peak = x * terms.direction;
+            if (watch == BRIDGED_PEAK) {  // the bridge's own peak, by inverting its law
+                const R rarity = log_tail<S>(terms.motion.stochastic ? z[2] : z[1], one);
+                const R range = sqrt(greater((to - from) * (to - from) - whole * rarity * S(2), none));
+                peak = greater(peak, ((from + to) * terms.direction + range) * S(0.5));
+            }
+            track.tally = greater(track.tally, peak);
+        }
+    }
+
+    static R settle(const Terms& terms, const Track& track) {
+        const int watch = int(terms.watch);
+        const R last = exp(track.x + terms.shift);
+        if (watch <= BRIDGED) {
+            const R paid = terms.payout.at(last);
+            if (terms.knock_in) return (R(S(1)) - track.alive) * paid + track.alive * terms.cash;
+            return track.alive * paid + track.tally;
+        }
+        R level = track.tally;
+        if (watch != ARITHMETIC) level = exp(level * terms.direction + terms.tally_shift);
+        if (watch == OCCUPATION) return terms.payout.at(last) * level;
+        return terms.payout.at(level - last * terms.floating) + last * terms.asset + terms.cash;
+    }
+};

@@ -1,0 +1,106 @@
+"""Exact paths of the fractional model: independent draws, shaped into dependent increments."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from pricing.arrays import Array, DeviceArray
+from pricing.curves import piece_ends
+from pricing.dynamics import Lognormal
+from pricing.fractional import Fractional
+
+MOST_UNEVEN_DATES = 2048  # their covariance matrix takes a second or two to factor
+
+
+class Shaping(ABC):
+    tables: tuple[Array, ...]
+    importance: Array
+    """Of each draw: the less, the sooner it comes in the Sobol sequence."""
+
+    @property
+    def draws(self) -> int:
+        return len(self.importance)
+
+    @abstractmethod
+    def increments(
+        self, normals: DeviceArray, tables: Sequence[DeviceArray], xp: Any
+    ) -> DeviceArray:
+        """From (draws, paths) to (dates, paths), on the device that holds `tables`."""
+
+    @abstractmethod
+    def variance(self, weights: Array) -> float:
+        """Of Σ weights·increments."""
+
+
+class Circulant(Shaping):
+    """Evenly spaced dates: the increments' covariance is embedded in a circulant matrix, which an
+    FFT diagonalises (Davies and Harte, 1987). Its eigenvalues are not negative for any H.
+    """
+
+    def __init__(self, asset: Fractional, times: Array) -> None:
+        half, step = next_fast_len(len(times), real=True), times[-1] / len(times)
+        lags = np.diff(np.abs(np.arange(-1.0, half + 2)) ** (2 * asset.hurst), 2) / 2
+        self.size = 2 * half
+        self.spectrum = np.maximum(np.fft.irfft(lags) * self.size, 0.0)[: half + 1]
+        real = np.sqrt(self.spectrum * half)
+        imaginary = np.pad(real[1:-1], 1)
+        real[[0, -1]] *= np.sqrt(2)
+        scales = asset.volatility.rates_before(times - step / 2) * step**asset.hurst
+        self.tables = real[:, None], imaginary[:, None], scales[:, None]
+        self.importance = np.arange(self.size + 2.0)
+        self.importance[1] = np.inf
+
+    def increments(
+        self, normals: DeviceArray, tables: Sequence[DeviceArray], xp: Any
+    ) -> DeviceArray:
+        real, imaginary, scales = tables
+        spectrum = normals[0::2] * real + normals[1::2] * imaginary * 1j
+        return xp.fft.irfft(spectrum, self.size, axis=0)[: scales.size] * scales
+
+    def variance(self, weights: Array) -> float:
+        powers = np.abs(np.fft.rfft(weights * self.tables[2][:, 0], self.size)) ** 2 * self.spectrum
+        return float(2 * powers.sum() - powers[0] - powers[-1]) / self.size
+
+
+class Components(Shaping):
+    """Any dates: the path's principal components, the largest first."""
+
+    def __init__(self, asset: Fractional, times: Array) -> None:
+        sizes, directions = np.linalg.eigh(asset.covariances(times))
+        # Signs are LAPACK's choice; fixing them keeps a seed's price the same everywhere.
+        signs = np.where(np.sqrt(np.arange(1, len(times) + 1)) @ directions < 0, -1, 1)
+        loadings = (directions * signs * np.sqrt(np.maximum(sizes, 0.0)))[:, ::-1]
+        self.tables = (np.diff(loadings, axis=0, prepend=0.0),)
+        self.importance = np.arange(float(len(times)))
+
+    def increments(
+        self, normals: DeviceArray, tables: Sequence[DeviceArray], xp: Any
+    ) -> DeviceArray:
+        return tables[0] @ normals
+
+    def variance(self, weights: Array) -> float:
+        return float(np.square(weights @ self.tables[0]).sum())
+
+
+def is_even(asset: Fractional, times: Array) -> bool:
+    """Whether the dates are evenly spaced from today, and the volatility changes only on them."""
+    step = times[-1] / len(times)
+    changes = piece_ends([asset.volatility], times[-1]) / step
+    gaps = np.append(times / step - np.arange(1, len(times) + 1), changes - np.round(changes))
+    return bool(np.abs(gaps).max() < 1e-10)
+
+
+def law_on(asset: Lognormal | Fractional, times: Array) -> tuple[Array, Shaping | None]:
+    """The log price's variance on each date, and a shaping if its increments are dependent."""
+    if isinstance(asset, Lognormal):
+        return asset.variance.totals(times), None
+    if asset.independent:
+        return asset.variances(times), None
+    return asset.variances(times), (Circulant if is_even(asset, times) else Components)(
+        asset, times
+    )

@@ -1,0 +1,89 @@
+"""One script's paths, simulated on a device in as many rounds as it takes."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from pricing.arrays import Array
+from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, Work
+from pricing.methods.monte_carlo.importance import aimed
+from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
+from pricing.methods.monte_carlo.script import Script
+from pricing.methods.monte_carlo.simulation import (
+    GROUPS,
+    MOMENTS,
+    SHAPED_DRAWS,
+    JourneyTerms,
+    Simulation,
+)
+from pricing.methods.monte_carlo.statistics import Summary, summarise
+from pricing.schema.methods import MonteCarlo
+from pricing.schema.result import Device
+
+
+class Run:
+    def __init__(self, script: Script, settings: MonteCarlo) -> None:
+        self.script = aimed(script) if settings.variance_reduction else script
+        self.settings, self.simulation = settings, simulation_of(self.script, settings)
+        self.sums, self.paths = np.zeros((MOMENTS, GROUPS)), 0
+        self.device: Device | None = None
+
+    def extend(self, target: int, devices: Dispatcher) -> Summary:
+        """Simulate up to `target` paths, or as many as time allows."""
+        simulation, fused = self.simulation, self.simulation.shaping is None
+        memory = 2**22 + 512 * simulation.draws + 8 * simulation.rows.size
+        memory += 0 if fused else 40 * min(SHAPED_DRAWS, target * simulation.draws)
+        operations = (target - self.paths) * simulation.cost
+        work = Work("monte_carlo", operations, memory, not simulation.single, compiled=fused)
+        task = partial(_simulate, simulation, self.paths, target, devices.deadline)
+        (sums, self.paths), self.device = devices.run(work, task)
+        self.sums = self.sums + sums
+        return summarise(self.sums, self.paths, self.script, self.settings)
+
+    def complete(self, target: int, devices: Dispatcher) -> Summary:
+        devices.deadline.check()
+        summary = self.extend(target, devices)
+        if self.paths < target:
+            raise OutOfTime
+        return summary
+
+
+def simulation_of(script: Script, settings: MonteCarlo) -> Simulation:
+    sobol, dates = settings.sampler == "sobol", len(script.variances)
+    walk, importance = stepwise_walk(script.variances), np.arange(float(dates))
+    if script.shaping:
+        walk[:, 2], importance = 1.0, script.shaping.importance
+    elif sobol and script.product != "Basket":
+        walk, ranks = bridge_walk(script.variances)
+        importance = ranks.astype(float)
+    if isinstance(script.terms, JourneyTerms):
+        factors, jumps = int(script.terms.factors), np.arange(script.terms.motion.jumps)
+        walk = walk.repeat(factors, axis=0)
+        importance = np.append(importance.repeat(factors), (0.5 + 2 * jumps).repeat(3))
+    return Simulation(
+        script.product,
+        script.terms,
+        script.rows,
+        walk,
+        sobol_table(importance.argsort(kind="stable").argsort(), settings.seed) if sobol else None,
+        settings.seed,
+        sides=2 if settings.variance_reduction and not sobol else 1,
+        single=settings.precision == "single" and not script.shaping,
+        shaping=script.shaping,
+    )
+
+
+def _simulate(
+    simulation: Simulation, first: int, target: int, deadline: Deadline, backend: Backend
+) -> tuple[Array, int]:
+    """The sums from path `first` on, and the path reached. The first call is made however late."""
+    sums = np.zeros((MOMENTS, GROUPS))
+    most = max(backend.path_steps_per_call // simulation.cost, 2 * GROUPS)
+    while True:
+        count = min(1 << (most.bit_length() - 1), target - first)
+        sums += backend.simulate(simulation, first, count)
+        first += count
+        if first == target or deadline.remaining() < 0:
+            return sums, first
