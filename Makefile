@@ -10,7 +10,7 @@ BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard pricing/kerne
 HAS_DRIVER := $(shell nvidia-smi -L >/dev/null 2>&1 && echo yes)
 SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 
-.PHONY: serve test lint bench audit kernels
+.PHONY: serve test lint bench papers audit kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
@@ -27,6 +27,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
+
+papers: .venv/installed-dev
+	$(BIN)/python -m benchmarks.papers
 
 audit: .venv/installed-dev
 	$(BIN)/python -m tests.audit $(CASES) $(METHODS)

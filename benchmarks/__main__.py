@@ -121,6 +121,32 @@ def barrier_rows():
     )
 
 
+def convolved_asian_rows():
+    def our_call(spot):
+        call = {"type": "asian", "right": "call", "strike": 100, "expiry": 1, "fixings": 36}
+        return pathprice.price(
+            {
+                "instrument": call,
+                "market": {"spot": spot, "rate": 0.05},
+                "model": {"type": "black_scholes", "volatility": 0.2},
+                "tolerance": 1e-5,
+                "device": "cpu",
+            }
+        )
+
+    their_seconds, theirs = timed(lambda spot: quantlib.asian_by_differences(spot, 36), 100, 3)
+    seconds, ours = timed(our_call, 100, 51)
+    agree(ours, (theirs, 1e-3))
+    print("Arithmetic Asian, 36 fixings")
+    off = abs(theirs - ours.price)
+    print(f"  QuantLib: {theirs:.6f}, off by {off:.1e}, {1e3 * their_seconds:.0f} ms")
+    print(
+        f"  {ours.method.type}: {ours.price:.6f} ± {ours.error.estimate:.1e}, "
+        f"{1e3 * seconds:.1f} ms, {their_seconds / seconds:.0f}×"
+    )
+    yield "Asian at 1e-5 ≥ 50× sooner", ours.error.tolerance_met and their_seconds >= 50 * seconds
+
+
 def heston_rows():
     model = {"v0": 0.0625, "kappa": 5, "theta": 0.16, "xi": 0.9, "rho": 0.1}
 
@@ -162,7 +188,13 @@ def memory_rows():
 
 
 if __name__ == "__main__":
-    verdicts = [*asian_rows(), *barrier_rows(), *heston_rows(), *memory_rows()]
+    verdicts = [
+        *asian_rows(),
+        *barrier_rows(),
+        *convolved_asian_rows(),
+        *heston_rows(),
+        *memory_rows(),
+    ]
     for target, held in verdicts:
         print("holds: " if held else "MISSED:", target)
     sys.exit(not all(held for _, held in verdicts))

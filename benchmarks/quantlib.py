@@ -71,3 +71,12 @@ def barrier(spot, dates, paths):
     )
     option.setPricingEngine(engine)
     return option.NPV(), option.errorEstimate()
+
+
+def asian_by_differences(spot, fixings):
+    """A one-year call at 100, on 400 time steps, 400 prices and 400 averages."""
+    dates = [TODAY + 360 * k // fixings for k in range(1, fixings + 1)]
+    payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(dates[-1])
+    option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, payoff, exercise)
+    option.setPricingEngine(ql.FdBlackScholesAsianEngine(process(spot, 0.05, 0.2), 400, 400, 400))
+    return option.NPV()

@@ -58,6 +58,7 @@ def _visit(terms: PolicyTerms, row: Array, w: Array, z: Array) -> tuple[Array, A
     paid, features, rest = stage.view(w, np)
     centres, scales, products = np.split(row[1:HEAD], [FEATURES, 2 * FEATURES])
     coefficients = np.concatenate((products, stage.assets[:, 6], stage.assets[:, 7]))
-    held = coefficients @ basis((features - centres[:, None]) * scales[:, None], rest, np)
+    columns = np.ones((len(coefficients), len(paid)))
+    held = coefficients @ basis((features - centres[:, None]) * scales[:, None], rest, columns, np)
     control = stage.assets[:, 2] @ np.exp(w + stage.assets[:, :1])
     return w, paid, paid > np.maximum(held, 0.0), control

@@ -77,6 +77,37 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "model": _MODEL,
         "tolerance": 1e-3,
     },
+    "asian: under fractional Brownian motion": {
+        "instrument": {"type": "asian", **_CALL, "average": "geometric", "fixings": "continuous"},
+        "market": _MARKET,
+        "model": {"type": "fractional", "volatility": 0.2, "hurst": 0.7},
+    },
+    "lookback: seasoned, watched weekly, under NIG": {
+        "instrument": {"type": "lookback", **_CALL, "monitoring": 52, "running_max": 104},
+        "market": _MARKET,
+        "model": {"type": "nig", "alpha": 15, "beta": -5, "delta": 0.5},
+    },
+    "step: loses 10% a day below 90": {
+        "instrument": {"type": "step", **_CALL, "lower": 90, "knockout_rate": 26.34},
+        "market": _MARKET,
+        "model": _MODEL,
+    },
+    "zero_bond: five years under CIR": {
+        "instrument": {"type": "zero_bond", "maturity": 5, "face": 100},
+        "model": {"type": "cir", "r0": 0.04, "kappa": 0.3, "theta": 0.05, "sigma": 0.1},
+    },
+    "bond_option: Bermudan put under Vasicek": {
+        "instrument": {
+            "type": "bond_option",
+            "right": "put",
+            "strike": 0.82,
+            "expiry": 2,
+            "maturity": 5,
+            "exercise": "bermudan",
+            "exercise_times": 8,
+        },
+        "model": {"type": "vasicek", "r0": 0.04, "kappa": 0.3, "theta": 0.05, "sigma": 0.015},
+    },
     "basket: Bermudan call on the better of two": {
         "instrument": {
             "type": "basket",

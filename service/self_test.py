@@ -16,7 +16,9 @@ from pricing.backend import NEVER, Backend
 from pricing.curves import Curve
 from pricing.methods import finite_difference, grid, monte_carlo, path_integral, pseudospectral
 from pricing.methods.convolution.scheme import Claim
-from pricing.methods.monte_carlo.run import simulation_of
+from pricing.methods.monte_carlo import bermudan, rule
+from pricing.methods.monte_carlo.run import Run
+from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.pde.claim import claims
 from pricing.methods.pde.scheme import Sizes, Solver
@@ -27,6 +29,7 @@ from pricing.schema.validation import validate
 
 DOUBLE_AGREEMENT = 1e-10
 SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
+FIT_AGREEMENT = 1e-4  # a regression's columns are nearly dependent
 _BARRIER: dict[str, Any] = {
     "type": "barrier",
     "knock": "out",
@@ -37,6 +40,21 @@ _BARRIER: dict[str, Any] = {
 _BERMUDAN: dict[str, Any] = {"exercise": "bermudan", "exercise_times": 3}
 AMERICAN: dict[str, Any] = {"type": "vanilla", "exercise": "american"}
 HESTON = {"type": "heston", "v0": 0.05, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.5}
+_JUMPS = {"jump_intensity": 1, "jump_mean": -0.05, "jump_std": 0.1}
+SVJJ = (
+    HESTON
+    | _JUMPS
+    | {"type": "svjj", "xi": 1, "variance_jump_mean": 0.05, "jump_correlation": -0.3}
+)
+KOU = {
+    "type": "kou",
+    "volatility": 0.2,
+    "jump_intensity": 2,
+    "up_probability": 0.4,
+    "up_rate": 20,
+    "down_rate": 10,
+}
+FRACTIONAL = {"type": "fractional", "volatility": 0.25, "hurst": 0.7}
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,33 +93,64 @@ def sample_problem(assets: int = 1, model: Any = None, **instrument: Any) -> Pro
 
 
 def simulations(paths: int = 333) -> Iterator[Check]:
-    problems = (
-        sample_problem(type="vanilla"),
-        sample_problem(**_BARRIER, monitoring=7),
-        sample_problem(**_BARRIER),
-        sample_problem(type="asian", fixings="continuous"),
-        sample_problem(5, type="basket", combine="sum"),
+    """Every fused kernel, and then the branches that those requests do not take."""
+    every = list(product(("sobol", "pseudo"), ("double", "single")))
+    far = sample_problem(type="asian", fixings=4, strike=60)
+    cases = (
+        (sample_problem(type="vanilla"), every),
+        (sample_problem(**_BARRIER, monitoring=7), every),
+        (sample_problem(**_BARRIER), every),
+        (sample_problem(type="asian", fixings="continuous"), every),
+        (sample_problem(5, type="basket", combine="sum"), every),
+        (sample_problem(model=SVJJ, **_BARRIER), every),
+        (sample_problem(model=KOU, type="lookback"), every[:1]),
+        (sample_problem(model=HESTON, type="asian", fixings=3), every[2:3]),
+        (sample_problem(type="step", lower=90, knockout_rate=2), every[2:3]),
+        (far, every[:1]),
     )
-    for problem, sampler, precision in product(problems, ("sobol", "pseudo"), ("double", "single")):
-        script = monte_carlo.write_script(problem, steps=6)
-        settings = {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
-        simulation = simulation_of(script, MonteCarlo.model_validate(settings))
-        run = partial(_sums, simulation, paths)
-        allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
-        yield Check(f"monte_carlo: {script.product}, {sampler}, {precision}", run, allowed)
+    for problem, variants in cases:
+        for sampler, precision in variants:
+            yield _simulated(monte_carlo.write_script(problem, steps=6), paths, sampler, precision)
+    for combine, inner, precision in (
+        ("max", 0, "single"),
+        ("min", 4, "double"),
+        ("sum", 0, "double"),
+    ):
+        blank = _blank(combine)
+        rows = _fitted(blank, NumpyBackend())
+        script = replace(blank.script, rows=rows, terms=blank.terms._replace(inner=inner, beta=0.3))
+        yield _simulated(script, paths, "pseudo", precision)
+
+
+def unfused(paths: int = 333) -> Iterator[Check]:
+    """Simulations whose paths pass through the device's arrays."""
+    even = sample_problem(model=FRACTIONAL, type="asian", fixings=5)
+    uneven = sample_problem(model=FRACTIONAL, **_BARRIER, monitoring=[0.1, 0.5, 0.6])
+    for problem, sampler in ((even, "sobol"), (uneven, "pseudo")):
+        yield _simulated(monte_carlo.write_script(problem, 1), paths, sampler, "double")
+    yield Check("monte_carlo: regression", partial(_fitted, _blank("max")), FIT_AGREEMENT)
 
 
 def roll_backs(scale: int = 1) -> Iterator[Check]:
-    cases = (
-        ("path_integral: dated barrier", 200, sample_problem(**_BARRIER, monitoring=5)),
-        ("path_integral: continuous barrier", 200, sample_problem(**_BARRIER)),
-        ("path_integral: bermudan", 125, sample_problem(type="vanilla", **_BERMUDAN)),
-        ("grid: two assets", 50, sample_problem(2, type="basket", combine="sum", **_BERMUDAN)),
-        ("grid: three assets", 20, sample_problem(3, type="basket", combine="min")),
+    line = (
+        ("dated barrier", sample_problem(**_BARRIER, monitoring=5)),
+        ("continuous barrier", sample_problem(**_BARRIER)),
+        ("bermudan", sample_problem(type="vanilla", **_BERMUDAN)),
+        ("asian", sample_problem(type="asian", fixings=4)),
+        ("lookback", sample_problem(model=KOU, type="lookback", monitoring=3)),
     )
-    for name, nodes, problem in cases:
-        method = grid if name.startswith("grid") else path_integral
-        yield Check(name, partial(_values, method.claims(problem, 1), nodes * scale))
+    for name, problem in line:
+        parts = path_integral.claims(problem, 1)
+        yield Check(
+            f"path_integral: {name}",
+            partial(_values, parts, (125 if name == "bermudan" else 200) * scale),
+        )
+    for nodes, problem in (
+        (50, sample_problem(2, type="basket", combine="sum", **_BERMUDAN)),
+        (20, sample_problem(3, type="basket", combine="min")),
+    ):
+        parts = grid.claims(problem, 1)
+        yield Check(f"grid: {parts[0].dimensions} assets", partial(_values, parts, nodes * scale))
 
 
 def for_the_cpu(paths: int = 333) -> list[Check]:
@@ -121,6 +170,7 @@ def for_the_gpu(paths: int = 333, scale: int = 1) -> list[Check]:
     dense = {"bermudan": {"type": "vanilla", **_BERMUDAN}, "american": AMERICAN}
     return [
         *simulations(paths),
+        *unfused(paths),
         *roll_backs(scale),
         *(
             Check(
@@ -145,3 +195,22 @@ def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:
 
 def _values(parts: list[Claim], nodes: int, backend: Backend) -> Array:
     return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in parts])
+
+
+def _simulated(script: Script, paths: int, sampler: str, precision: str) -> Check:
+    settings = {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
+    simulation = Run(script, MonteCarlo.model_validate(settings)).simulation
+    allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
+    name = f"monte_carlo: {script.product}, {sampler}, {precision}"
+    return Check(name, partial(_sums, simulation, paths), allowed)
+
+
+def _blank(combine: str) -> bermudan.Blank:
+    problem = sample_problem(4, type="basket", combine=combine, strike=115, **_BERMUDAN)
+    early = bermudan.as_basket(problem)
+    assert early is not None
+    return bermudan.Blank.of(problem, *early)
+
+
+def _fitted(blank: bermudan.Blank, backend: Backend) -> Array:
+    return rule.fit(blank.terms, blank.script.rows, 1024, 7, NEVER, backend)

@@ -53,6 +53,19 @@ SWEEPS = {
     ("discrete_barrier", "monte_carlo"): (-3.5, -2),
     ("geometric_asian", "monte_carlo"): (-3.5, -2),
     ("basket", "monte_carlo"): (-3.5, -2),
+    ("arithmetic_asian", "monte_carlo"): (-4, -2),
+    ("continuous_lookback", "monte_carlo"): (-3.5, -2),
+    ("discrete_lookback", "monte_carlo"): (-3.5, -2),
+    ("step", "monte_carlo"): (-3, -2),
+    ("bermudan", "monte_carlo"): (-2.7, -1.5),
+    ("bermudan_basket", "monte_carlo"): (-2.7, -1.5),
+    ("european, simulated", "monte_carlo"): (-3.7, -2),
+    ("discrete_barrier, kou", "monte_carlo"): (-3.3, -2),
+    ("continuous_barrier, merton", "monte_carlo"): (-3.3, -2),
+    ("continuous_barrier, heston", "monte_carlo"): (-3, -2),
+    ("arithmetic_asian, merton", "monte_carlo"): (-3.5, -2),
+    ("continuous_lookback, kou", "monte_carlo"): (-3, -2),
+    ("geometric_asian, fractional", "monte_carlo"): (-3.3, -2),
 }
 
 
@@ -72,6 +85,7 @@ def trial(kind, method, seed, time_limit):
     """None if the method refuses the request as beyond it."""
     instrument, _, model = kind.partition(", ")
     model = MODELS[seed // 4 % len(MODELS)] if model == "any model" else model
+    model = MODELS[seed % 5] if model == "simulated" else model
     model = LEVY[seed % len(LEVY)] if model == "levy" else model
     request = random_request(instrument, seed, model) | {"time_limit": time_limit}
     in_cash = request["instrument"].get("pays") == "cash" or "market" not in request
@@ -83,7 +97,7 @@ def trial(kind, method, seed, time_limit):
             "seed": seed + 1,
             "sampler": ("sobol", "pseudo")[seed % 2],
             "precision": ("double", "double", "single")[seed % 3],
-            "variance_reduction": seed % 5 > 0,
+            "variance_reduction": seed % 7 > 0,
         }
     if method == "fourier":
         settings["scheme"] = ("gil_pelaez", "lewis", "carr_madan", "cos")[seed % 4]
@@ -103,7 +117,7 @@ def trials_of(kind, method, count, time_limit=2):
 
 
 def main(count, methods):
-    print(f"{'kind':27}{'method':18}{'priced':>7}{'covered':>9}{'met':>6}{'estimate / error':>18}")
+    print(f"{'kind':29}{'method':18}{'priced':>7}{'covered':>9}{'met':>6}{'estimate / error':>18}")
     held = True
     for kind, method in (sweep for sweep in SWEEPS if sweep[1] in methods or not methods):
         trials = trials_of(kind, method, count)
@@ -111,7 +125,7 @@ def main(count, methods):
         ratio = np.median([t.estimate / t.off for t in trials if t.off > t.uncertainty])
         figures = f"{len(trials):7}{len(trials) - len(missed):9}{sum(t.met for t in trials):6}"
         note = f"  missed: {missed}" if missed else ""
-        print(f"{kind:27}{method:18}{figures}{ratio:18.1f}{note}", flush=True)
+        print(f"{kind:29}{method:18}{figures}{ratio:18.1f}{note}", flush=True)
         held &= len(missed) <= (0.02 * count if method == "monte_carlo" else 0)
     return held
 

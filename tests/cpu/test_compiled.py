@@ -8,7 +8,8 @@ import pytest
 from cpu_fallback import compiled
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend, usable_builds
-from pricing.methods.monte_carlo import simulation_of, write_script
+from pricing.methods.monte_carlo import write_script
+from pricing.methods.monte_carlo.run import simulation_of
 from pricing.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate

@@ -15,7 +15,7 @@ from tests.gpu.double_array import DeviceArray, operand
 from tests.gpu.shim import HostModule
 
 NAME = "CuPy double"
-UFUNCS = ("exp", "minimum", "maximum", "conj")
+UFUNCS = ("exp", "minimum", "maximum", "conj", "log", "sqrt")
 
 
 class CupyDouble:
@@ -50,6 +50,9 @@ class CupyDouble:
         self.arange = self._bound(real.arange, np.arange)
         self.empty = self._bound(real.empty, lambda shape, dtype: np.full(shape, np.nan, dtype))
         self.stack = self._bound(real.stack, lambda parts: np.stack([*map(operand, parts)]))
+        self.concatenate = self._bound(
+            real.concatenate, lambda parts: np.concatenate([*map(operand, parts)])
+        )
         self.asarray = self._bound(real.asarray, np.array, "upload")
         self.ascontiguousarray = self._bound(
             real.ascontiguousarray, lambda array: np.ascontiguousarray(operand(array))

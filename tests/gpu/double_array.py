@@ -15,6 +15,7 @@ class DeviceArray:
     shape = property(lambda self: self._data.shape)
     size = property(lambda self: self._data.size)
     flags = property(lambda self: self._data.flags)
+    T = property(lambda self: DeviceArray(self._data.T, self._device))
 
     def __array__(self, *args, **kwargs):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
@@ -31,6 +32,10 @@ class DeviceArray:
 
     def reshape(self, *shape):
         return DeviceArray(self._data.reshape(*shape), self._device)
+
+    def sum(self, axis=None):
+        self._device.note("operation")
+        return DeviceArray(self._data.sum(axis=axis), self._device)
 
     def __getitem__(self, index):
         return DeviceArray(self._data[_basic(index)], self._device)
@@ -64,6 +69,6 @@ def _arithmetic(function, reflected):
     return method
 
 
-for _name in ("add", "sub", "mul", "truediv", "matmul"):
+for _name in ("add", "sub", "mul", "truediv", "matmul", "gt", "ge"):
     setattr(DeviceArray, f"__{_name}__", _arithmetic(getattr(operator, _name), reflected=False))
     setattr(DeviceArray, f"__r{_name}__", _arithmetic(getattr(operator, _name), reflected=True))

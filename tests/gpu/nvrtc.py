@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cupy.cuda import nvrtc
 
-from gpu_engines.programs import OPTIONS, simulation_program, step_program
+from gpu_engines.programs import OPTIONS, all_programs
 
 ARCHITECTURES = (70, 75, 80, 86, 89, 90, 100, 120)
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
@@ -63,5 +63,5 @@ def report(kernels, architecture):
 
 if __name__ == "__main__":
     for architecture in ARCHITECTURES:
-        for program in (simulation_program(), step_program()):
+        for program in all_programs():
             report(compile_program(program, architecture), architecture)

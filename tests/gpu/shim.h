@@ -24,7 +24,7 @@
 #define __device__
 #define __constant__ const
 #define __shared__ static
-using std::ceil, std::exp, std::fabs, std::fmax, std::fmin, std::log, std::sqrt;
+using std::ceil, std::exp, std::fabs, std::floor, std::fmax, std::fmin, std::fmod, std::log, std::sqrt;
 
 static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 

@@ -2,14 +2,13 @@ import cupy
 import numpy as np
 import pytest
 
-from gpu_engines.programs import THREADS, Pointer, simulation_program, step_program
+from gpu_engines.programs import THREADS, Pointer, all_programs
 from tests.gpu.nvrtc import ARCHITECTURES, compile_program, report
 
 
 @pytest.mark.parametrize("architecture", [ARCHITECTURES[0], ARCHITECTURES[-1]])
-@pytest.mark.parametrize("make_program", [simulation_program, step_program])
-def test_every_kernel_compiles_and_takes_what_the_launcher_sends(make_program, architecture):
-    program = make_program()
+@pytest.mark.parametrize("program", all_programs(), ids=lambda program: [*program.kernels][-1])
+def test_every_kernel_compiles_and_takes_what_the_launcher_sends(program, architecture):
     kernels = compile_program(program, architecture)
     report(kernels, architecture)
     for name, kernel in kernels.items():
@@ -26,7 +25,9 @@ def _in_ptx(parameter):
 
 def test_what_the_double_imitates_by_hand_exists_in_cupy():
     assert all(hasattr(cupy.cuda.Device, name) for name in ("use", "mem_info", "attributes"))
-    assert all(hasattr(cupy.ndarray, name) for name in ("get", "reshape", "flags", "size"))
+    assert all(
+        hasattr(cupy.ndarray, name) for name in ("get", "reshape", "flags", "size", "sum", "T")
+    )
     assert callable(cupy.cuda.runtime.getDeviceProperties)
     assert callable(cupy.fft.config.get_plan_cache)
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)

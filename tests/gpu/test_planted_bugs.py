@@ -29,7 +29,7 @@ def why_refused():
     ],
 )
 def test_a_bug_in_a_kernel(install, right, wrong, where):
-    assert right in programs.simulation_program().source + programs.step_program().source
+    assert right in programs.support_program().source + programs.step_program().source
     install(edit_source=lambda source: source.replace(right, wrong))
     reason = why_refused()
     assert "failed its self-test" in reason

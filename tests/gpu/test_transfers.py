@@ -7,6 +7,7 @@ import pytest
 from gpu_engines.device import Gpu
 from pricing.backend import NEVER
 from pricing.methods import grid, monte_carlo, path_integral
+from pricing.methods.monte_carlo.run import simulation_of
 from pricing.schema.methods import MonteCarlo
 from service.self_test import sample_problem
 from tests.helpers import BARRIER
@@ -47,7 +48,7 @@ def test_a_time_loop_neither_transfers_nor_waits(
 
 def test_a_simulation_uploads_its_tables_once(install):
     script = monte_carlo.write_script(sample_problem(type="asian", fixings=12), 1)
-    simulation = monte_carlo.simulation_of(script, MonteCarlo())
+    simulation = simulation_of(script, MonteCarlo())
     events = Counter(
         events_of(install(), lambda gpu: [gpu.simulate(simulation, 512 * i, 512) for i in range(5)])
     )

@@ -156,8 +156,12 @@ def _next_steps(summary: Summary, run: Run, steps: int, tolerance: float) -> int
     excess = (summary.bias + first * summary.bias_noise / 8) / allowed
     if excess <= 1 or (summary.error <= tolerance and not first) or not (first or run.script.noisy):
         return steps
-    doublings = min(math.ceil(math.log2(excess) / run.script.bias_order), 3)
-    return min(steps << doublings, run.script.most_steps)
+    # A noisy doubt often falls faster than is relied on, and spare steps cost more than a restart.
+    doublings = math.ceil(math.log2(excess) / run.script.bias_order)
+    return min(
+        steps << min(doublings // 2 or 1 if run.script.noisy else doublings, 3),
+        run.script.most_steps,
+    )
 
 
 def _next_paths(summary: Summary, run: Run, tolerance: float) -> int:

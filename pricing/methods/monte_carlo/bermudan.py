@@ -89,7 +89,7 @@ class Blank:
         """The paths to fit on, and that work."""
         dates, n = len(self.script.rows), int(self.terms.assets)
         columns = len(rule.MONOMIALS) + 2 * n
-        each = 8 * (dates * n + 3 * columns + 20 * n)
+        each = 8 * (dates * n + columns + 20 * n + 20)
         paths = min(max(paths // 4, 2048), FIT_MEMORY // each, 2**18)
         return paths, Work("monte_carlo", paths * dates * (n + columns // 4), paths * each)
 

@@ -30,6 +30,7 @@ from pricing.problem import Problem
 
 FEATURES = 4
 MONOMIALS = tuple(combinations_with_replacement(range(FEATURES + 1), 4))
+_RECIPES = [(MONOMIALS.index((0, *m[:-1])), m[-1] - 1) for m in MONOMIALS[1:]]
 HEAD, COLUMNS = 1 + 2 * FEATURES + len(MONOMIALS), 8
 CLIP = 4.0
 RIDGE = 1e-7
@@ -72,12 +73,13 @@ class Stage:
         return paid, xp.stack([*features, total]), xp.concatenate([terms, rest])
 
 
-def basis(standard: DeviceArray, rest: DeviceArray, xp: Any) -> DeviceArray:
+def basis(standard: DeviceArray, rest: DeviceArray, columns: DeviceArray, xp: Any) -> DeviceArray:
+    """Fills the rows of `columns`, each times the first, which is given."""
     clipped = xp.minimum(xp.maximum(standard, -CLIP), CLIP)
-    products: dict[tuple[int, ...], DeviceArray] = {(0,) * 4: clipped[0] * 0 + 1}
-    for monomial in MONOMIALS[1:]:  # each is an earlier one times a feature
-        products[monomial] = products[0, *monomial[:-1]] * clipped[monomial[-1] - 1]
-    return xp.concatenate([xp.stack(list(products.values())), rest])
+    for row, (earlier, feature) in enumerate(_RECIPES, start=1):
+        columns[row] = columns[earlier] * clipped[feature]
+    columns[len(MONOMIALS) :] = rest * columns[0]
+    return columns
 
 
 def blank_rows(problem: Problem, option: BasketOption, assets: Correlated, unit: float) -> Array:
@@ -111,15 +113,16 @@ def fit(
         deadline.check()
         logs.append(logs[-1] + stage.loadings @ backend.normals((seed + date) % 2**64, n, paths))
     earned, fitted = stages[-1].view(logs.pop(), xp)[0], []
+    columns = xp.empty((len(MONOMIALS) + 2 * n, paths), dtype=np.float64)
     for stage in stages[-2::-1]:
         deadline.check()
         paid, features, rest = stage.view(logs.pop(), xp)
-        chosen = (paid > 0) * 1.0
+        columns[0] = chosen = (paid > 0) * 1.0
         count = chosen.sum() + 1e-9
         centres = (features @ chosen / count).reshape(-1, 1)
         features = features - centres
         scales = 1 / xp.sqrt((features * features) @ chosen / count + 1e-12).reshape(-1, 1)
-        columns = basis(features * scales, rest, xp) * chosen
+        basis(features * scales, rest, columns, xp)
         gram, identity = columns @ columns.T, xp.eye(len(MONOMIALS) + 2 * n)
         coefficients = xp.linalg.inv(gram + identity * (gram * RIDGE + 1e-9)) @ (columns @ earned)
         earned = earned + (paid - earned) * (paid > xp.maximum(coefficients @ columns, 0.0))

@@ -1,0 +1,1 @@
+"""The papers' own comparisons, run again. `make papers` rewrites the figures in docs/papers.md."""
