@@ -44,7 +44,10 @@ def _track(
     moves += np.sqrt(own) * z[0] - own / 2
     jumped = jumps.by_step(jumps.sizes, strides.end[:, 0])
     x = np.cumsum(moves + jumped, axis=0)
-    to, before = x - jumped, np.vstack((np.zeros_like(x[0]), x[:-1]))
+    # For the bridge, a jump moves to the nearer end of its step.
+    early = jumps.by_step(jumps.sizes, np.hstack((strides.middle, strides.end)).ravel())[::2]
+    to = x - jumped + early
+    before = to - moves
     last, inside = np.exp(np.minimum(x[-1] + terms.shift, 700.0)), (lower < x) & (x < upper)
 
     if terms.watch <= Watch.BRIDGED:

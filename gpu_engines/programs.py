@@ -88,7 +88,7 @@ def simulation_program(name: str) -> Program:
             _DOUBLES,
         )
         kernels[simulation_kernel(name, sampler, single=single)] = parameters
-    return _simulating(kernels)
+    return _simulating(kernels, name)
 
 
 @cache
@@ -103,8 +103,10 @@ def all_programs() -> list[Program]:
     return [*map(simulation_program, PRODUCTS), support_program(), step_program()]
 
 
-def _simulating(kernels: dict[str, tuple[Parameter, ...]]) -> Program:
-    return Program("\n".join((_read("lanes.cu"), shared_source(), _read("simulate.cu"))), kernels)
+def _simulating(kernels: dict[str, tuple[Parameter, ...]], name: str = "") -> Program:
+    return Program(
+        "\n".join((_read("lanes.cu"), shared_source(name), _read("simulate.cu"))), kernels
+    )
 
 
 @cache

@@ -90,7 +90,7 @@ class Refined:
         )
 
 
-def discretization_error(levels: Sequence[Level], order: float) -> float:
+def discretization_error(levels: Sequence[Level], order: float, *, wary: bool = False) -> float:
     """A bound on the last level's error, from the changes between three or four levels.
 
     The last change may be small by luck, so each earlier change, shrunk at the scheme's order,
@@ -100,9 +100,8 @@ def discretization_error(levels: Sequence[Level], order: float) -> float:
     steps = [fine.value - coarse.value for coarse, fine in pairwise(levels)]
     changes = [abs(step) for step in reversed(steps)]
     ratio = (levels[-1].resolution / levels[0].resolution) ** (1 / len(changes))
-    # Round a peak of the error the changes are small and turn. At a low order that can last for
-    # all the levels in view.
-    if order <= 2 and any(a * b < 0 for a, b in pairwise(steps)):
+    # Round a peak of the error the changes are small, and turn.
+    if wary and any(a * b < 0 for a, b in pairwise(steps)):
         order = min(order, 1.0)
     shrink: float = ratio**order
     change = max(size / shrink**age for age, size in enumerate(changes))
@@ -122,14 +121,17 @@ def refine(
     bounds: tuple[float, float],
     pinned: int | None = None,
     given: Scheme | None = None,
+    *,
+    wary: bool = False,
 ) -> Refined:
     """Refine until the tolerance holds, or nothing more can be gained.
 
     With `pinned` the price is that resolution's, and the ladder only measures its error: a coarse
     level's neighbours say little about it, but its distance from a converged value says all.
     `given` is the scheme for that one run, if the user's settings put it off the ladder.
+    `wary` is for a scheme so slow that one peak of its error can span all the levels in view.
     """
-    ladder = _Ladder(scheme, devices, bounds)
+    ladder = _Ladder(scheme, devices, bounds, wary)
     own = _Ladder(given, devices, bounds) if given else ladder
     fixed: Level | None = None
     shortfall = AT_THE_LIMIT
@@ -170,8 +172,10 @@ def refine(
 class _Ladder:
     """The levels run so far, and what they say."""
 
-    def __init__(self, scheme: Scheme, devices: Dispatcher, bounds: tuple[float, float]) -> None:
-        self.scheme, self.devices, self.bounds = scheme, devices, bounds
+    def __init__(
+        self, scheme: Scheme, devices: Dispatcher, bounds: tuple[float, float], wary: bool = False
+    ) -> None:
+        self.scheme, self.devices, self.bounds, self.wary = scheme, devices, bounds, wary
         self.levels: list[Level] = []
         self.discretization: float | None = None
 
@@ -221,7 +225,9 @@ class _Ladder:
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
         if len(recent) >= self.scheme.least_levels:
             order = self.scheme.order(recent[-3].resolution)
-            self.discretization = discretization_error(recent, order) + recent[-1].pending
+            self.discretization = (
+                discretization_error(recent, order, wary=self.wary) + recent[-1].pending
+            )
 
     def best(self) -> tuple[float, float]:
         """The price and its error. Until enough levels are in, only the bounds are certain."""

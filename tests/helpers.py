@@ -1,5 +1,6 @@
 """Requests and a running service for the tests."""
 
+import itertools
 from contextlib import contextmanager
 
 from fastapi.testclient import TestClient
@@ -13,6 +14,14 @@ AMERICAN = {"type": "vanilla", "exercise": "american"}
 JUMPS = {"jump_intensity": 0.5, "jump_mean": -0.1, "jump_std": 0.15}
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.05, "xi": 0.4, "rho": -0.6}
 MERTON = {"type": "merton", "volatility": 0.2, **JUMPS}
+KOU = {
+    "type": "kou",
+    "volatility": 0.15,
+    "jump_intensity": 2,
+    "up_probability": 0.3,
+    "up_rate": 15,
+    "down_rate": 8,
+}
 BATES = HESTON | JUMPS | {"type": "bates"}
 SVJJ = BATES | {"type": "svjj", "variance_jump_mean": 0.05, "jump_correlation": -0.4}
 
@@ -40,6 +49,12 @@ def assert_covers(result, truth, uncertainty=0.0):
     slack = 1.6 if result.error.kind == "statistical" else 1.0
     off = abs(result.price - truth)
     assert off <= slack * result.error.estimate + uncertainty, f"off by {off:.2e}: {result}"
+
+
+def agree(*results):
+    for one, other in itertools.combinations(results, 2):
+        statistical = other.error.kind == "statistical"
+        assert_covers(one, other.price, (1.6 if statistical else 1.0) * other.error.estimate)
 
 
 @contextmanager

@@ -72,6 +72,16 @@ def asian(right, strike, fixings, average="geometric", past=()):
     return _value(ql.DiscreteAveragingAsianOption(*history, dates, *_terms(right, strike)), engine)
 
 
+def lookback(right, strike, least, most):
+    running = most if (right == "call") == (strike is not None) else least
+    if strike is None:
+        terms = ql.FloatingTypePayoff(RIGHTS[right]), ql.EuropeanExercise(EXPIRY)
+        option = ql.ContinuousFloatingLookbackOption(running, *terms)
+        return _value(option, ql.AnalyticContinuousFloatingLookbackEngine(process()))
+    option = ql.ContinuousFixedLookbackOption(running, *_terms(right, strike))
+    return _value(option, ql.AnalyticContinuousFixedLookbackEngine(process()))
+
+
 def basket(right, strike, combine, spots, volatilities, correlation, weights=None):
     payoff, exercise = _terms(right, strike)
     processes = [process(*asset) for asset in zip(spots, volatilities, strict=True)]

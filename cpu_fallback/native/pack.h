@@ -20,6 +20,7 @@ constexpr int LANES = VECTOR_BYTES / 2;
 #define UNROLL _Pragma("GCC unroll 16")
 #define NO_UNROLL _Pragma("GCC unroll 1")
 #define UNROLL_ON_GPU NO_UNROLL
+#define APART __attribute__((noinline, flatten))  // a long function, compiled once
 #define EACH_PART UNROLL for (int i = 0; i < PARTS; ++i)
 
 template <class T, int BYTES = VECTOR_BYTES> struct VectorOf {

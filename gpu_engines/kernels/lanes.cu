@@ -3,6 +3,7 @@
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")
 #define UNROLL_ON_GPU UNROLL
+#define APART inline
 
 template <class T> inline T choose(bool test, T yes, T no) { return test ? yes : no; }
 template <class T> inline T lesser(T a, T b) { return fmin(a, b); }

@@ -6,10 +6,11 @@ which each back end defines first: one path on a GPU thread, or a vector of path
 
 from importlib.resources import files
 
-HEADERS = ("job.h", "samplers.h", "products.h", "motion.h", "journey.h", "policy.h")
-"""In the order in which they are included."""
+_COMMON = ("job.h", "samplers.h", "products.h")
+_OWN = {"Journey": ("motion.h", "journey.h"), "Policy": ("policy.h",)}
 
 
-def shared_source() -> str:
+def shared_source(product: str = "") -> str:
     """Joined by hand, because CuPy's disk cache does not notice edits to an included file."""
-    return "\n".join(files(__name__).joinpath(name).read_text("utf-8") for name in HEADERS)
+    names = (*_COMMON, *_OWN.get(product, ()))
+    return "\n".join(files(__name__).joinpath(name).read_text("utf-8") for name in names)

@@ -61,13 +61,20 @@ struct Journey {
         return {paid, exp(tracks[0].x + terms.shift), coupled ? paid - settle(terms, tracks[1]) : none};
     }
 
-    static void advance(const Terms& terms, const Row& row, const Jumps<Sampler>& jumps,
+    APART static void advance(const Terms& terms, const Row& row, const Jumps<Sampler>& jumps,
                         const R (&z)[FACTORS], Track& track) {
         const Stride<S>& stride = row.stride;
-        const R none = R(S(0)), one = R(S(1)), from = track.x;
+        const int watch = int(terms.watch);
+        const R none = R(S(0)), one = R(S(1));
+        R from = track.x;
+        if (watch == BRIDGED || watch == BRIDGED_PEAK) {  // a jump moves to its step's nearer end
+            const R early = jumps.total(jumps.sizes, stride.middle);
+            from = from + (early - track.jumped);
+            track.jumped = early;
+        }
         R own = R(stride.variance), whole = own, to = from + stride.drift;
         if (terms.motion.stochastic) {
-            if (terms.motion.rise) {  // a jump in variance counts from the nearer end of its step
+            if (terms.motion.rise) {  // and so does a jump in variance
                 const R risen = jumps.total(jumps.rises, stride.middle);
                 track.v = track.v + (risen - track.risen);
                 track.risen = risen;
@@ -82,14 +89,14 @@ struct Journey {
         const R x = track.x = to + (jumped - track.jumped);
         track.jumped = jumped;
 
-        const int watch = int(terms.watch);
         const R inside = choose(R(row.lower) < x, choose(x < R(row.upper), one, none), none);
         if (watch <= BRIDGED) {
             R still = track.alive * inside;
             if (watch == BRIDGED) {
                 const R precision = R(S(-2)) / (whole + S(1e-20)), upper = R(row.upper);
-                still = still * (one - exp(greater(from - row.lower, none) * greater(to - row.lower, none) * precision));
-                still = still * (one - exp(greater(upper - from, none) * greater(upper - to, none) * precision));
+                const R above = greater(from - row.lower, none) * greater(to - row.lower, none);
+                const R below = greater(upper - from, none) * greater(upper - to, none);
+                still = still * (one - exp(above * precision)) * (one - exp(below * precision));
             }
             track.tally = track.tally + (track.alive - still) * row.weight;
             track.alive = still;
@@ -110,7 +117,7 @@ struct Journey {
         }
     }
 
-    static R settle(const Terms& terms, const Track& track) {
+    APART static R settle(const Terms& terms, const Track& track) {
         const int watch = int(terms.watch);
         const R last = exp(track.x + terms.shift);
         if (watch <= BRIDGED) {

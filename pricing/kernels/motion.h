@@ -13,7 +13,7 @@ template <class S> struct Stride {
 };
 
 // ln(factor·Φ(-z)). The polynomials are Chebyshev fits to Mills's ratio, up to |z| = 14.
-template <class S, class R> inline R log_tail(const R& z, const R& factor) {
+template <class S, class R> APART R log_tail(const R& z, const R& factor) {
     const R none = R(S(0)), size = lesser(greater(z, none - z), R(S(14)));
     const R t = R(S(4)) / (size + S(4)), u = t - S(0.6), half_square = size * size * S(0.5);
     R ratio;
@@ -35,7 +35,7 @@ template <class S, class R> inline R log_tail(const R& z, const R& factor) {
 
 // Andersen's quadratic-exponential step (2008). It moves the variance on, and returns the part of
 // the log return that goes with that move, corrected so that its exponential has the mean 1.
-template <class S, class R> inline R move_variance(const Stride<S>& stride, const R& z, R& v) {
+template <class S, class R> APART R move_variance(const Stride<S>& stride, const R& z, R& v) {
     const R none = R(S(0)), one = R(S(1)), critical = R(S(1.5));
     const R mean = greater(v * stride.decay + stride.inflow, R(S(1e-14)));
     const R psi = lesser((v * stride.spread + stride.base_spread) / (mean * mean), R(S(1e15)));
@@ -68,7 +68,7 @@ struct Jumps {
     R times[MAX_JUMPS], sizes[MAX_JUMPS], rises[MAX_JUMPS];
     int count;
 
-    Jumps(const Job<S>& job, Paths paths, const Motion<S>& motion, S side) : count(int(motion.jumps)) {
+    APART Jumps(const Job<S>& job, Paths paths, const Motion<S>& motion, S side) : count(int(motion.jumps)) {
         R time = R(S(0));
         for (int k = 0; k < count; ++k) {
             W x[4];

@@ -21,7 +21,7 @@ struct Policy {
     };
 
     // Moves the log prices w on to this date, and looks at them.
-    static View visit(const Job<S>& job, int date, Stream& stream, S side, R* w) {
+    APART static View visit(const Job<S>& job, int date, Stream& stream, S side, R* w) {
         const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
         const int n = int(terms.assets);
         const S* row = job.rows + date * ((sizeof(Date) + n * sizeof(Asset)) / sizeof(S) + n * n);
@@ -73,16 +73,16 @@ struct Policy {
     // Every product of four of the f, in the order of itertools' combinations_with_replacement.
     static R quartic(const R (&f)[FEATURES + 1], const S* coefficient) {
         R total = R(S(0));
-        UNROLL
+        UNROLL_ON_GPU
         for (int a = 0; a <= FEATURES; ++a) {
             R cubic = R(S(0));
-            UNROLL
+            UNROLL_ON_GPU
             for (int b = a; b <= FEATURES; ++b) {
                 R square = R(S(0));
-                UNROLL
+                UNROLL_ON_GPU
                 for (int c = b; c <= FEATURES; ++c) {
                     R line = R(S(0));
-                    UNROLL
+                    UNROLL_ON_GPU
                     for (int d = c; d <= FEATURES; ++d) line = line + f[d] * *coefficient++;
                     square = square + f[c] * line;
                 }
@@ -94,7 +94,7 @@ struct Policy {
     }
 
     // Follows the rule from `first` on. The control is a martingale, stopped with it.
-    static Sample<R> follow(const Job<S>& job, int first, Stream stream, S side, const R* from) {
+    APART static Sample<R> follow(const Job<S>& job, int first, Stream stream, S side, const R* from) {
         R w[MAX_FACTORS], waiting = R(S(1));
         for (int i = 0; i < int(job.terms[0]); ++i) w[i] = from[i];
         Sample<R> earned = {R(S(0)), R(S(0)), R(S(0))};

@@ -65,7 +65,7 @@ template <class L> struct Pseudo {
         unsigned number = 0, drawn = 0;
         R z[4] = {};
 
-        R next() {
+        APART R next() {
             if (drawn % 4 == 0) {
                 W x[4] = {W(paths.point), L::groups(paths.group), W(drawn / 4), W(number)};
                 philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
@@ -79,7 +79,7 @@ template <class L> struct Pseudo {
         }
     };
 
-    static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
+    APART static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
         x[0] = W(paths.point), x[1] = L::groups(paths.group), x[2] = W(unsigned(jump)), x[3] = W(1u);
         philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
     }
@@ -126,10 +126,10 @@ template <class L> struct Sobol {
         Paths paths;
         int drawn = 0;
 
-        R next() { return inverse_normal<L>(word(job.sobol[drawn++], paths)); }
+        APART R next() { return inverse_normal<L>(word(job.sobol[drawn++], paths)); }
     };
 
-    static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
+    APART static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
         UNROLL_ON_GPU
         for (int k = 0; k < 3; ++k) x[k] = word(job.sobol[job.draws + 3 * jump + k], paths);
     }

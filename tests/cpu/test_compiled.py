@@ -1,5 +1,6 @@
 """The compiled extension against NumPy, for each instruction set that this processor runs."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -8,8 +9,8 @@ import pytest
 from cpu_fallback import compiled
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend, usable_builds
-from pricing.methods.monte_carlo import write_script
-from pricing.methods.monte_carlo.run import simulation_of
+from pricing.methods.monte_carlo import obstacle, write_script
+from pricing.methods.monte_carlo.run import Run, simulation_of
 from pricing.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
@@ -18,7 +19,7 @@ from service.pricer import Pricer
 from service.settings import Settings
 from tests import references
 from tests.helpers import assert_covers, request_for
-from tests.random_requests import KINDS, random_request
+from tests.random_requests import KINDS, MODELS, random_request
 
 
 @pytest.fixture(params=compiled.INSTRUCTION_SETS)
@@ -35,14 +36,17 @@ def test_the_self_test(backend):
 
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
 def test_random_requests(backend, sampler):
-    for kind in (kind for kind in KINDS if "bermudan" not in kind):
+    for kind in (kind for kind in KINDS if not re.search("bermudan|american", kind)):
         for seed in range(15):
-            problem = resolve(validate(random_request(kind, seed)))
+            jumpy = seed >= 10 and kind not in ("basket", "bachelier")
+            problem = resolve(validate(random_request(kind, seed, jumpy and MODELS[seed % 5])))
+            if obstacle(problem):
+                continue
             script = write_script(problem.on_one_asset() or problem, steps=5)
-            simulation = simulation_of(script, MonteCarlo(sampler=sampler, seed=seed))
+            simulation = Run(script, MonteCarlo(sampler=sampler, seed=seed)).simulation
             got, wanted = (b.simulate(simulation, 64, 301)[:-1] for b in (backend, NumpyBackend()))
             np.testing.assert_allclose(
-                got, wanted, rtol=1e-10, atol=1e-12, err_msg=f"{kind} {seed}"
+                got, wanted, rtol=1e-9 if jumpy else 1e-10, atol=1e-12, err_msg=f"{kind} {seed}"
             )
 
 

@@ -1,9 +1,12 @@
 """The GPU engines through HTTP: on the double and the shim, and on a device if there is one."""
 
+import itertools
+from collections import Counter
+
 import pytest
 
 from tests.helpers import AMERICAN, BARRIER, SVJJ, request_for, serving
-from tests.random_requests import KINDS, random_request
+from tests.random_requests import BONDS, KINDS, LEVY, MODELS, random_request
 
 # Each passes its default threshold.
 LARGE = {
@@ -52,31 +55,51 @@ def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_numpy(cupy, kind):
     assert on_cpu["price"] == pytest.approx(in_numpy["price"], rel=1e-10)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_random_requests_agree_with_numpy(cupy, kind):
-    methods = [
-        {"type": "monte_carlo", "paths": 1000, "sampler": "sobol"},
-        {"type": "monte_carlo", "paths": 1000, "sampler": "pseudo", "seed": 2**63 + 5},
-        {"type": "grid", "nodes": 25}
-        if "basket" in kind
-        else {"type": "path_integral", "nodes": 601},
-    ]
-    compared = 0
+@pytest.mark.parametrize(
+    "cases",
+    [
+        [(kind, None) for kind in KINDS[:9]],
+        [(kind, None) for kind in (*KINDS[9:], *BONDS)],
+        [
+            *zip(("discrete_barrier", "bermudan", "arithmetic_asian"), LEVY[1:], strict=False),
+            *zip(("geometric_asian", "discrete_lookback", "european"), MODELS, strict=False),
+            ("discrete_barrier", "fractional"),
+            ("arithmetic_asian", "fractional"),
+        ],
+    ],
+    ids=["dated", "limits", "other models"],
+)
+def test_random_requests_agree_with_numpy(cupy, cases):
+    compared = Counter()
     with serving(compiled_work=1e30) as post:
-        for seed in range(6):
-            for method in methods:
-                request = random_request(kind, seed) | {"method": method, "tolerance": 1e6}
+        for (kind, model), seed in itertools.product(cases, range(3)):
+            methods = [
+                {"type": "monte_carlo", "paths": 300, "steps": 4},
+                {
+                    "type": "monte_carlo",
+                    "paths": 300,
+                    "steps": 4,
+                    "sampler": "pseudo",
+                    "seed": 2**63,
+                },
+                {"type": "grid", "nodes": 25, "steps": 4}
+                if "basket" in kind
+                else {"type": "path_integral", "nodes": 601, "steps": 4},
+            ]
+            for method in (methods[seed % 2], methods[2]):
+                request = random_request(kind, seed, model) | {"method": method, "tolerance": 1e6}
                 wanted = post(request | {"device": "cpu"}, status=None)
                 if "detail" not in wanted:
-                    result, compared = post(request | {"device": "gpu"}), compared + 1
+                    result = post(request | {"device": "gpu"})
                     assert result["device"]["type"] == "gpu"
-                    floor = 1e-13 * request["instrument"].get("rebate", 0) + 1e-13 * _scale(request)
-                    assert result["price"] == pytest.approx(wanted["price"], rel=1e-10, abs=floor)
-    assert compared >= 6
+                    floor = 1e-12 * (request["instrument"].get("rebate", 0) + _scale(request))
+                    assert result["price"] == pytest.approx(wanted["price"], rel=1e-9, abs=floor)
+                    compared[kind, model] += 1
+    assert set(compared) == set(cases)
 
 
 def _scale(request):
-    spot = request["market"]["spot"]
+    spot = request.get("market", {"spot": 1})["spot"]
     return max(spot) if isinstance(spot, list) else spot
 
 

@@ -23,13 +23,16 @@ def why_refused():
         ("(first + i) / GROUPS", "unsigned(first + i) / GROUPS", "monte_carlo"),
         ("round < 10", "round < 9", "pseudo"),
         ("rebates + (alive - still) * row.rebate", "rebates + still * row.rebate", "Barrier"),
+        ("(before + track.v) * stride.own", "(before + before) * stride.own", "Journey"),
+        ("regret = regret - stopped", "regret = regret + stopped", "Policy"),
+        ("values[(first + k) % nodes]", "values[(first + k + 1) % nodes]", "asian"),
         ("exponent += 2 * covariance", "exponent += covariance", "grid"),
         ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
         ("node - lower", "node + 1 - lower", "path_integral"),
     ],
 )
 def test_a_bug_in_a_kernel(install, right, wrong, where):
-    assert right in programs.support_program().source + programs.step_program().source
+    assert any(right in program.source for program in programs.all_programs())
     install(edit_source=lambda source: source.replace(right, wrong))
     reason = why_refused()
     assert "failed its self-test" in reason

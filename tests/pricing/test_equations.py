@@ -1,6 +1,5 @@
 """Finite differences and collocation."""
 
-import itertools
 import math
 
 import pytest
@@ -16,6 +15,7 @@ from tests.helpers import (
     HESTON,
     MERTON,
     SVJJ,
+    agree,
     assert_covers,
     price,
     request_for,
@@ -25,11 +25,6 @@ from tests.random_requests import random_request
 VANILLA = {"type": "vanilla"}
 BERMUDAN = {**VANILLA, "exercise": "bermudan", "exercise_times": 4}
 SOLVERS = ("finite_difference", "pseudospectral")
-
-
-def agree(results):
-    for one, other in itertools.combinations(results, 2):
-        assert_covers(one, other.price, other.error.estimate)
 
 
 @pytest.mark.parametrize("model", [HESTON, BATES], ids=["heston", "bates"])
@@ -46,7 +41,7 @@ def test_suhs_fifteen_puts(model, volatility):
             for m in (*SOLVERS, "fourier")
         ]
         assert all(result.error.tolerance_met for result in results)
-        agree(results)
+        agree(*results)
 
 
 @pytest.mark.parametrize("spot", [80, 90, 100, 110, 120])
@@ -76,7 +71,7 @@ def test_heston_against_quantlib(terms, right):
 def test_the_two_solvers_agree_under_jumps(terms, model, tolerance):
     results = [price(terms, model=model, method=m, tolerance=tolerance) for m in SOLVERS]
     assert all(result.error.tolerance_met for result in results)
-    agree(results)
+    agree(*results)
 
 
 @pytest.mark.parametrize("right", ["call", "put"])
@@ -88,7 +83,7 @@ def test_svjj_against_fourier(method, tolerance, right):
         terms |= AMERICAN
     result = price(terms, method=method, tolerance=tolerance, **options)
     assert result.error.tolerance_met
-    agree([result, exact])
+    agree(*[result, exact])
 
 
 def order(terms, model, settings, name, counts):
@@ -154,9 +149,9 @@ def test_an_american_far_outside_the_feller_condition_converges_on_a_modest_grid
     assert result.method.nodes <= 720
 
 
-@pytest.mark.parametrize(("seed", "model"), [(2613, None), (158, "heston")])
-def test_an_error_that_peaks_across_the_first_levels_is_covered(seed, model):
+@pytest.mark.parametrize(("seed", "model", "tolerance"), [(2613, None, 3e-3), (158, "heston", 700)])
+def test_an_error_that_peaks_across_the_first_levels_is_covered(seed, model, tolerance):
     request = random_request("european", seed, model)
-    first = pathprice.price(request | {"method": "finite_difference", "tolerance": 1e6})
+    first = pathprice.price(request | {"method": "finite_difference", "tolerance": tolerance})
     truth = pathprice.price(request)
     assert_covers(first, truth.price, truth.error.estimate)

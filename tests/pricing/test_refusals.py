@@ -8,6 +8,9 @@ import pathprice
 from tests.helpers import AMERICAN, BARRIER, HESTON, MERTON, SVJJ, request_for
 
 VANILLA, BASKET = {"type": "vanilla"}, {"type": "basket", "combine": "sum"}
+FRACTIONAL = {"type": "fractional", "volatility": 0.2, "hurst": 0.7}
+VASICEK = {"type": "vasicek", "r0": 0.03, "kappa": 0.2, "theta": 0.04, "sigma": 0.01}
+BOND_OPTION = {"type": "bond_option", "maturity": 2}
 BERMUDAN = {"exercise": "bermudan", "exercise_times": 4}
 NOT_A_CORRELATION = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
 NIG = {"type": "nig", "alpha": 10, "beta": -3, "delta": 0.4}
@@ -58,7 +61,12 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
             "68719476736",
         ),
         (AMERICAN, {"model": SVJJ, "method": "fourier"}, "method", "use finite_difference"),
-        (AMERICAN, {"model": NIG}, "model.type", "merton, heston, bates, svjj"),
+        (
+            {"type": "asian", "average": "geometric", "fixings": 4},
+            {"model": NIG},
+            "model.type",
+            "merton",
+        ),
         (AMERICAN, {"model": MERTON | {"volatility": 0}}, "instrument", "too weak"),
         (VANILLA, {"model": NIG | {"beta": 9.5}}, "model.beta", "no finite forward"),
         (VANILLA, {"model": KOU}, "model.up_rate", "no finite forward"),
@@ -72,10 +80,31 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
             "method.variance_nodes",
             "drop",
         ),
-        ({**BASKET, "exercise": "american"}, {"assets": 2}, "instrument.exercise", "bermudan"),
+        ({**BASKET, "exercise": "american"}, {"assets": 4}, "instrument", "at most 3 assets"),
+        (AMERICAN, {"model": FRACTIONAL}, "instrument.exercise", "no martingale"),
+        (BARRIER, {"model": FRACTIONAL}, "model.type", "use black_scholes"),
+        (VANILLA, {"model": FRACTIONAL | {"hurst": 1}}, "model.hurst", "less than 1"),
+        (
+            VANILLA,
+            {"model": FRACTIONAL | {"volatility": {"times": [1], "implied": [0.2]}}},
+            "model.volatility.implied",
+            "instantaneous",
+        ),
+        ({"type": "step", "knockout_rate": 1}, {}, "instrument.lower", "upper"),
+        (VANILLA, {"model": VASICEK}, "model.type", "zero_bond"),
+        (BOND_OPTION, {}, "model.type", "vasicek or cir"),
+        (BOND_OPTION, {"model": VASICEK}, "market.spot", "drop"),
+        (VANILLA, {"market": {"spot": None}}, "market.spot", "required"),
+        (VANILLA, {"market": {"rate": None}}, "market.rate", "required"),
+        (BOND_OPTION, {"model": VASICEK | {"type": "cir", "r0": -0.01}}, "model.r0", "0"),
         (BARRIER, {"model": {"type": "bachelier"}}, "model.type", "use black_scholes"),
-        ({**VANILLA, **BERMUDAN}, {"method": "monte_carlo"}, "method", "use path_integral"),
-        ({**BASKET, **BERMUDAN}, {"assets": 4}, "instrument", "at most 3 assets"),
+        (AMERICAN, {"method": "monte_carlo"}, "method", "use analytic"),
+        (
+            {**BASKET, **BERMUDAN, "exercise_times": 500},
+            {"assets": 4},
+            "instrument",
+            "400 exercise",
+        ),
         ({**BASKET, "weights": [1]}, {"assets": 2}, "instrument.weights", "one for each"),
         (BASKET, {"assets": 101}, "market.spot", "100"),
         (BASKET, {"assets": 2, "model": {"correlation": None}}, "model.correlation", "matrix"),

@@ -83,7 +83,8 @@ def solve(
             key=lambda n: abs(scheme.nodes(n) - (settings.nodes or 0)),
         )
         given = replace(scheme, given=(pinned, settings.nodes or scheme.nodes(pinned)))
-    refined = refine(scheme, tolerance, devices, price_bounds(problem), pinned, given)
+    wary = limit.least_levels > 3
+    refined = refine(scheme, tolerance, devices, price_bounds(problem), pinned, given, wary=wary)
     used = given if given and not refined.cut_short else scheme
     return refined.outcome(settings, lambda n: {"steps": n, "nodes": used.nodes(n), "width": width})
 

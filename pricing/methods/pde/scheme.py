@@ -90,6 +90,7 @@ class Solver:
     variance_nodes: Callable[[Claim, int], float]
     least_cells: float
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
+    wary: bool = False
 
     def least_nodes(self, claim: Claim) -> float:
         """Below this the levels say nothing of each other."""
@@ -121,7 +122,13 @@ class Solver:
         pinned = scheme.matching(given) if given else None
         own = replace(scheme, given=given, pinned=pinned)
         refined = refine(
-            scheme, tolerance, devices, price_bounds(problem), pinned, own if given else None
+            scheme,
+            tolerance,
+            devices,
+            price_bounds(problem),
+            pinned,
+            own if given else None,
+            wary=self.wary,
         )
 
         def echo(resolution: int) -> dict[str, int | None]:
