@@ -25,6 +25,7 @@ from pricing.schema.result import Device
 SAFETY = 2.0
 SLOWEST = 1.1  # the ratio of one change to the next
 LONG_STEP_MEMORY = 2**28  # past this one step, which nothing interrupts, can take a second
+BEST_RATE = 2e9  # operations a second; no CPU rolls back so large a grid faster
 
 OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
 AT_THE_FLOOR = "rounding and the domain's width allow no less; raise the tolerance"
@@ -218,9 +219,13 @@ class _Ladder:
             raise OutOfTime
 
     def climb(self, resolution: int, known: Level | None) -> None:
-        long_steps = self.levels and self.scheme.work(resolution).memory > LONG_STEP_MEMORY
-        if (self.trusted or long_steps) and not known:
+        work = self.scheme.work(resolution)
+        long_steps = work.memory > LONG_STEP_MEMORY and not known
+        if self.levels and ((self.trusted and not known) or long_steps):
             self.foresee(self.levels[-1], resolution)
+        elif long_steps and work.operations > BEST_RATE * self.devices.deadline.remaining():
+            if self.devices.run(work, lambda backend: None)[1].type == "cpu":
+                raise OutOfTime
         self.levels.append(known or self.run(resolution))
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
         if len(recent) >= self.scheme.least_levels:

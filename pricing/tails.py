@@ -37,14 +37,21 @@ def reach(asset: Asset, time: float, probability: float) -> tuple[float, float]:
 
 
 def upper_moments(asset: Asset, time: float) -> tuple[Array, Array]:
-    """Powers above 1 at which exp(X) has a moment, and the logarithms of those."""
-    return _moments(asset, time, 1 + _STEPS)
+    """Powers from 1 up at which exp(X) has a moment, and the logarithms of those."""
+    powers, logs = _moments(asset, time, 1 + _STEPS)
+    return np.append(1.0, powers), np.append(0.0, logs)
+
+
+def peak_moments(asset: Asset, time: float) -> tuple[Array, Array]:
+    """The same for the largest exp(X) before `time`: bounds, by Doob's inequality."""
+    powers, logs = _moments(asset, time, 1 + _STEPS)
+    logs = logs + powers * np.log1p(1 / (powers - 1))
+    return np.append(1.0, powers), np.append((logs / powers).min(initial=99.0), logs)
 
 
 def mean_peak(asset: Asset, time: float) -> float:
-    """A bound on the mean of the largest exp(X) before `time`, by Doob's inequality."""
-    powers, logs = upper_moments(asset, time)
-    return math.exp(min((np.log(powers / (powers - 1)) + logs / powers).min(initial=99.0), 99.0))
+    """A bound on the mean of the largest exp(X) before `time`."""
+    return math.exp(peak_moments(asset, time)[1][0])
 
 
 def _moments(asset: Asset, time: float, powers: Array) -> tuple[Array, Array]:

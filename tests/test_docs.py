@@ -62,7 +62,7 @@ def test_the_readmes_python_prints_what_it_says(capsys):
 
 
 def test_the_table_of_methods():
-    rows = table_rows("methods.md", r"\| `\w+` \| (black_scholes|bachelier)")
+    rows = table_rows("methods.md", r"\| `\w+` \| [a-z_, ]+ \| (vanilla|zero_bond|basket)")
     listed = [(name, model, text) for name, models, text in rows for model in models.split(", ")]
     assert listed == [
         (method.name, model, "; ".join(f"{p} ({c})" if c else p for p, c in products.items()))

@@ -80,13 +80,13 @@ class Convolution(Frozen):
     nodes: _Nodes | None = None
     """Nodes along each axis. Without it the grid is refined until the tolerance is met."""
     steps: _Steps | None = None
-    """The least number of time steps. Each step is exact, so the contract's own dates suffice."""
+    """Time steps, where the price is a limit in time. Between dates a step is exact."""
     width: Annotated[float, Field(strict=True, ge=2, le=40)] | None = None
     """Half the grid's width, in standard deviations. Without it the tolerance decides."""
 
 
 class PathIntegral(Convolution):
-    """FFT convolution on one asset."""
+    """FFT convolution on one asset or a short rate."""
 
     type: Literal["path_integral"] = "path_integral"
 
@@ -104,7 +104,7 @@ class MonteCarlo(Frozen):
     paths: Annotated[int, Field(strict=True, ge=64, le=MAX_PATHS), WHOLE] | None = None
     """Without it paths are added until the tolerance is met. An antithetic pair counts as one."""
     steps: Annotated[int, Field(strict=True, ge=1, le=MAX_SIMULATED_STEPS), WHOLE] | None = None
-    """Time steps under continuous monitoring or averaging. Dates are simulated exactly."""
+    """Time steps under continuous watching or stochastic variance. Else dates are exact."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), WHOLE] = 0
     sampler: Literal["sobol", "pseudo"] = "sobol"
     variance_reduction: Flag = True

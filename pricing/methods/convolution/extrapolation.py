@@ -117,8 +117,7 @@ class _Scheme:
         return self.limit.ladder()
 
     def work(self, resolution: int) -> Work:
-        steps = max(resolution, 1)
-        work = work_of(self.limit.claims(steps), self.nodes(steps), self.kind)
+        work = work_of(self.limit.claims(max(resolution, 1)), self.nodes(resolution), self.kind)
         return replace(work, operations=2.5 * work.operations)
 
     def order(self, resolution: int) -> float:
@@ -133,9 +132,9 @@ class _Scheme:
                 self.known[steps, nodes] = math.fsum(parts)
             return self.known[steps, nodes]
 
-        resolution = max(resolution, 1)
+        nodes, resolution = self.nodes(resolution), max(resolution, 1)
         halves = {max(resolution >> k, 1) for k in range(len(self.limit.powers) + 1)}
-        counts, nodes = sorted(halves, reverse=True), self.nodes(resolution)
+        counts = sorted(halves, reverse=True)
         weights = richardson(counts, self.limit.powers)
         price = math.fsum(w * value(n, nodes) for w, n in zip(weights, counts, strict=True))
         price, claims = max(price, self.limit.floor), self.limit.claims(resolution)

@@ -98,7 +98,7 @@ def journey(problem: Problem, asset: Asset, steps: int) -> Script:
         terms._replace(factors=factors, start=starts[0], coarse_start=starts[-1]),
         times,
         unit,
-        replace(risks, deviations=deviations, moments=moments),
+        replace(risks, deviations=deviations, moments=risks.moments or moments),
         Control(unit, Tails(np.array([unit]), deviations, moments=moments), linear=True),
         np.vstack(rows),
         sharpness=(unit if risks.gate else risks.jump) * (1 + abs(shift)) / deviations[0],
@@ -151,7 +151,12 @@ def _contract(
             asset=option.asset * forward / size,
         )
         ceiling = option.level if side < 0 and not option.asset else math.inf
-        risks = Tails(np.array([discount * top]), np.zeros(1), ceiling=discount * ceiling)
+        risks = Tails(
+            np.array([discount * top]),
+            np.zeros(1),
+            ceiling=discount * ceiling,
+            moments=tails.peak_moments(asset, expiry) if side > 0 else None,
+        )
 
         def watched(times: Array) -> tuple[float, float, Array, float]:
             counted = np.isin(times, times if option.times is None else option.times)

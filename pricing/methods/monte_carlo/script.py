@@ -32,14 +32,14 @@ class Tails:
     gate: Payoff | None = None
     """A vanilla on the one lognormal, all of which a rare event can switch on or off."""
     moments: tuple[Array, Array] | None = None
-    """Powers above 1 and the logs of their moments, if the one term is no lognormal."""
+    """Powers from 1 up and the logs of their moments, if the one term is no lognormal."""
 
     def hidden(self, probability: float) -> float:
         z, s = -ndtri(probability), self.deviations
         if self.moments:
             # By Hölder's inequality, the term's mean over any such event; or else it falls to 0.
             powers, logs = self.moments
-            top = np.exp(((logs - np.log(probability)) / powers).min(initial=-np.log(probability)))
+            top = np.exp(((logs - np.log(probability)) / powers).min())
             quantiles, beyond = np.array([[top], [0.0]]), np.array([probability * top])
         else:
             quantiles = np.exp(np.outer((z, -z), s) - s * s / 2)
