@@ -223,9 +223,8 @@ class _Ladder:
         long_steps = work.memory > LONG_STEP_MEMORY and not known
         if self.levels and ((self.trusted and not known) or long_steps):
             self.foresee(self.levels[-1], resolution)
-        elif long_steps and work.operations > BEST_RATE * self.devices.deadline.remaining():
-            if self.devices.run(work, lambda backend: None)[1].type == "cpu":
-                raise OutOfTime
+        elif long_steps and self.devices.run(work, lambda backend: None)[1].type == "cpu":
+            Deadline(self.devices.deadline.at - work.operations / BEST_RATE).check()
         self.levels.append(known or self.run(resolution))
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
         if len(recent) >= self.scheme.least_levels:

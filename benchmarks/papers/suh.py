@@ -35,13 +35,12 @@ def reproduce():
             errors = np.sqrt(np.square(runs[..., 0] - truths).mean(axis=1))
             found[method] = errors, runs[..., 1].mean(axis=1)
             column[0].semilogy(NODES, errors, ".-", label=method)
-            column[1].loglog(found[method][1], errors, ".-")
+            column[1].semilogy(found[method][1], errors, ".-")
         for i in (NODES.index(60), NODES.index(100)):
             figures = (text for e, ms in found.values() for text in (f"{e[i]:.1e}", f"{ms[i]:.1f}"))
             rows.append([name, NODES[i], *figures])
         column[0].set(title=name, xlabel="nodes", ylabel="RMS error")
         column[1].set(xlabel="ms a price", ylabel="RMS error")
-        column[1].tick_params(which="minor", labelbottom=False)
     axes[0, 0].legend()
     return table(
         ["Puts", "Nodes", "Differences: error", "ms", "Collocation: error", "ms"], rows
