@@ -9,18 +9,14 @@ import numpy as np
 from cpu_fallback.draws import jump_words, normals, pseudo_normals
 from cpu_fallback.journey import journey
 from cpu_fallback.motion import Jumps
+from cpu_fallback.note import note
 from cpu_fallback.payoffs import Sample, sample
 from cpu_fallback.policy import policy
 from cpu_fallback.stepper import NumpyStepper
 from cpu_fallback.sweep import solve, solve_above
 from pricing.arrays import Array
-from pricing.methods.monte_carlo.simulation import (
-    GROUPS,
-    MOMENTS,
-    JourneyTerms,
-    PolicyTerms,
-    Simulation,
-)
+from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
+from pricing.methods.monte_carlo.terms import JourneyTerms, NoteTerms, PolicyTerms
 from pricing.tridiagonal import Floor
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
@@ -48,7 +44,12 @@ class NumpyBackend:
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * simulation.draws), 8)
-        if simulation.product in ("Journey", "Policy"):  # these loop over dates in Python
+        if simulation.product in (
+            "Journey",
+            "Policy",
+            "Note",
+            "LocalNote",
+        ):  # these loop over dates in Python
             block = GROUPS * min(max(2**19 // (GROUPS * simulation.cost), 8), 128)
         sums = np.zeros((MOMENTS, GROUPS))
         for start in range(first, first + count, block):
@@ -67,10 +68,12 @@ def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
 def _samples(simulation: Simulation, first: int, count: int) -> list[Sample]:
     """One for each side."""
     terms, sides = simulation.terms, (1, -1)[: simulation.sides]
+    paths = np.arange(first, first + count, dtype=np.uint64)
     if isinstance(terms, PolicyTerms):
-        paths = np.arange(first, first + count, dtype=np.uint64)
         return [policy(simulation, terms, paths, side) for side in sides]
     draws = normals(simulation, first, count)
+    if isinstance(terms, NoteTerms):
+        return [note(simulation, terms, paths, draws, side) for side in sides]
     if isinstance(terms, JourneyTerms):
         words = jump_words(simulation, first, count, int(terms.motion.jumps))
         return [

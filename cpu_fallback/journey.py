@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from cpu_fallback.draws import brownian
-from cpu_fallback.motion import Jumps, move_variance
+from cpu_fallback.motion import Jumps, local_variance, move_variance
 from cpu_fallback.payoffs import Sample, pays
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.journey import Watch
 from pricing.methods.monte_carlo.motion import Strides
-from pricing.methods.monte_carlo.simulation import JourneyTerms, Simulation
+from pricing.methods.monte_carlo.simulation import Simulation
+from pricing.methods.monte_carlo.terms import JourneyTerms
 
 
 def journey(simulation: Simulation, terms: JourneyTerms, draws: Array, jumps: Jumps) -> Sample:
@@ -29,11 +30,18 @@ def journey(simulation: Simulation, terms: JourneyTerms, draws: Array, jumps: Ju
 def _track(
     terms: JourneyTerms, rows: Array, w: Array, jumps: Jumps, start: float
 ) -> tuple[Array, Array]:
+    rows, tables = np.split(rows, [rows.shape[1] - int(terms.nodes)], axis=1)
     *columns, lower, upper, weight = rows.T[..., None]
     strides = Strides(*columns)
     z = np.diff(w, axis=1, prepend=0.0) * strides.scale
     moves = strides.drift + np.zeros_like(z[0])
     own = whole = strides.variance
+    if terms.nodes:
+        here, own = np.zeros(z.shape[2]), np.empty_like(moves)
+        for i, table in enumerate(tables):
+            own[i] = local_variance(table, terms.spread, here)
+            here = here + moves[i] + np.sqrt(own[i]) * z[0, i] - own[i] / 2
+        whole = own
     if terms.motion.stochastic:
         v, sums = np.full(z.shape[2], float(terms.motion.v0)), np.empty_like(moves)
         for i, rise in enumerate(jumps.by_step(jumps.rises, strides.middle[:, 0])):

@@ -10,7 +10,8 @@ from scipy.special import log_ndtr
 from cpu_fallback.draws import inverse_normal, uniform
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.motion import Strides
-from pricing.methods.monte_carlo.simulation import Motion, Words
+from pricing.methods.monte_carlo.simulation import Words
+from pricing.methods.monte_carlo.terms import Motion
 
 
 class Jumps(NamedTuple):
@@ -57,3 +58,8 @@ def move_variance(stride: Strides, z: Array, v: Array) -> tuple[Array, Array]:
         change[wild] = np.maximum(-np.log(odds) - log_ndtr(-z[wild]), 0.0) * some * odds - some
         correction[wild] = np.log1p(loading * some / (1 - loading * some * odds)) - loading * some
     return np.maximum(mean + change, 0.0), loading * change - correction
+
+
+def local_variance(table: Array, spread: float, x: Array) -> Array:
+    places = np.clip((x / (np.abs(x) + spread) + 1) * (len(table) - 1) / 2, 0, len(table) - 1.01)
+    return np.asarray(np.interp(places, np.arange(len(table)), table))

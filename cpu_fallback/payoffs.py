@@ -11,12 +11,12 @@ import numpy as np
 
 from cpu_fallback.draws import brownian
 from pricing.arrays import Array
-from pricing.methods.monte_carlo.simulation import (
+from pricing.methods.monte_carlo.simulation import Simulation
+from pricing.methods.monte_carlo.terms import (
     AverageTerms,
     BarrierTerms,
     BasketTerms,
     Payout,
-    Simulation,
     TerminalTerms,
 )
 

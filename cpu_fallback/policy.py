@@ -11,7 +11,8 @@ from cpu_fallback.draws import Wide, pseudo_normals
 from cpu_fallback.payoffs import Sample
 from pricing.arrays import Array, Mask
 from pricing.methods.monte_carlo.rule import FEATURES, HEAD, Stage, basis
-from pricing.methods.monte_carlo.simulation import PolicyTerms, Simulation
+from pricing.methods.monte_carlo.simulation import Simulation
+from pricing.methods.monte_carlo.terms import PolicyTerms
 
 BLOCK_PATHS = 4096  # inner paths at once
 

@@ -21,6 +21,7 @@ from pricing.methods.convolution.weights import (
     ROOT_OFFSETS,
     STENCIL,
     WEIGHTS,
+    beyond,
 )
 
 _POWERS = np.arange(STENCIL + 1.0)
@@ -119,12 +120,7 @@ class NumpyStepper:
         for slope, index in zip(plane[1:], indices, strict=True):
             if slope:
                 distance = distance + slope * index
-        weights = (distance > 0).astype(np.float64)
-        node = np.ceil(distance)
-        near = (node >= -_BEFORE) & (node <= _AFTER)
-        rows = WEIGHTS[node[near].astype(int) + _BEFORE]
-        weights[near] = _horner(rows.T, node[near] - distance[near] - 0.5)
-        return weights
+        return beyond(distance)
 
 
 def _horner(coefficients: Array, x: Array) -> Array:

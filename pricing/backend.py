@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
 
 from pricing.arrays import Array, DeviceArray
@@ -121,3 +122,15 @@ class Dispatcher(Protocol):
 
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
         """Raises OutOfTime or TooLarge when the task cannot be done."""
+
+
+@contextmanager
+def within(devices: Dispatcher, share: float) -> Iterator[None]:
+    """Work in this block gets only a share of the time that is left."""
+    whole = devices.deadline
+    if share < 1:
+        devices.deadline = replace(whole, at=whole.at - (1 - share) * max(whole.remaining(), 0.0))
+    try:
+        yield
+    finally:
+        devices.deadline = whole

@@ -21,6 +21,7 @@ from pricing.contracts import (
 )
 from pricing.curves import piece_ends
 from pricing.dynamics import Asset, Correlated, Lognormal, Normal
+from pricing.note import Note
 from pricing.problem import Problem
 from pricing.short_rate import ShortRate
 
@@ -37,6 +38,11 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             most = discount * (abs(level) + abs(payoff.asset) * deviation)
             never_negative = not payoff.asset or (payoff.asset == payoff.sign and not payoff.jump)
             return (0.0 if never_negative else -most), most
+        case Note(), _:
+            discounts, legs = problem.discounts(contract.paid), (contract.knocked, contract.intact)
+            last = max(leg.cash + leg.slope * contract.barriers[-1] for leg in legs)
+            early = max((discounts * leg.redemptions).max() for leg in legs)
+            return 0.0, float(max(early, discounts[-1] * last))
         case BondClaim(), ShortRate():
             return 0.0, _most_on_a_bond(contract, dynamics)
         case Extreme(), Asset():
@@ -59,6 +65,8 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             shares = float((problem.discounts(ends) * dynamics.forwards(ends)).max())
             least = best_along_forward(problem, contract, dynamics)
             most = shares if payoff.sign > 0 else payoff.strike * largest_discount(problem)
+            if problem.dividends:
+                return float(payoff.at(problem.spots)[0]), most
             if isinstance(dynamics, Lognormal):  # by Doob, on the price's distance from its forward
                 spread = math.sqrt(math.expm1(dynamics.variance.total(contract.expiry)))
                 most = min(most, least + 2 * shares * spread)

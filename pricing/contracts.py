@@ -11,6 +11,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from pricing.arrays import Array
+from pricing.note import Note
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,4 +196,5 @@ Contract: TypeAlias = (
     | Occupation
     | BondClaim
     | BasketOption
+    | Note
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -59,6 +60,16 @@ class Curve:
         breaks, rates = align([self, other])
         return Curve(tuple((rates[0] - rates[1]).tolist()), breaks)
 
+    def __add__(self, shift: float) -> Curve:
+        return Curve(tuple([rate + shift for rate in self.rates]), self.breaks) if shift else self
+
+    def after(self, elapsed: float) -> Curve:
+        """As seen when that many years have passed."""
+        if not (elapsed and self.breaks):
+            return self
+        gone = bisect_right(self.breaks, elapsed + 1e-12)
+        return Curve(self.rates[gone:], tuple([time - elapsed for time in self.breaks[gone:]]))
+
     def squared(self) -> Curve:
         return Curve(tuple([rate * rate for rate in self.rates]), self.breaks)
 
@@ -101,3 +112,10 @@ def trapezoid(times: Array) -> Array:
     """The weights of 0 and of each time in an integral up to the last."""
     halves = np.diff(times, prepend=0.0) / 2
     return np.asarray(np.append(halves, 0.0) + np.append(0.0, halves))
+
+
+def paired_steps(dates: Array, longest: float) -> Array:
+    """Times that cut each gap up to `dates` into pairs of equal steps, no pair over `longest`."""
+    knots = np.cumsum(2 * np.ceil(np.diff(dates, prepend=0.0) / longest * (1 - 1e-9)))
+    steps = np.arange(1, knots[-1] + 1)
+    return np.asarray(np.interp(steps, np.append(0, knots), np.append(0.0, dates)))

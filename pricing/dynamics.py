@@ -29,6 +29,11 @@ class Asset(ABC):
         """What makes up for the jumps. It is kept apart, as far out it would swamp the rest."""
         return 0.0
 
+    @property
+    def pieces(self) -> Curve:
+        """A curve that changes wherever the volatility does."""
+        return getattr(self, "variance", ZERO)
+
     def has_moments(self, powers: Array, time: float) -> Mask:
         return np.ones(len(powers), dtype=bool)
 
@@ -83,6 +88,8 @@ class Correlated:
 
     assets: tuple[Lognormal, ...]
     correlation: Array
+    guide: Array | None = None
+    """Loadings that `factors` should stay close to, so that like problems get like paths."""
 
     def forwards(self, times: Array) -> Array:
         """Shape (times, assets)."""
@@ -110,6 +117,9 @@ class Correlated:
         # Perfect correlation leaves eigenvalues at rounding level; they are no factors.
         kept = np.flatnonzero(sizes > 1e-14 * sizes[-1])[::-1]
         loadings: Array = directions[:, kept] * np.sqrt(sizes[kept])
+        if self.guide is not None and self.guide.shape == loadings.shape:
+            left, _, right = np.linalg.svd(loadings.T @ self.guide)
+            loadings = loadings @ left @ right
         return loadings
 
     def geometric_mean(self, weights: Array) -> Lognormal:
@@ -129,4 +139,12 @@ class Correlated:
         return breaks, np.sqrt(variances)
 
 
-Dynamics: TypeAlias = Asset | Normal | Correlated | ShortRate
+@dataclass(frozen=True, slots=True)
+class Several:
+    """Assets of any one kind, whose Brownian motions are correlated."""
+
+    assets: tuple[Asset, ...]
+    correlation: Array
+
+
+Dynamics: TypeAlias = Asset | Normal | Correlated | Several | ShortRate

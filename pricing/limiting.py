@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import exprel
@@ -24,7 +25,8 @@ from pricing.contracts import (
     Payment,
 )
 from pricing.curves import piece_ends
-from pricing.dynamics import Correlated, Lognormal, Normal
+from pricing.dynamics import Correlated, Lognormal, Normal, Several
+from pricing.note import Note
 from pricing.outcome import Estimate
 from pricing.problem import Problem
 from pricing.schema.limits import MAX_LOG_GROWTH
@@ -35,13 +37,15 @@ def is_certain(problem: Problem) -> bool:
     contract, dynamics = problem.contract, problem.dynamics
     if isinstance(contract, Payment):
         return True
+    if isinstance(contract, Note) and contract.ends_today((problem.spots / contract.initial).min()):
+        return True
     if isinstance(dynamics, Lognormal | Normal):
         return dynamics.variance.total(contract.expiry) < NO_VARIANCE
     if isinstance(dynamics, ShortRate):
         return dynamics.variance(contract.expiry) < NO_VARIANCE
     if not isinstance(dynamics, Correlated):  # with nothing random it resolves to a lognormal
         return False
-    if reduced := problem.on_one_asset():
+    if isinstance(contract, BasketOption) and (reduced := problem.on_one_asset()):
         return is_certain(reduced)
     return all(asset.variance.total(contract.expiry) < NO_VARIANCE for asset in dynamics.assets)
 
@@ -52,13 +56,25 @@ def certain_price(problem: Problem) -> Estimate:
     A forward within rounding of a strike or a barrier could lie on either side of it, so the error
     is the spread of the price as the forward's growth is nudged both ways.
     """
-    problem = problem.on_one_asset() or problem
+    problem = _without_dividends(problem.on_one_asset() or problem)
     price, *nudged = (_along_forward(problem, nudge * EPSILON) for nudge in (0, 8, -8))
     rounding = 16 * EPSILON * (1 + problem.rate.largest_total(problem.contract.expiry))
     if isinstance(problem.contract, BondClaim):
         rounding *= MAX_LOG_GROWTH
     size = abs(price) + problem.scale * problem.discount(problem.contract.expiry)
     return Estimate(price, rounding * size + max(abs(other - price) for other in nudged))
+
+
+def _without_dividends(problem: Problem) -> Problem:
+    if not (dividends := problem.dividends):
+        return problem
+    expiry = problem.contract.expiry
+    assets = tuple(
+        replace(asset, carry=dividends.as_carry(i, asset.spot, asset.carry, expiry))
+        for i, asset in enumerate(problem.assets)
+    )
+    dynamics = Several(assets, np.eye(len(assets))) if len(assets) > 1 else assets[0]
+    return replace(problem, dynamics=dynamics, dividends=None)
 
 
 def _growth(asset: Lognormal | Normal, times: Array, nudge: float) -> Array:
@@ -77,6 +93,12 @@ def _along_forward(problem: Problem, nudge: float) -> float:
     match contract, dynamics:
         case Payment(), _:
             return contract.amount * discount
+        case Note(), _:
+            pairs = list(zip(problem.assets, contract.initial, strict=True))
+            amount, time = contract.outcome(
+                lambda times: np.min([path(a, times) / level for a, level in pairs], axis=0)
+            )
+            return amount * problem.discount(time)
         case BasketOption(payoff=payoff), Correlated(assets=assets):
 
             def on_basket(times: Array) -> Array:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pricing.arrays import Array
 from pricing.contracts import American, BasketOption, Bermudan, Contract, European
 from pricing.curves import ZERO, Curve, piece_ends
+from pricing.dividends import Dividends
 from pricing.dynamics import Correlated, Dynamics
 
 
@@ -22,6 +24,23 @@ class Problem:
     model: str
     scale: float
     """The amount of which the default tolerance is a fraction."""
+    dividends: Dividends | None = None
+    moves: Array | None = None
+    """Changes in the log spots at which one grid is to be read; shape (readings, assets)."""
+
+    @property
+    def assets(self) -> tuple[Any, ...]:
+        """The dynamics of each one."""
+        return getattr(self.dynamics, "assets", (self.dynamics,))
+
+    @property
+    def spots(self) -> Array:
+        return np.array([asset.spot for asset in self.assets])
+
+    @property
+    def readings(self) -> Array:
+        """The `moves`, or else today's spots alone."""
+        return np.zeros((1, len(self.assets))) if self.moves is None else self.moves
 
     def discount(self, time: float) -> float:
         return math.exp(-self.rate.total(time))

@@ -9,18 +9,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from itertools import pairwise, zip_longest
+from typing import Any
 
 import numpy as np
 
-from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge, Work
+from pricing.arrays import Array
+from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge
 from pricing.bounds import confine
 from pricing.errors import refusal
 from pricing.outcome import Outcome
 from pricing.schema.methods import NamedMethod
 from pricing.schema.result import Device
+from pricing.schemes import Run, Scheme
 
 SAFETY = 2.0
 SLOWEST = 1.1  # the ratio of one change to the next
@@ -33,30 +35,6 @@ AT_THE_LIMIT = "a finer level would pass the size or memory limit; raise the tol
 AS_GIVEN = "the resolution was given; raise it, or leave it out to refine"
 
 
-class Run(NamedTuple):
-    value: float
-    unseen: float
-    """The part of the error that refinement neither shows nor lessens."""
-    pending: float = 0.0
-    """A part that it does not show, but does lessen."""
-
-
-class Scheme(Protocol):
-    @property
-    def least_levels(self) -> int:
-        """Three or four: two can agree by luck, and so can three when the error oscillates."""
-
-    def ladder(self) -> Sequence[int]:
-        """Resolutions to refine through, each a like multiple of the one before."""
-
-    def work(self, resolution: int) -> Work: ...
-
-    def order(self, resolution: int) -> float:
-        """The order of convergence that can be relied on from here up; 0 if none."""
-
-    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run: ...
-
-
 @dataclass(frozen=True, slots=True)
 class Level:
     resolution: int
@@ -65,6 +43,25 @@ class Level:
     device: Device
     seconds: float
     pending: float = 0.0
+    probes: tuple[float, ...] = ()
+
+    @classmethod
+    def weighted(cls, levels: Sequence[Level], weights: Array) -> Level:
+        """Of a weighted sum of prices at one resolution."""
+        values, unseen, pending = np.array([(x.value, x.unseen, x.pending) for x in levels]).T
+        probes = np.array([*zip_longest(*(x.probes for x in levels), fillvalue=0.0)])
+        return replace(
+            levels[0],
+            value=float(weights @ values),
+            unseen=float(np.abs(weights) @ unseen),
+            pending=float(np.abs(weights) @ pending),
+            probes=tuple(probes.reshape(-1, len(levels)) @ weights),
+        )
+
+    @property
+    def doubt(self) -> float:
+        """What the changes between levels do not show, and a finer level would lessen."""
+        return self.pending + float(sum(map(abs, self.probes)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,6 +167,18 @@ def refine(
     return Refined(value, error, fixed, AS_GIVEN if distance > tolerance else shortfall)
 
 
+def run_level(scheme: Scheme, resolution: int, devices: Dispatcher) -> Level:
+    def timed(backend: Backend) -> tuple[Run, float]:
+        start = time.perf_counter()
+        # A given resolution may be so coarse that the scheme blows up; the bounds then hold.
+        with np.errstate(over="ignore", invalid="ignore"):
+            result = scheme.run(resolution, backend, devices.deadline)
+        return result, time.perf_counter() - start
+
+    (run, seconds), device = devices.run(scheme.work(resolution), timed)
+    return Level(resolution, run.value, run.unseen, device, seconds, run.pending, run.probes)
+
+
 class _Ladder:
     """The levels run so far, and what they say."""
 
@@ -188,19 +197,6 @@ class _Ladder:
     def at_floor(self) -> bool:
         return self.discretization is not None and self.discretization <= self.levels[-1].unseen / 2
 
-    def run(self, resolution: int) -> Level:
-        deadline = self.devices.deadline
-
-        def timed(backend: Backend) -> tuple[Run, float]:
-            start = time.perf_counter()
-            # A given resolution may be so coarse that the scheme blows up; the bounds then hold.
-            with np.errstate(over="ignore", invalid="ignore"):
-                result = self.scheme.run(resolution, backend, deadline)
-            return result, time.perf_counter() - start
-
-        (result, seconds), device = self.devices.run(self.scheme.work(resolution), timed)
-        return Level(resolution, result.value, result.unseen, device, seconds, result.pending)
-
     def run_pinned(self, resolution: int) -> Level:
         work = self.scheme.work(resolution)
         try:
@@ -209,7 +205,7 @@ class _Ladder:
             raise refusal(("method", "nodes"), f"{error}; ask for fewer nodes") from None
         if work.memory > LONG_STEP_MEMORY and device.type == "cpu":
             self.foresee(self.run_pinned(resolution // 2), resolution)
-        return self.run(resolution)
+        return run_level(self.scheme, resolution, self.devices)
 
     def foresee(self, last: Level, resolution: int) -> None:
         """Gives up now on a level that, going by the last, could not finish in time."""
@@ -225,12 +221,12 @@ class _Ladder:
             self.foresee(self.levels[-1], resolution)
         elif long_steps and self.devices.run(work, lambda backend: None)[1].type == "cpu":
             Deadline(self.devices.deadline.at - work.operations / BEST_RATE).check()
-        self.levels.append(known or self.run(resolution))
+        self.levels.append(known or run_level(self.scheme, resolution, self.devices))
         recent = [level for level in self.levels[-4:] if self.scheme.order(level.resolution)]
         if len(recent) >= self.scheme.least_levels:
             order = self.scheme.order(recent[-3].resolution)
             self.discretization = (
-                discretization_error(recent, order, wary=self.wary) + recent[-1].pending
+                discretization_error(recent, order, wary=self.wary) + recent[-1].doubt
             )
 
     def best(self) -> tuple[float, float]:

@@ -2,53 +2,65 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pricing.clock import Clock
-from pricing.contracts import BasketOption, Contract, European
-from pricing.curves import ZERO
+from pricing.contracts import (
+    Average,
+    BasketOption,
+    Contract,
+    European,
+    Extreme,
+    Occupation,
+    Payment,
+)
+from pricing.curves import ZERO, Curve
+from pricing.dividends import Dividends
 from pricing.dynamics import Asset, Correlated, Dynamics, Lognormal
 from pricing.errors import refusal
 from pricing.fractional import Fractional
 from pricing.instruments import Instrument
 from pricing.instruments.asian import Asian
+from pricing.instruments.autocallable import Autocallable
 from pricing.instruments.bonds import Bond
+from pricing.models import Model
+from pricing.models.black_scholes import BlackScholes
 from pricing.models.fractional import NO_EARLY_EXERCISE
 from pricing.models.short_rate import RateModel
 from pricing.problem import Problem
 from pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
 from pricing.schema.market import Market
 from pricing.schema.request import PriceRequest
+from pricing.shifts import RATE, TIME, Shift, by_asset, shifted_model
 
 
-def resolve(request: PriceRequest) -> Problem:
+def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
+    """With a `shift`, the same trade in a market that has moved."""
     instrument, market, model = request.instrument, request.market, request.model
-    if request.greeks:
-        raise refusal(("greeks",), "no method computes Greeks; drop this field", kind="unsupported")
-    clock = Clock(market.valuation_date, market.day_count)
+    clock = clock_of(request, shift.get(TIME, 0.0) if shift else 0.0)
     if isinstance(instrument, Bond) or isinstance(model, RateModel):
-        return _bond_problem(request, clock)
+        return _bond_problem(request, shifted_model(model, shift, 1) if shift else model, clock)
     spots = market.spots
     if len(spots) > 1 and not instrument.several_assets:
         raise refusal(
             ("market", "spot"), f"a {instrument.type} has one asset; give one spot, or use a basket"
         )
-    expiry = clock.years(instrument.expiry, ("instrument", "expiry"))
-    _refuse_dividends(market, clock, expiry)
-    rate = market.rates(clock)
+    expiry, scale = clock.years(*instrument.last_time(clock)), instrument.scale(spots) or 1.0
+    rate = market.rates(clock) + (shift.get(RATE, 0.0) if shift else 0.0)
     carries = market.carries(rate, clock)
-    if max([curve.largest_total(expiry) for curve in (rate, *carries)]) > MAX_LOG_GROWTH:
-        raise refusal(
-            ("market", "rate"),
-            f"rate·time and (rate - yield)·time must stay within ±{MAX_LOG_GROWTH}; "
-            "rates are fractions, so 5% is 0.05",
-        )
-    dynamics = model.resolve(clock, expiry, spots, carries)
+    if shift:
+        instrument, count = instrument.pinned(spots), len(spots)
+        model = shifted_model(model, shift, count)
+        spots = tuple(map(operator.add, spots, by_asset(shift, "spot", count)))
+        carries = [c + -q for c, q in zip(carries, by_asset(shift, "yield", count), strict=True)]
+    dynamics = _dynamics(model, market, clock, expiry, spots, rate, carries)
     if isinstance(dynamics, Lognormal) and instrument.several_assets:
         dynamics = Correlated((dynamics,), np.ones((1, 1)))
-    if isinstance(dynamics, Asset) and (instrument.strike or 0) < 0:
+    if isinstance(dynamics, Asset) and (getattr(instrument, "strike", 0) or 0) < 0:
         raise refusal(
             ("instrument", "strike"),
             f"must be 0 or more under {model.type}; the bachelier model takes any strike",
@@ -57,12 +69,56 @@ def resolve(request: PriceRequest) -> Problem:
     if isinstance(contract, BasketOption) and isinstance(dynamics, Correlated):
         _check_powers(contract, dynamics)
     if isinstance(dynamics, Fractional):
-        dynamics = _fractional(dynamics, instrument, contract)
-    return Problem(contract, dynamics, rate, model.type, instrument.scale(spots) or 1.0)
+        dynamics = _fractional(dynamics, instrument, contract, clock)
+    dividends = _dividends(request, contract, clock) if market.dividends else None
+    return Problem(contract, dynamics, rate, model.type, scale, dividends)
 
 
-def _bond_problem(request: PriceRequest, clock: Clock) -> Problem:
-    bond, model = request.instrument, request.model
+def clock_of(request: PriceRequest, elapsed: float = 0.0) -> Clock:
+    instrument, today, day_count = (
+        request.instrument,
+        request.market.valuation_date,
+        request.market.day_count,
+    )
+    if isinstance(instrument, Autocallable):
+        expiry, _ = instrument.last_time(Clock(today, day_count))
+    else:
+        expiry = getattr(instrument, "expiry", 0.0)
+    return Clock(today, day_count, expiry, elapsed)
+
+
+def _dynamics(
+    model: Any,
+    market: Market,
+    clock: Clock,
+    expiry: float,
+    spots: tuple[float, ...],
+    rate: Curve,
+    carries: list[Curve],
+) -> Dynamics:
+    if market.quanto:
+        if not isinstance(model, BlackScholes):
+            message = f"has no meaning under {model.type} here; use black_scholes"
+            raise refusal(("market", "quanto"), message, kind="unsupported")
+        volatilities = model.volatilities(clock, len(spots))
+        for i, (quanto, _) in enumerate(market.quantos):
+            pull, (own, _) = (
+                quanto.correlation * quanto.fx_volatility if quanto else 0,
+                volatilities[i],
+            )
+            carries[i] -= Curve(tuple([pull * sigma for sigma in own.rates]), own.breaks)
+    if max([curve.largest_total(expiry) for curve in (rate, *carries)]) > MAX_LOG_GROWTH:
+        raise refusal(
+            ("market", "rate"),
+            f"rate·time and (rate - yield)·time must stay within ±{MAX_LOG_GROWTH}; "
+            "rates are fractions, so 5% is 0.05",
+        )
+    dynamics: Dynamics = model.resolve(clock, expiry, spots, carries)
+    return dynamics
+
+
+def _bond_problem(request: PriceRequest, model: Model, clock: Clock) -> Problem:
+    bond = request.instrument
     if not isinstance(model, RateModel):
         message = f"a {bond.type} needs a short-rate model; use vasicek or cir"
         raise refusal(("model", "type"), message, kind="unsupported")
@@ -79,21 +135,33 @@ def _bond_problem(request: PriceRequest, clock: Clock) -> Problem:
     return Problem(contract, model.short_rate(contract.maturity), ZERO, model.type, bond.face)
 
 
-def _fractional(asset: Fractional, instrument: Instrument, contract: Contract) -> Dynamics:
+def _fractional(
+    asset: Fractional, instrument: Instrument, contract: Contract, clock: Clock
+) -> Dynamics:
     if getattr(instrument, "exercise", "european") != "european":
         raise refusal(("instrument", "exercise"), NO_EARLY_EXERCISE, kind="unsupported")
     if asset.independent and isinstance(instrument, Asian):
-        asset = replace(asset, age=instrument.elapsed)
+        asset = replace(asset, age=instrument.elapsed and instrument.elapsed + clock.elapsed)
     return asset.on_dates(np.array([contract.expiry])) if isinstance(contract, European) else asset
 
 
-def _refuse_dividends(market: Market, clock: Clock, expiry: float) -> None:
-    for i, dividend in enumerate(market.dividends):
-        loc = ("market", "dividends", i)
-        if dividend.amount > 0 and 0 < clock.years(dividend.time, (*loc, "time")) <= expiry:
-            raise refusal(
-                loc, "no method prices cash dividends; use dividend_yield", kind="unsupported"
-            )
+def _dividends(request: PriceRequest, contract: Contract, clock: Clock) -> Dividends | None:
+    own = [getattr(contract, name, None) for name in ("times", "watches")]
+    dates = np.unique(np.hstack([contract.expiry, *(t for t in own if t is not None)]))
+    dividends = Dividends.of(request.market, clock, dates)
+    if not dividends or isinstance(contract, Payment):
+        return None
+    model = request.model.type
+    if isinstance(contract, Average | Extreme | Occupation | BasketOption) or model in (
+        "bachelier",
+        "fractional",
+    ):
+        message = (
+            f"no method prices cash dividends for {contract.product} under {model}; "
+            "use dividend_yield"
+        )
+        raise refusal(("market", "dividends"), message, kind="unsupported")
+    return dividends
 
 
 def _check_powers(option: BasketOption, dynamics: Correlated) -> None:

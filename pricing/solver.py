@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -15,8 +16,11 @@ from pricing.problem import Problem
 from pricing.resolution import resolve
 from pricing.schema.methods import Auto, NamedMethod
 from pricing.schema.request import PriceRequest
+from pricing.short_rate import ShortRate
 
 ANALYTIC = BY_NAME["analytic"]
+LARGEST_FAMILY = 128  # its arrays fit the cache
+RESOLUTION = ("nodes", "variance_nodes", "steps", "paths", "width")
 WORTH_ANOTHER_TRY = 1e-5  # of the scale: a miss smaller than this is beyond the slower methods too
 
 
@@ -29,8 +33,10 @@ class Job:
     tolerance: float
 
     @classmethod
-    def of(cls, request: PriceRequest) -> Job:
-        problem = resolve(request)
+    def of(cls, request: PriceRequest, problem: Problem | None = None) -> Job:
+        problem = problem or resolve(request)
+        if request.greeks:
+            _check_greeks(request, problem)
         certain = is_certain(problem)
         method = (
             BY_NAME.get(request.method.type, ANALYTIC) if certain else _choose(request, problem)
@@ -43,11 +49,29 @@ class Job:
         """Always quick, whereas weighing the other methods may mean laying out their grids."""
         if request.method.type not in ("auto", "analytic") or request.device == "gpu":
             return None
+        if request.greeks:
+            return None
         problem = resolve(request)
         if ANALYTIC.objection(problem) or not is_quick(problem):
             return None
         tolerance = request.tolerance or ANALYTIC.default_tolerance(problem)
         return cls(request, problem, is_certain(problem), ANALYTIC, tolerance)
+
+    def sibling(self, problem: Problem, tolerance: float, settings: Auto | NamedMethod) -> Job:
+        """A price that this one's report needs. If the method cannot give it, `auto` chooses."""
+        method = BY_NAME.get(settings.type)
+        if method and not is_certain(problem) and method.objection(problem):
+            settings = Auto()
+        update = {"method": settings, "tolerance": tolerance, "greeks": None, "device": "auto"}
+        return Job.of(self.request.model_copy(update=update), problem)
+
+    @property
+    def refining(self) -> NamedMethod:
+        """The settings without a resolution."""
+        fields = type(self.settings).model_fields
+        return self.settings.model_copy(
+            update={name: None for name in RESOLUTION if name in fields}
+        )
 
     @property
     def settings(self) -> NamedMethod:
@@ -61,7 +85,7 @@ class Job:
     @property
     def kin(self) -> Hashable:
         """Jobs of one kin share their work; None if this one stands alone."""
-        kin = None if self.certain else self.method.kin(self.problem)
+        kin = None if self.certain or self.request.greeks else self.method.kin(self.problem)
         if kin is None:
             return None
         return kin, self.settings, self.request.device, self.request.time_limit
@@ -80,6 +104,28 @@ def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
     return [_bettered(*pair, devices) for pair in zip(jobs, outcomes, strict=True)]
 
 
+def solve_each(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
+    """Any jobs; those of one kin together."""
+    families: dict[Hashable, list[int]] = defaultdict(list)
+    for index, job in enumerate(jobs):
+        families[job.kin or index].append(index)
+    outcomes: dict[int, Outcome] = {}
+    for family in families.values():
+        for start in range(0, len(family), LARGEST_FAMILY):
+            some = family[start : start + LARGEST_FAMILY]
+            outcomes |= zip(some, solve([jobs[index] for index in some], devices), strict=True)
+    return [outcomes[index] for index in range(len(jobs))]
+
+
+def _check_greeks(request: PriceRequest, problem: Problem) -> None:
+    no_yield = request.market.underlying == "future" or isinstance(problem.dynamics, ShortRate)
+    for i, name in enumerate(request.greeks or ()):
+        if name in ("cross_gamma", "correlation") and len(problem.assets) == 1:
+            raise refusal(("greeks", i), f"{name} needs several assets; drop it")
+        if name == "dividend_rho" and no_yield:
+            raise refusal(("greeks", i), "there is no yield to move here; drop dividend_rho")
+
+
 def _bettered(job: Job, best: Outcome, devices: Dispatcher) -> Outcome:
     """Under `auto`, a wide miss gives the other methods their turn."""
     good_enough = max(job.tolerance, WORTH_ANOTHER_TRY * job.problem.scale)
@@ -96,14 +142,15 @@ def _bettered(job: Job, best: Outcome, devices: Dispatcher) -> Outcome:
 
 def _able(request: PriceRequest, problem: Problem) -> Iterator[Method]:
     gpu_only = request.device == "gpu"
-    methods = cheapest_first(problem)
+    methods = cheapest_first(problem, request.tolerance)
     return (m for m in methods if (m.on_gpu or not gpu_only) and not m.objection(problem))
 
 
 def _choose(request: PriceRequest, problem: Problem) -> Method:
     method = BY_NAME.get(request.method.type)
     if method is None:
-        method = next((m for m in cheapest_first(problem) if not m.objection(problem)), None)
+        methods = cheapest_first(problem, request.tolerance)
+        method = next((m for m in methods if not m.objection(problem)), None)
         if method is None:
             raise _no_method(problem)
         if request.device == "gpu":

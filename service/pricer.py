@@ -16,7 +16,8 @@ from pricing.refinement import OUT_OF_TIME
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import Device, ErrorEstimate, Failure, Fault, PriceResult, Timing
 from pricing.schema.validation import validate
-from pricing.solver import Job, solve
+from pricing.solver import LARGEST_FAMILY, Job
+from pricing.valuation import value
 from service.hardware import Hardware
 from service.router import Router, unavailable
 from service.settings import Settings
@@ -28,7 +29,6 @@ NOT_STARTED = Device(
 INTERNAL_FAULT = Fault(
     loc=(), msg="pathprice failed on this request; its log has the cause", type="internal_error"
 )
-LARGEST_FAMILY = 128  # its arrays fit the cache
 
 log = logging.getLogger("pathprice")
 
@@ -55,13 +55,14 @@ class Pricer:
         request, started = jobs[0].request, time.perf_counter()
         deadline = Deadline(arrived + request.time_limit)
         router = Router(self.hardware, self.settings, request.device, deadline)
-        outcomes = solve(jobs, router)
+        outcomes = value(jobs, router)
         finished = time.perf_counter()
         times = timing(
             queued + router.waited, finished - started - router.waited, finished - arrived
         )
         return [
-            _result(*pair, times, router.gpu_fault) for pair in zip(jobs, outcomes, strict=True)
+            _result(job, *found, times, router.gpu_fault)
+            for job, found in zip(jobs, outcomes, strict=True)
         ]
 
     def price_batch(self, requests: Sequence[Any]) -> list[PriceResult | Failure]:
@@ -109,7 +110,9 @@ class Pricer:
         return results
 
 
-def _result(job: Job, outcome: Outcome, times: Timing, gpu_fault: str | None) -> PriceResult:
+def _result(
+    job: Job, outcome: Outcome, fields: dict[str, Any], times: Timing, gpu_fault: str | None
+) -> PriceResult:
     if not (math.isfinite(outcome.price) and math.isfinite(outcome.error)):
         raise refusal(("instrument",), "its price overflows; give amounts in larger units")
     warnings, met = list(outcome.warnings), bool(outcome.error <= job.tolerance)
@@ -135,6 +138,7 @@ def _result(job: Job, outcome: Outcome, times: Timing, gpu_fault: str | None) ->
         timing=times,
         warnings=warnings,
         amplification_factor=outcome.amplification_factor,
+        **fields,
     )
 
 

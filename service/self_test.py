@@ -184,7 +184,7 @@ def for_the_gpu(paths: int = 333, scale: int = 1) -> list[Check]:
 
 def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:
     (claim,) = claims(problem)
-    return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER).value])
+    return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER)[0].value])
 
 
 def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:

@@ -37,7 +37,7 @@ def exact(case):
 def solved(case, method, nodes, steps, variance_nodes=1):
     (claim,) = claims(resolve(validate(case)))
     sizes = Sizes(nodes, variance_nodes, steps)
-    return _timed(lambda: SOLVERS[method].value(claim, sizes, _backend(), NEVER).value)
+    return _timed(lambda: SOLVERS[method].value(claim, sizes, _backend(), NEVER)[0].value)
 
 
 def convolved(case, nodes):

@@ -59,10 +59,11 @@ template <class T> struct Lanes {
     using Scalar = T;
     using Real = Pack<T>;
     using Word = Pack<uint32_t>;
+    using Where = Paths;
 
-    static Word load(const uint32_t* words) {
+    static Word load(const uint32_t* words, int first = 0) {
         Word out;
-        std::memcpy(&out, words, sizeof out);
+        std::memcpy(&out, words + first, sizeof out);
         return out;
     }
 

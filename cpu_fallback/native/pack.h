@@ -139,3 +139,24 @@ inline void multiply_wide(const Pack<uint32_t>& x, uint32_t factor, Pack<uint32_
         low.part[i] = x.part[i] * factor;
     }
 }
+
+template <class Less> inline bool in_any_lane(const Less& test) {
+    constexpr int PARTS = decltype(test.left)::PARTS;
+    auto found = test.left.part[0] < test.right.part[0];
+    EACH_PART found |= test.left.part[i] < test.right.part[i];
+    uint64_t words[VECTOR_BYTES / 8], all = 0;
+    std::memcpy(words, &found, sizeof words);
+    for (uint64_t word : words) all |= word;
+    return all;
+}
+
+template <class T> inline Pack<T> interpolate(const T* table, Pack<T> places) {
+    T each[LANES];
+    std::memcpy(each, &places, sizeof each);
+    for (T& place : each) {
+        const T* cell = table + int(place);
+        place = cell[0] + (place - T(int(place))) * (cell[1] - cell[0]);
+    }
+    std::memcpy(places.part, each, sizeof each);
+    return places;
+}

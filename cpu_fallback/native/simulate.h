@@ -8,6 +8,8 @@
 #include "motion.h"
 #include "journey.h"
 #include "policy.h"
+#include "note.h"
+#include "scattered.h"
 
 struct Call {
     const void *walk, *rows, *terms, *sobol;
@@ -16,7 +18,11 @@ struct Call {
     double* sums;
 };
 
-template <class S, class Product> __attribute__((flatten, noinline)) static void run(const Call& call) {
+// With a `Queue`, a path whose doubt is not 0 is left to that.
+template <class S, class Product, class Queue = bool>
+__attribute__((flatten, noinline)) static void run(const Call& call) {
+    constexpr bool queues = !std::is_same_v<Queue, bool>;
+    [[maybe_unused]] Queue queue{};
     const Job<S> job = {static_cast<const Draw<S>*>(call.walk),
                         static_cast<const S*>(call.rows),
                         static_cast<const S*>(call.terms),
@@ -30,23 +36,32 @@ template <class S, class Product> __attribute__((flatten, noinline)) static void
         S values[3][LANES];
         std::memcpy(values, &sample, sizeof values);
         const int lanes = end - path < LANES ? int(end - path) : LANES;
-        for (int k = 0; k < lanes; ++k)
+        for (int k = 0; k < lanes; ++k) {
+            if constexpr (queues)
+                if (values[2][k]) {
+                    queue.add(job, paths.point, paths.group + k, sums);
+                    continue;
+                }
             add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
+        }
     }
+    if constexpr (queues) queue.finish(job, sums);
     std::memcpy(call.sums, sums, sizeof sums);
 }
 
 // In the order of simulation.PRODUCTS.
-template <class Sampler, class S = typename Sampler::S> static void run_product(const Call& call) {
+template <template <class> class Kind, class S> static void run_product(const Call& call) {
+    using Sampler = Kind<Lanes<S>>;
     constexpr void (*products[])(const Call&) = {
         run<S, Terminal<Sampler>>, run<S, DatedBarrier<Sampler>>, run<S, BridgedBarrier<Sampler>>,
         run<S, Average<Sampler>>, run<S, Basket<Sampler>>, run<S, Journey<Sampler>>,
-        run<S, Policy<Pseudo<Lanes<S>>>>};
+        run<S, Policy<Pseudo<Lanes<S>>>>, run<S, Note<Sampler, true>, Waiting<Kind, S>>,
+        run<S, LocalNote<Sampler>>};
     products[call.product](call);
 }
 
 template <class S> static void run_sampler(const Call& call) {
-    call.sobol ? run_product<Sobol<Lanes<S>>>(call) : run_product<Pseudo<Lanes<S>>>(call);
+    call.sobol ? run_product<Sobol, S>(call) : run_product<Pseudo, S>(call);
 }
 
 extern "C" __attribute__((visibility("default"))) void simulate(const Call* call) {

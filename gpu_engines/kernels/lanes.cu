@@ -9,6 +9,13 @@ template <class T> inline T choose(bool test, T yes, T no) { return test ? yes :
 template <class T> inline T lesser(T a, T b) { return fmin(a, b); }
 template <class T> inline T greater(T a, T b) { return fmax(a, b); }
 
+inline bool in_any_lane(bool test) { return test; }
+
+template <class T> inline T interpolate(const T* table, T place) {
+    const T* cell = table + int(place);
+    return cell[0] + (place - T(int(place))) * (cell[1] - cell[0]);
+}
+
 inline void multiply_wide(unsigned x, unsigned factor, unsigned& high, unsigned& low) {
     high = __umulhi(x, factor);
     low = x * factor;
@@ -18,8 +25,9 @@ template <class T> struct Lanes {
     using Scalar = T;
     using Real = T;
     using Word = unsigned;
+    using Where = struct Paths;
 
-    static Word load(const unsigned* words) { return *words; }
+    static Word load(const unsigned* words, int group) { return words[group]; }
     static Word groups(int group) { return group; }
     static int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
     static Word reversed(Word x) { return __brev(x); }

@@ -5,6 +5,7 @@ from typing import Annotated, TypeAlias
 from pydantic import Field
 
 from pricing.instruments.asian import Asian
+from pricing.instruments.autocallable import Autocallable
 from pricing.instruments.barrier import Barrier
 from pricing.instruments.basket import Basket
 from pricing.instruments.bonds import BondOption, ZeroBond
@@ -14,6 +15,15 @@ from pricing.instruments.step import Step
 from pricing.instruments.vanilla import Vanilla
 
 Instrument: TypeAlias = Annotated[
-    Vanilla | Digital | Barrier | Asian | Lookback | Step | Basket | ZeroBond | BondOption,
+    Vanilla
+    | Digital
+    | Barrier
+    | Asian
+    | Lookback
+    | Step
+    | Basket
+    | Autocallable
+    | ZeroBond
+    | BondOption,
     Field(discriminator="type"),
 ]

@@ -36,10 +36,13 @@ class Asian(Option):
         if isinstance(self.fixings, str):
             times, behind, ahead = None, self.elapsed, expiry
             past = behind * term(self.running_average or 1.0)
+            if passed := min(clock.elapsed, clock.signed(self.expiry, ("instrument", "expiry"))):
+                behind, past = behind + passed, past + passed * term(spots[0])
             if behind == ahead == 0:
                 behind, past = 1.0, term(spots[0])
         else:
-            times = clock.schedule(self.fixings, expiry, ("instrument", "fixings"))
+            times = clock.schedule(self.fixings, ("instrument", "fixings"))
+            self._check_past(clock.behind(self.fixings, ("instrument", "fixings")))
             fixed = [*self.past_fixings, *[spots[0]] * int((times == 0).sum())]
             times = times[times > 0]
             behind, ahead, past = len(fixed), len(times), math.fsum(map(term, fixed))
@@ -52,6 +55,15 @@ class Asian(Option):
         if self.strike is None:
             return European(Payoff.vanilla(self.right, average), expiry)
         return Payment(max(sign * (average - self.strike), 0.0), expiry)
+
+    def _check_past(self, dates: int) -> None:
+        if dates and dates != len(self.past_fixings):
+            raise refusal(
+                ("instrument", "past_fixings"),
+                f"has {len(self.past_fixings)} prices, and {dates} of the fixings are before the "
+                "valuation_date; give one for each of those (today's is the spot)",
+                kind="missing" if dates > len(self.past_fixings) else "value_error",
+            )
 
     def _check_history(self) -> None:
         if self.fixings != "continuous":

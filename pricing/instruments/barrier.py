@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -59,12 +60,7 @@ class Barrier(Option):
     def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
         payoff, knock_in = Payoff.vanilla(self.right, self.strike), self.knock == "in"
         continuous = isinstance(self.monitoring, str)
-        times = (
-            np.zeros(1)
-            if isinstance(self.monitoring, str)
-            else clock.schedule(self.monitoring, expiry, ("instrument", "monitoring"))
-        )
-        lower, upper = self._levels(len(times))
+        times, lower, upper = self._watched(clock)
         now = times == 0
         reached_now = bool(np.any(now & ((spots[0] <= lower) | (spots[0] >= upper))))
         if self.touched or reached_now:
@@ -76,6 +72,20 @@ class Barrier(Option):
         if continuous:
             return ContinuousBarrier(*terms, float(lower[0]), float(upper[0]))
         return DiscreteBarrier(*terms, times[~now], lower[~now], upper[~now])
+
+    def edges(self, clock: Clock, spots: tuple[float, ...], asset: int) -> Sequence[float]:
+        times, lower, upper = self._watched(clock)
+        now = (times == 0) & (not self.touched)
+        return [*lower[now], *np.nextafter(upper[now], 0)]
+
+    def _watched(self, clock: Clock) -> tuple[Array, Array, Array]:
+        """The times that remain, and their levels. Continuous monitoring has the one time 0."""
+        loc, times = ("instrument", "monitoring"), np.zeros(1)
+        if not isinstance(self.monitoring, str):
+            times = clock.schedule(self.monitoring, loc)
+        behind = clock.behind(self.monitoring, loc)
+        lower, upper = self._levels(behind + len(times))
+        return times, lower[behind:], upper[behind:]
 
     def _levels(self, count: int) -> tuple[Array, Array]:
         for name, level in (("lower", self.lower), ("upper", self.upper)):

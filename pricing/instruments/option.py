@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar, Literal
+from collections.abc import Sequence
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from pricing.arrays import Array
 from pricing.clock import Clock
 from pricing.contracts import Contract
-from pricing.errors import refusal
+from pricing.errors import Location, refusal
 from pricing.schema.base import Frozen, Right, Schedule, Time
 
 
-class Option(Frozen):
+class OnSpots(Frozen):
     several_assets: ClassVar[bool] = False
 
-    right: Right
-    expiry: Time
+    @abstractmethod
+    def last_time(self, clock: Clock) -> tuple[Time, Location]:
+        """The expiry as it was given, and where."""
 
     @abstractmethod
     def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
@@ -27,6 +29,22 @@ class Option(Frozen):
     def scale(self, spots: tuple[float, ...]) -> float:
         """The amount of which the default tolerance is a fraction."""
         return max(map(abs, spots))
+
+    def pinned(self, spots: tuple[float, ...]) -> Self:
+        """With what defaults to today's spots filled in, so that it stays when they move."""
+        return self
+
+    def edges(self, clock: Clock, spots: tuple[float, ...], asset: int) -> Sequence[float]:
+        """Spots just above which the price is another function of this asset's spot."""
+        return ()
+
+
+class Option(OnSpots):
+    right: Right
+    expiry: Time
+
+    def last_time(self, clock: Clock) -> tuple[Time, Location]:
+        return self.expiry, ("instrument", "expiry")
 
 
 class Exercisable(Frozen):
@@ -43,5 +61,5 @@ class Exercisable(Frozen):
             return None
         if self.exercise_times is None:
             raise refusal(loc, "a Bermudan needs it: a count or a list of times", kind="missing")
-        times = np.union1d(clock.schedule(self.exercise_times, expiry, loc), [expiry])
+        times = np.union1d(clock.schedule(self.exercise_times, loc, lapses=True), [expiry])
         return times if len(times) > 1 else None

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -27,7 +29,14 @@ class Step(Option):
     def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
         check_levels(self.lower, self.upper)
         payoff = Payoff.vanilla(self.right, self.strike)
+        lower, upper = self.lower or 0.0, self.upper or math.inf
+        if clock.elapsed and not lower < spots[0] < upper:
+            passed = min(clock.elapsed, clock.signed(self.expiry, ("instrument", "expiry")))
+            left = math.exp(-self.knockout_rate * passed)
+            payoff = replace(payoff, asset=left * payoff.asset, cash=left * payoff.cash)
         if not (expiry and self.knockout_rate):
             return European(payoff, expiry)
-        lower, upper = self.lower or 0.0, self.upper or math.inf
         return Occupation(payoff, expiry, self.knockout_rate, lower, upper)
+
+    def edges(self, clock: Clock, spots: tuple[float, ...], asset: int) -> Sequence[float]:
+        return self.lower or 0.0, math.nextafter(self.upper or math.inf, 0)

@@ -7,7 +7,12 @@ which each back end defines first: one path on a GPU thread, or a vector of path
 from importlib.resources import files
 
 _COMMON = ("job.h", "samplers.h", "products.h")
-_OWN = {"Journey": ("motion.h", "journey.h"), "Policy": ("policy.h",)}
+_OWN = {
+    "Journey": ("motion.h", "journey.h"),
+    "Policy": ("policy.h",),
+    "Note": ("note.h",),
+    "LocalNote": ("note.h",),
+}
 
 
 def shared_source(product: str = "") -> str:

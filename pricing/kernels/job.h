@@ -1,9 +1,10 @@
 // What a simulation is given and what it returns: pricing/methods/monte_carlo/simulation.py.
 //
-// A back end's `Lanes` offers the types Scalar, Real (a Scalar for each path) and Word (32 bits for
-// each path), and load, groups, lowest_bit, reversed, to_real (of a signed word) and sin_cos (of π
-// times a number within ±½). It also overloads choose, lesser, greater, exp, log, sqrt and
-// multiply_wide. log is asked only of normal numbers below 2^60.
+// A back end's `Lanes` offers the types Scalar, Real (a Scalar for each path), Word (32 bits for
+// each path) and Where (which paths they are), and load, groups, lowest_bit, reversed, to_real (of a
+// signed word) and sin_cos (of π times a number within ±½). It also overloads choose, lesser,
+// greater, exp, log, sqrt, multiply_wide, in_any_lane and interpolate (linearly, in a table). log is
+// asked only of normal numbers below 2^60.
 
 constexpr int GROUPS = 32;
 constexpr int MOMENTS = 8;
@@ -64,4 +65,10 @@ template <class S, class R> inline R polynomial(const R&, double constant) {
 template <class S, class R, class... Rest>
 inline R polynomial(const R& x, double constant, Rest... rest) {
     return polynomial<S>(x, rest...) * x + S(constant);
+}
+
+// A table's `nodes` are evenly spaced in x / (|x| + spread), and so cover the whole line.
+template <class S, class R> APART R local_variance(const S* table, S nodes, S spread, const R& x) {
+    const R place = (x / (greater(x, x * S(-1)) + spread) + S(1)) * ((nodes - 1) / 2);
+    return interpolate(table, lesser(greater(place, R(S(0))), R(nodes - S(1.01))));
 }

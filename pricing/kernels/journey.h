@@ -11,7 +11,7 @@ struct Journey {
         Motion<S> motion;
         Payout<S> payout;
         S watch, factors, steps, shift, start, coarse_start, direction, tally_shift, floating, cash,
-            asset, knock_in;
+            asset, knock_in, nodes, spread;
     };
     struct Row {
         Stride<S> stride;
@@ -23,7 +23,7 @@ struct Journey {
 
     static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
         const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
-        const Row* rows = reinterpret_cast<const Row*>(job.rows);
+        const long long width = sizeof(Row) / sizeof(S) + int(terms.nodes);
         const int steps = int(terms.steps), factors = int(terms.factors);
         const bool coupled = job.row_count > steps;
         const R none = R(S(0)), v0 = R(terms.motion.v0);
@@ -45,7 +45,8 @@ struct Journey {
             for (int left = int(draw.completed); left > 0; --left, --top, ++step) {
                 NO_UNROLL
                 for (int level = 0; level <= (coupled && step % 2); ++level) {
-                    const Row& row = rows[level ? steps + step / 2 : step];
+                    const int place = level ? steps + step / 2 : step;
+                    const Row& row = *reinterpret_cast<const Row*>(job.rows + place * width);
                     R z[FACTORS] = {none, none, none};
                     UNROLL
                     for (int f = 0; f < FACTORS; ++f) {
@@ -73,6 +74,8 @@ struct Journey {
             track.jumped = early;
         }
         R own = R(stride.variance), whole = own, to = from + stride.drift;
+        if (terms.nodes)
+            own = whole = local_variance(reinterpret_cast<const S*>(&row + 1), terms.nodes, terms.spread, from);
         if (terms.motion.stochastic) {
             if (terms.motion.rise) {  // and so does a jump in variance
                 const R risen = jumps.total(jumps.rises, stride.middle);

@@ -1,4 +1,4 @@
-// What a path pays. The structs mirror the terms and rows that simulation.py describes, and the
+// What a path pays. The structs mirror the terms and rows that terms.py describes, and the
 // twin is cpu_fallback/payoffs.py. Every branch is the same for all paths.
 
 template <class S> struct Payout {
@@ -163,7 +163,8 @@ struct Basket {
 };
 
 // One sample of each path, averaged with its mirror image if the job has two sides.
-template <class Product, class S> inline auto averaged_sample(const Job<S>& job, Paths paths) {
+template <class Product, class S, class Where = Paths>
+inline auto averaged_sample(const Job<S>& job, Where paths) {
     using Result = decltype(Product::sample(job, paths, S(1)));
     using R = decltype(Result::payoff);
     Result mean = {R(S(0)), R(S(0)), R(S(0))};

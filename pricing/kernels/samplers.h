@@ -36,6 +36,12 @@ template <class L> inline typename L::Real inverse_normal(const typename L::Word
     return above / below * choose(L::to_real(x) < R(S(0)), R(S(1)), R(S(-1)));
 }
 
+template <class L> inline unsigned unscrambled(const SobolDimension& dimension, unsigned point) {
+    unsigned plain = 0;
+    for (; point; point &= point - 1) plain ^= dimension.directions[L::lowest_bit(point)];
+    return plain;
+}
+
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), then Box-Muller.
 template <class L> struct Pseudo {
     using Lane = L;
@@ -61,7 +67,7 @@ template <class L> struct Pseudo {
     // Streams of different numbers are independent. Number 0 is what `draw` gives.
     struct Stream {
         const Job<S>& job;
-        Paths paths;
+        typename L::Where paths;
         unsigned number = 0, drawn = 0;
         R z[4] = {};
 
@@ -123,7 +129,7 @@ template <class L> struct Sobol {
 
     struct Stream {
         const Job<S>& job;
-        Paths paths;
+        typename L::Where paths;
         int drawn = 0;
 
         APART R next() { return inverse_normal<L>(word(job.sobol[drawn++], paths)); }
@@ -134,13 +140,11 @@ template <class L> struct Sobol {
         for (int k = 0; k < 3; ++k) x[k] = word(job.sobol[job.draws + 3 * jump + k], paths);
     }
 
-    static W word(const SobolDimension& dimension, Paths paths) {
-        unsigned plain = 0;
-        for (unsigned bits = paths.point; bits; bits &= bits - 1)
-            plain ^= dimension.directions[L::lowest_bit(bits)];
+    static W word(const SobolDimension& dimension, typename L::Where paths) {
+        const auto plain = unscrambled<L>(dimension, paths.point);
         // With the bits reversed, a carry runs from a coordinate's coarse digits to its fine ones.
-        W x = W(plain ^ (plain * 0x3D20ADEAu)) + L::load(dimension.addends + paths.group);
-        x = x * L::load(dimension.factors + paths.group);
+        W x = W(plain ^ (plain * 0x3D20ADEAu)) + L::load(dimension.addends, paths.group);
+        x = x * L::load(dimension.factors, paths.group);
         x = x ^ (x * 0x05526C56u);
         x = x ^ (x * 0x53A22864u);
         return L::reversed(x);

@@ -7,20 +7,31 @@ from dataclasses import replace
 import numpy as np
 
 from pricing.backend import Dispatcher
-from pricing.contracts import American, Average, ContinuousBarrier, European, Extreme
-from pricing.dynamics import Asset, Lognormal
+from pricing.contracts import (
+    American,
+    Average,
+    Bermudan,
+    ContinuousBarrier,
+    DiscreteBarrier,
+    European,
+    Extreme,
+)
+from pricing.dynamics import Asset, Lognormal, Normal
 from pricing.levy import Levy
 from pricing.methods.convolution import extrapolation, scheme
 from pricing.methods.convolution.average import AverageClaim
 from pricing.methods.convolution.continuous import continuous_claims
-from pricing.methods.convolution.dated import dated_claims
+from pricing.methods.convolution.dates import dated_claims, waits_for_dividends
 from pricing.methods.convolution.limits import limit_of
 from pricing.methods.convolution.line import LEAST_CELLS
 from pricing.methods.convolution.lookback import ExtremeClaim
+from pricing.methods.convolution.note import note_claims
+from pricing.note import Note
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.schema.limits import MAX_LINE_NODES
 from pricing.schema.methods import PathIntegral
+from pricing.schemes import Scheme
 
 MAX_STEPS = 100_000
 
@@ -29,6 +40,10 @@ def obstacle(problem: Problem) -> str | None:
     reduced = problem.on_one_asset()
     if reduced is None:
         return "among baskets only a geometric one is a single asset"
+    if len(reduced.assets) > 1:
+        return "it takes one asset"
+    if problem.dividends and not _is_dated(problem):
+        return "with cash dividends it prices only what changes on dates"
     if limit := limit_of(reduced):
         return limit.obstacle()
     parts = claims(reduced, steps=1)
@@ -42,10 +57,27 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
-def is_a_limit(problem: Problem) -> bool:
-    """Whether it takes ever more dates to stand for an exercise right or a barrier."""
+def defers(problem: Problem, tolerance: float | None) -> str | None:
+    """It takes ever more dates to stand for an exercise right, or for a barrier with jumps."""
     barred = isinstance(problem.contract, ContinuousBarrier) and isinstance(problem.dynamics, Levy)
-    return barred or isinstance(problem.contract, American)
+    early = isinstance(problem.contract, American) and not waits_for_dividends(problem)
+    return "finite_difference" if barred or early else None
+
+
+def reads(problem: Problem) -> bool:
+    return _is_dated(problem) and not isinstance(problem.dynamics, Normal)
+
+
+def _is_dated(problem: Problem) -> bool:
+    dated = isinstance(problem.contract, European | Bermudan | DiscreteBarrier | Note)
+    return dated or waits_for_dividends(problem)
+
+
+def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
+    problem = problem.on_one_asset() or problem
+    if limit := limit_of(problem):
+        return [extrapolation.scheme_of(limit, PathIntegral(), tolerance)]
+    return scheme.schemes(claims(problem, 1), problem, "path_integral", tolerance, seconds)
 
 
 def solve(
@@ -61,6 +93,8 @@ def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
     """Of a contract that needs no limit in time."""
     contract, asset = problem.contract, problem.dynamics
     match contract, asset:
+        case Note(), _:
+            return [*note_claims(problem, contract)]
         case Average(times=np.ndarray() as times), Asset():
             weights = np.append(0.0, np.full(len(times), contract.future_weight / len(times)))
             return [AverageClaim(problem, contract, asset, times, weights)]

@@ -11,6 +11,7 @@ from pricing.backend import Dispatcher
 from pricing.methods import (
     analytic,
     finite_difference,
+    forward_equation,
     fourier,
     grid,
     lattice,
@@ -22,6 +23,7 @@ from pricing.methods.analytic.american_refinement import solve_americans
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.schema import methods as settings
+from pricing.schemes import Scheme
 from pricing.stochastic_volatility import StochasticVolatility
 
 ONE_FACTOR_TOLERANCE, OTHER_TOLERANCE = 1e-6, 1e-4
@@ -48,17 +50,28 @@ class Method:
     on_gpu: bool = True
     automatic: bool = True
     """Whether `auto` may fall back on it."""
-    defers: Callable[[Problem], bool] = lambda problem: False
-    """Whether `auto` should try finite differences first."""
+    defers: Callable[[Problem, float | None], str | None] = lambda problem, tolerance: None
+    """A later method that `auto` should try first, given the request's tolerance."""
+    dividends: bool = False
+    """Whether it takes cash dividends."""
+    schemes: Callable[[Problem, float, float], list[Scheme]] | None = None
+    """For a tolerance and the seconds left, a scheme for each of a problem's readings."""
+    reads: Callable[[Problem], bool] = lambda problem: False
+    """Whether one grid serves other spots too."""
 
     @property
     def name(self) -> str:
         return self.defaults.type
 
+    def lists(self, problem: Problem) -> bool:
+        return problem.contract.product in self.products.get(problem.model, ())
+
     def objection(self, problem: Problem) -> str | None:
         product = problem.contract.product
-        if product not in self.products.get(problem.model, ()):
+        if not self.lists(problem):
             return f"it does not price this instrument ({product}) under {problem.model}"
+        if problem.dividends and not self.dividends:
+            return "it takes no cash dividends"
         return self.obstacle(problem)
 
     def default_tolerance(self, problem: Problem) -> float:
@@ -80,16 +93,16 @@ class Method:
         return [self.solve(problems[0], chosen, tolerances[0], devices)]
 
 
-def cheapest_first(problem: Problem) -> Iterator[Method]:
+def cheapest_first(problem: Problem, tolerance: float | None = None) -> Iterator[Method]:
     """Every method, whether it prices the problem or not."""
-    deferred: list[Method] = []
+    waiting: dict[str, Method] = {}
     for method in METHODS:
-        if method.name == "pseudospectral":
-            yield from deferred
-        if method.defers(problem):
-            deferred.append(method)
-        else:
-            yield method
+        if method.lists(problem) and (other := method.defers(problem, tolerance)):
+            waiting[other] = method
+            continue
+        yield method
+        if method.name in waiting:
+            yield waiting[method.name]
 
 
 def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outcome | None:
@@ -100,12 +113,14 @@ def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outco
     return None
 
 
+_NOTE = "autocallable"
 _EUROPEANS = {"vanilla: european": "", "digital": ""}
 _EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
 _BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
 _BASKETS = ("basket: european", "basket: bermudan", "basket: american")
 _LOOKBACKS = {"lookback: continuous": "", "lookback: discrete": ""}
 _ON_A_LINE = _EUROPEANS | _EARLY | _BARRIERS | {"asian: arithmetic": ""} | _LOOKBACKS | {"step": ""}
+_ON_A_LINE |= {_NOTE: "one asset"}
 _ASIANS = {"asian: geometric": "", "asian: arithmetic": ""}
 _SIMULATED = _EUROPEANS | _BARRIERS | _ASIANS | _LOOKBACKS | {"step": ""}
 _BONDS = {"zero_bond": "", "bond_option: european": ""}
@@ -128,7 +143,7 @@ METHODS = (
                 "step": "no curves",
                 "basket: european": "geometric only",
             },
-            "bachelier": _EUROPEANS,
+            **dict.fromkeys(("bachelier", "local_vol"), _EUROPEANS),
             "fractional": _EUROPEANS | {"asian: geometric": ""},
             **dict.fromkeys(_RATES, _BONDS),
         },
@@ -157,21 +172,39 @@ METHODS = (
         },
         path_integral.solve,
         path_integral.obstacle,
-        defers=path_integral.is_a_limit,
+        defers=path_integral.defers,
+        dividends=True,
+        schemes=path_integral.schemes,
+        reads=path_integral.reads,
     ),
     Method(
         settings.Grid(),
-        {"black_scholes": dict.fromkeys(_BASKETS, f"up to {grid.MAX_ASSETS} assets")},
+        {"black_scholes": dict.fromkeys((*_BASKETS, _NOTE), f"up to {grid.MAX_ASSETS} assets")},
         grid.solve,
         grid.obstacle,
+        defers=grid.defers,
+        dividends=True,
+        schemes=grid.schemes,
+        reads=grid.reads,
         relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(
         settings.FiniteDifference(),
-        dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | _BARRIERS),
+        dict.fromkeys((*_DIFFUSIONS, "local_vol"), _EUROPEANS | _EARLY | _BARRIERS),
         finite_difference.SOLVER.solve,
         finite_difference.SOLVER.obstacle,
         variance_axis=True,
+        on_gpu=False,
+        dividends=True,
+        schemes=finite_difference.SOLVER.schemes,
+        reads=finite_difference.reads,
+    ),
+    Method(
+        settings.ForwardEquation(),
+        dict.fromkeys(("black_scholes", "local_vol"), _EUROPEANS),
+        obstacle=forward_equation.obstacle,
+        kin=forward_equation.kin,
+        solve_together=forward_equation.solve_together,
         on_gpu=False,
     ),
     Method(
@@ -180,17 +213,22 @@ METHODS = (
         pseudospectral.SOLVER.solve,
         pseudospectral.SOLVER.obstacle,
         variance_axis=True,
+        schemes=pseudospectral.SOLVER.schemes,
+        reads=lambda problem: True,
     ),
     Method(
         settings.MonteCarlo(),
         {
-            "black_scholes": _SIMULATED | dict.fromkeys(("vanilla: bermudan", *_BASKETS[:2]), ""),
+            "black_scholes": _SIMULATED
+            | dict.fromkeys(("vanilla: bermudan", *_BASKETS[:2], _NOTE), ""),
+            "local_vol": _SIMULATED | {_NOTE: ""},
             **dict.fromkeys(("merton", "kou", "heston", "bates", "svjj"), _SIMULATED),
             "bachelier": _EUROPEANS,
             "fractional": _EUROPEANS | {"barrier: discrete": ""} | _ASIANS,
         },
         monte_carlo.solve,
         monte_carlo.obstacle,
+        dividends=True,
         relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(

@@ -9,6 +9,7 @@ from pricing.models.black_scholes import BlackScholes
 from pricing.models.fractional import FractionalBrownian
 from pricing.models.heston import Bates, Heston, Svjj
 from pricing.models.levy import Cgmy, Kou, Merton, Nig, VarianceGamma
+from pricing.models.local_vol import LocalVol
 from pricing.models.short_rate import Cir, Vasicek
 
 Model: TypeAlias = Annotated[
@@ -22,6 +23,7 @@ Model: TypeAlias = Annotated[
     | VarianceGamma
     | Nig
     | Cgmy
+    | LocalVol
     | FractionalBrownian
     | Vasicek
     | Cir,

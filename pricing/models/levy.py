@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -94,6 +95,11 @@ class Nig(OneAssetModel):
     beta: Annotated[float, Field(strict=True, ge=-MAX_PARAMETER, le=MAX_PARAMETER)]
     delta: Size
 
+    @property
+    def unit_variance(self) -> float:
+        """Of ln S after a year, with a `delta` of 1."""
+        return float(self.alpha**2 / (self.alpha**2 - self.beta**2) ** 1.5)
+
     def asset(self, spot: float, carry: Curve) -> Asset:
         if not -self.alpha < self.beta < self.alpha - 1:
             raise no_forward("beta", "-alpha < beta < alpha - 1")
@@ -108,6 +114,11 @@ class Cgmy(OneAssetModel):
     g: Scale
     m: Scale
     y: Annotated[float, Field(strict=True, ge=-10, lt=2)]
+
+    @property
+    def unit_variance(self) -> float:
+        """Of ln S after a year, with a `c` of 1."""
+        return float(math.gamma(2 - self.y) * (self.g ** (self.y - 2) + self.m ** (self.y - 2)))
 
     def asset(self, spot: float, carry: Curve) -> Asset:
         if self.m <= 1:

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from datetime import date, datetime
 from numbers import Integral
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+)
 
 from pricing.schema.limits import MAX_AMOUNT, MAX_SCHEDULE, MAX_YEARS
 
@@ -74,8 +83,43 @@ Time: TypeAlias = Annotated[
 ]
 _Count: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=MAX_SCHEDULE), WHOLE, Tag(NUMBER)]
 _Times: TypeAlias = Annotated[tuple[Time, ...], Field(max_length=MAX_SCHEDULE), Tag(LIST)]
-Schedule: TypeAlias = Annotated[_Count | _Times, one_of("a count or a list of times")]
+_Name: TypeAlias = Annotated[str, Field(strict=True, max_length=40)]
+Calendars: TypeAlias = Annotated[
+    Annotated[_Name, Tag(TEXT)] | Annotated[tuple[_Name, ...], Field(max_length=20), Tag(LIST)],
+    one_of("a calendar's name or a list of them"),
+]
+
+
+def _period(every: str) -> str:
+    if not re.fullmatch(r"[1-9][0-9]{0,2}[DWMYdwmy]", every):
+        raise ValueError('should be a count of days, weeks, months or years, such as "1D" or "6M"')
+    return every
+
+
+class DateRule(Frozen):
+    """The dates after `start`, up to `end`. It needs the market's `valuation_date`."""
+
+    calendar: Calendars | None = None
+    """korea, new_york, london, tokyo, hong_kong, target, or an exchange's code. With several, a
+    business day is one in all of them; with none, every day is."""
+    every: Annotated[str, Field(strict=True), AfterValidator(_period)] = "1D"
+    """Business days (D), weeks (W), months (M) or years (Y)."""
+    start: Date | None = None
+    """None means the valuation date."""
+    end: Date | None = None
+    """None means the expiry."""
+    roll: (
+        Literal["following", "modified_following", "preceding", "modified_preceding", "unadjusted"]
+        | None
+    ) = None
+    """Where a date goes that is no business day; none means `modified_following`."""
+
+
+_Rule: TypeAlias = Annotated[DateRule, Tag(OBJECT)]
+Schedule: TypeAlias = Annotated[
+    _Count | _Times | _Rule, one_of("a count, a list of times or a rule for dates")
+]
 Monitoring: TypeAlias = Annotated[
-    _Count | _Times | Annotated[Literal["continuous"], Tag(TEXT)],
-    one_of('a count, a list of times or "continuous"'),
+    _Count | _Times | _Rule | Annotated[Literal["continuous"], Tag(TEXT)],
+    one_of('a count, a list of times, a rule for dates or "continuous"'),
 ]

@@ -50,8 +50,8 @@ def rate_curve(rate: float | RateCurve, clock: Clock, loc: Location) -> Curve:
     """The instantaneous forward rate."""
     if not isinstance(rate, RateCurve):
         return Curve((rate,))
-    times = _point_times(rate.times, rate.zero_rates, clock, loc, "zero_rates")
-    return _through(times, rate.zero_rates)
+    times = point_times(rate.times, rate.zero_rates, clock, loc, "zero_rates")
+    return _through(times, rate.zero_rates).after(clock.elapsed)
 
 
 def volatility_curve(volatility: float | VolatilityCurve, clock: Clock, loc: Location) -> Curve:
@@ -60,11 +60,11 @@ def volatility_curve(volatility: float | VolatilityCurve, clock: Clock, loc: Loc
         return Curve((volatility,))
     implied, instantaneous = volatility.implied, volatility.instantaneous
     if instantaneous and not implied:
-        times = _point_times(volatility.times, instantaneous, clock, loc, "instantaneous")
-        return Curve(instantaneous, tuple(times[:-1]))
+        times = point_times(volatility.times, instantaneous, clock, loc, "instantaneous")
+        return Curve(instantaneous, tuple(times[:-1])).after(clock.elapsed)
     if instantaneous or not implied:
         raise refusal(loc, "give exactly one of `implied` and `instantaneous`")
-    times = _point_times(volatility.times, implied, clock, loc, "implied")
+    times = point_times(volatility.times, implied, clock, loc, "implied")
     totals = np.square(implied) * times
     falls = np.flatnonzero(np.diff(totals) < -8 * EPSILON * totals[1:])
     if len(falls):
@@ -74,7 +74,7 @@ def volatility_curve(volatility: float | VolatilityCurve, clock: Clock, loc: Loc
             (*loc, "implied", i),
             f"implied²·time falls here, a calendar arbitrage; it needs {least:.6g} or more",
         )
-    variance = _through(times, [value * value for value in implied])
+    variance = _through(times, [value * value for value in implied]).after(clock.elapsed)
     return Curve(tuple(math.sqrt(max(rate, 0.0)) for rate in variance.rates), variance.breaks)
 
 
@@ -95,8 +95,8 @@ def _through(times: list[float], averages: Sequence[float]) -> Curve:
     return Curve.through(times, [a * t for a, t in zip(averages, times, strict=True)])
 
 
-def _point_times(
-    times: Sequence[float | date], values: Sequence[float], clock: Clock, loc: Location, name: str
+def point_times(
+    times: Sequence[float | date], values: Sequence[Any], clock: Clock, loc: Location, name: str
 ) -> list[float]:
     if len(values) != len(times):
         raise refusal(

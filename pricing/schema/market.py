@@ -8,10 +8,21 @@ from pydantic import Field, Tag
 
 from pricing.clock import Clock
 from pricing.curves import ZERO, Curve
-from pricing.errors import refusal
-from pricing.schema.base import LIST, NUMBER, Amount, Date, Frozen, NonNegative, Time, one_of
+from pricing.errors import Location, refusal
+from pricing.schema.base import (
+    LIST,
+    NUMBER,
+    OBJECT,
+    TEXT,
+    WHOLE,
+    Amount,
+    Date,
+    Frozen,
+    NonNegative,
+    one_of,
+)
 from pricing.schema.curves import CurvedRate, FlatRate, Rate, per_asset, rate_curve
-from pricing.schema.limits import MAX_ASSETS, MAX_SCHEDULE
+from pricing.schema.limits import MAX_ASSETS, MAX_SCHEDULE, MAX_VOLATILITY, MAX_YEARS
 
 ASSETS = Field(min_length=1, max_length=MAX_ASSETS)
 Yields = Annotated[
@@ -21,8 +32,25 @@ Yields = Annotated[
 
 
 class Dividend(Frozen):
-    time: Time
+    time: Annotated[
+        Annotated[float, Field(strict=True, le=MAX_YEARS), Tag(NUMBER)]
+        | Annotated[Date, Tag(TEXT)],
+        one_of("a year fraction or an ISO date"),
+    ]
+    """One at or before now is already in the spot."""
     amount: NonNegative
+    asset: Annotated[int, Field(strict=True, ge=0, lt=MAX_ASSETS), WHOLE] | None = None
+    """Its place in `spot`, from 0; needed with several assets."""
+
+
+class Quanto(Frozen):
+    """An asset quoted in another currency than the payoff's, and converted at a fixed rate."""
+
+    rate: Rate
+    """Of the asset's own currency."""
+    fx_volatility: Annotated[float, Field(strict=True, ge=0, lt=MAX_VOLATILITY)]
+    correlation: Annotated[float, Field(strict=True, ge=-1, le=1)]
+    """Of the asset with the price of its currency, in the payoff's currency."""
 
 
 class Market(Frozen):
@@ -44,7 +72,15 @@ class Market(Frozen):
     foreign_rate: Yields | None = None
     """For fx, in place of the dividend yield."""
     dividends: Annotated[tuple[Dividend, ...], Field(max_length=MAX_SCHEDULE)] = ()
-    """Cash dividends. No method prices them: one that falls within the option's life is refused."""
+    """Cash dividends: the spot drops by each, and not below 0."""
+    quanto: (
+        Annotated[
+            Annotated[Quanto, Tag(OBJECT)]
+            | Annotated[tuple[Quanto | None, ...], ASSETS, Tag(LIST)],
+            one_of("an object, or a list with one or null for each asset"),
+        ]
+        | None
+    ) = None
     valuation_date: Date | None = None
     """Today. With it, any time may be an ISO date."""
     day_count: Literal["ACT/365F", "ACT/360", "30/360"] = "ACT/365F"
@@ -73,13 +109,24 @@ class Market(Frozen):
                 ("market", "dividend_yield"),
                 f'an underlying "{self.underlying}" has no dividend yield; {instead}',
             )
+        if self.underlying != "equity" and self.quanto:
+            raise refusal(("market", "quanto"), 'needs "underlying": "equity"; drop one of them')
         if self.underlying == "future":
             return [ZERO] * assets
         name = "foreign_rate" if self.underlying == "fx" else "dividend_yield"
         given = self.foreign_rate if self.underlying == "fx" else self.dividend_yield or 0.0
         if given is None:
             raise refusal(("market", name), "an fx underlying needs it; give 0 if there is none")
-        return [
-            rate - rate_curve(entry, clock, loc)
-            for entry, loc in per_asset(given, assets, ("market", name))
+        yields = [
+            rate_curve(q, clock, loc) for q, loc in per_asset(given, assets, ("market", name))
         ]
+        if not self.quanto:
+            return [rate - entry for entry in yields]
+        return [
+            (rate_curve(quanto.rate, clock, (*loc, "rate")) if quanto else rate) - entry
+            for entry, (quanto, loc) in zip(yields, self.quantos, strict=True)
+        ]
+
+    @property
+    def quantos(self) -> list[tuple[Quanto | None, Location]]:
+        return per_asset(self.quanto, len(self.spots), ("market", "quanto"))

@@ -67,6 +67,13 @@ class FiniteDifference(Frozen):
     steps: _TimeSteps | None = None
 
 
+class ForwardEquation(Frozen):
+    """Dupire's equation in the strike. A batch's strikes of one expiry share one solve."""
+
+    type: Literal["forward_equation"] = "forward_equation"
+    nodes: Annotated[int, Field(strict=True, ge=16, le=MAX_DIFFERENCE_NODES), WHOLE] | None = None
+
+
 class Pseudospectral(Frozen):
     """Chebyshev collocation."""
 
@@ -118,6 +125,7 @@ NamedMethod: TypeAlias = (
     | PathIntegral
     | Grid
     | FiniteDifference
+    | ForwardEquation
     | Pseudospectral
     | MonteCarlo
     | Lattice

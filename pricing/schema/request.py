@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from pricing.instruments import Instrument
 from pricing.models import Model
-from pricing.schema.base import Frozen, Positive
+from pricing.schema.base import Flag, Frozen, Positive
 from pricing.schema.limits import MAX_TIME_LIMIT
 from pricing.schema.market import Market
 from pricing.schema.methods import Auto, NamedMethod
@@ -21,10 +21,25 @@ _Name = Literal[
     "path_integral",
     "grid",
     "finite_difference",
+    "forward_equation",
     "pseudospectral",
     "monte_carlo",
     "lattice",
 ]
+GreekName = Literal[
+    "delta",
+    "gamma",
+    "vega",
+    "theta",
+    "rho",
+    "vanna",
+    "volga",
+    "dividend_rho",
+    "cross_gamma",
+    "correlation",
+]
+TimeLimit = Annotated[float, Field(strict=True, gt=0, le=MAX_TIME_LIMIT)]
+Id = Annotated[str, Field(strict=True, max_length=1024)]
 
 
 def _spell_out(method: Any) -> Any:
@@ -44,11 +59,13 @@ class PriceRequest(Frozen):
     """A method's name, or its settings."""
     tolerance: Positive | None = None
     """The largest acceptable absolute error, in price units. The default is 1e-6 of the scale
-    (spot, cash or face) for one-factor deterministic methods, and 1e-4 of it otherwise."""
-    greeks: tuple[Literal["delta", "gamma", "vega", "theta", "rho"], ...] | None = None
-    """No method computes Greeks: asking for one is refused."""
+    (spot, notional, cash or face) for one-factor deterministic methods, and else 1e-4 of it."""
+    greeks: Annotated[tuple[GreekName, ...], Field(max_length=100)] | None = None
+    """Plain derivatives: per unit of spot, per 1.00 of volatility or rate, and per year."""
+    statistics: Flag = True
+    """Whether a note's result has its probabilities and its expected life."""
     device: Literal["auto", "cpu", "gpu"] = "auto"
-    time_limit: Annotated[float, Field(strict=True, gt=0, le=MAX_TIME_LIMIT)] = 30.0
+    time_limit: TimeLimit = 30.0
     """Seconds. When they run out, the best price so far comes back."""
-    id: Annotated[str, Field(strict=True, max_length=1024)] | None = None
+    id: Id | None = None
     """Echoed in the result."""

@@ -36,6 +36,34 @@ class Timing(Frozen):
     total_ms: float
 
 
+class Greek(Frozen):
+    """With several assets: one entry an asset, or a matrix for a Greek of pairs."""
+
+    value: float | list[float] | list[list[float]]
+    error: float | list[float] | list[list[float]]
+    """The same promise as a price's estimate."""
+
+
+class Figure(Frozen):
+    value: float
+    error: float
+
+
+class NoteStatistics(Frozen):
+    """Probabilities under the pricing measure."""
+
+    times: list[float]
+    """Of the observations to come, in years."""
+    redemption: list[Figure]
+    """That the note ends on each of them by reaching its barrier."""
+    knock_in: Figure
+    """That it knocks in before it ends."""
+    loss: Figure
+    """That it pays less than its notional."""
+    expected_life: Figure
+    """In years."""
+
+
 class PriceResult(Frozen):
     id: str | None = None
     price: float
@@ -44,6 +72,12 @@ class PriceResult(Frozen):
     """The settings used. Sent back as the request's `method`, they give this price again."""
     device: Device
     timing: Timing
+    greeks: dict[str, Greek] | None = None
+    statistics: NoteStatistics | None = None
+    intrinsic_value: float | None = None
+    """Of a vanilla: its payoff at today's spot."""
+    time_value: float | None = None
+    """The price less that."""
     warnings: list[str] = Field(default_factory=list)
     amplification_factor: float | None = None
     """Of a tree: the most that one step multiplies any Fourier mode by (von Neumann)."""

@@ -26,13 +26,14 @@ from pricing.methods.analytic.american_refinement import as_put
 from pricing.methods.analytic.asian import geometric_asian
 from pricing.methods.analytic.barrier import continuous_barrier
 from pricing.methods.analytic.bonds import bond_claim
-from pricing.methods.analytic.european import bachelier, black
+from pricing.methods.analytic.european import bachelier, black, on_a_smile
 from pricing.methods.analytic.lookback import continuous_lookback
 from pricing.outcome import Estimate, Outcome
 from pricing.problem import Problem
 from pricing.refinement import OUT_OF_TIME, refine
 from pricing.schema.methods import Analytic
 from pricing.short_rate import ShortRate
+from pricing.smile import Local
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -96,6 +97,8 @@ def _closed_form(problem: Problem, deadline: Deadline) -> Estimate:
             formula = black if isinstance(asset, Lognormal) else bachelier
             carry, variance = asset.carry.total(expiry), asset.variance.total(expiry)
             return formula(contract.payoff, asset.spot, carry, variance, rate)
+        case European(), Local():
+            return on_a_smile(contract.payoff, asset, expiry, rate)
         case ContinuousBarrier(), Lognormal():
             return continuous_barrier(contract, asset, rate)
         case Average(), Lognormal() | Fractional():

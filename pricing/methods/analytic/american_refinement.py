@@ -16,8 +16,9 @@ from pricing.dynamics import Lognormal
 from pricing.methods.analytic.american import PRICING_POINTS, Puts, put_values
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import Run, refine
+from pricing.refinement import refine
 from pricing.schema.methods import Analytic
+from pricing.schemes import Run
 
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
 SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time

@@ -7,9 +7,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from pricing.arrays import EPSILON, NO_VARIANCE
 from pricing.contracts import Payoff
 from pricing.outcome import Estimate
+from pricing.smile import Local
 
 TINY = 1e-300  # what underflow can lose
 
@@ -55,3 +58,17 @@ def bachelier(payoff: Payoff, spot: float, carry: float, variance: float, rate: 
         size += payoff.jump * density * (abs(forward) + abs(payoff.strike)) / deviation
     rounding = 8 * EPSILON * (1 + abs(carry) + abs(rate))
     return Estimate(discount * value, discount * size * rounding + TINY)
+
+
+def on_a_smile(payoff: Payoff, asset: Local, expiry: float, rate: float) -> Estimate:
+    """Local volatility gives its own surface back. A jump in the payoff also feels the skew."""
+    variance, skew = asset.implied_variances(np.array([payoff.strike]), expiry)[:, 0].tolist()
+    carry = asset.carry.total(expiry)
+    flat = black(payoff, asset.spot, carry, variance, rate)
+    if not payoff.strike:
+        return flat
+    deviation = math.sqrt(max(variance, NO_VARIANCE))
+    d2 = (carry - asset.log_ratio(payoff.strike)) / deviation - deviation / 2
+    jump = payoff.sign * (payoff.asset * payoff.strike + payoff.cash)
+    tilt = -jump * math.exp(-rate) * normal_pdf(d2) * skew / (2 * deviation)
+    return flat + Estimate(tilt, 7 * flat.error + 64 * EPSILON * abs(tilt) * min(1 + d2 * d2, 1e4))

@@ -18,7 +18,7 @@ from pricing.arrays import EPSILON, Complex
 from pricing.backend import Backend, Deadline, Work
 from pricing.contracts import Occupation
 from pricing.dynamics import Lognormal
-from pricing.refinement import Run
+from pricing.schemes import Run
 
 LADDER = (16, 23, 32, 45, 64, 90, 128)
 STRONGEST_DRIFT = 8.0  # the terms are exp(this) times larger than their sum

@@ -21,6 +21,7 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
+from pricing.methods.convolution.weights import read
 from pricing.problem import Problem
 
 
@@ -32,7 +33,7 @@ class BasketClaim:
     def __init__(
         self, problem: Problem, option: BasketOption, assets: Correlated, steps: int
     ) -> None:
-        self.option, times = option, option.times
+        self.option, self.assets, times = option, len(assets.assets), option.times
         self.extreme = option.combine in ("max", "min") and len(assets.assets) > 1
         self.least_levels = 4 if self.extreme else 3
         factors = assets.factors(option.expiry)
@@ -53,6 +54,8 @@ class BasketClaim:
         self.loadings, whiten = loadings @ turn, np.linalg.pinv(factors @ turn)
         self.deviations = np.sqrt(self.variances[-1])
         self.dimensions = factors.shape[1]
+        self.spots = problem.readings @ whiten.T
+        self.margin, self.rise = float(np.abs(self.spots).max()), math.exp(problem.readings.max())
         self.covariances = whiten @ assets.covariances(times) @ whiten.T
 
         sizes = np.linalg.eigvalsh(self.covariances)
@@ -65,7 +68,7 @@ class BasketClaim:
         self.finest = min(kernel, EXPONENTIAL_SCALE / max(self.deviations.max(), 1e-12))
 
     def features(self, width: float) -> float:
-        return 2 * width / self.finest
+        return 2 * (width + self.margin) / self.finest
 
     def order(self, cells: float) -> float:
         if cells < 1:  # a step narrower than a cell hardly smooths the kinks
@@ -79,18 +82,38 @@ class BasketClaim:
 
     def truncation(self, width: float) -> float:
         """Paths that leave the domain, and the value lost by capping the terms that grow."""
-        left = self.dimensions * exit_probability(width) * self._bound(width)
-        present = self.discounts[:, None] * np.abs(self.forwards)
+        left = self.dimensions * exit_probability(width) * self._bound(width + self.margin)
+        present = self.rise * self.discounts[:, None] * np.abs(self.forwards)
         capped = 2 * ndtr(-self._cap_widths(width)) * present.max(axis=0)
         return float(left + capped.sum())
 
     def rounding(self, width: float) -> float:
+        width += self.margin
         return self._bound(width) * step_rounding(self.steps, width * self.deviations.max())
 
     def doubt(self, nodes: int, width: float) -> float:
         return 0.0
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
+        values, axis = self._roll_back(nodes, width, backend, deadline)
+        value = float(values[(axis.origin,) * self.dimensions])
+        if self.first:  # before any diffusion the prices are known
+            known = self._combined(self.forwards[: self.first])
+            value = max(value, (self.discounts[: self.first] * self.option.payoff.at(known)).max())
+        return value
+
+    @property
+    def readable(self) -> bool:
+        """Whether every move of the spots is one along the grid."""
+        return not self.first and self.loadings.shape == (self.assets, self.assets)
+
+    def profile(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> Array:
+        values, axis = self._roll_back(nodes, width + self.margin, backend, deadline)
+        return read(backend.to_host(values), self.spots / axis.spacing + axis.origin)
+
+    def _roll_back(
+        self, nodes: int, width: float, backend: Backend, deadline: Deadline
+    ) -> tuple[DeviceArray, Axis]:
         axis, shape = Axis.over(-width, width, nodes), (nodes,) * self.dimensions
         stepper, growth = backend.stepper(shape), self._growth(axis, nodes, backend)
         noise = 1e-13 * self._bound(width)
@@ -102,11 +125,7 @@ class BasketClaim:
             for _ in range(self.splits[i]):
                 deadline.check()
                 values = stepper.diffuse(values, covariance.tolist())
-        value = float(values[(axis.origin,) * self.dimensions])
-        if self.first:  # before any diffusion the prices are known
-            known = self._combined(self.forwards[: self.first])
-            value = max(value, (self.discounts[: self.first] * self.option.payoff.at(known)).max())
-        return value
+        return values, axis
 
     def _combined(self, terms: Array) -> Array:
         combined: Array = getattr(terms, self.option.combine if self.extreme else "sum")(axis=1)

@@ -26,9 +26,10 @@ from pricing.methods.convolution.scheme import (
 )
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import SAFETY, Run, refine
+from pricing.refinement import SAFETY, refine
 from pricing.schema.limits import MAX_SCHEDULE
 from pricing.schema.methods import Grid, PathIntegral
+from pricing.schemes import Run
 
 MOST_STEPS = 2**16  # in all the pieces together
 
@@ -63,6 +64,14 @@ class Limit:
         return None
 
 
+def scheme_of(limit: Limit, settings: PathIntegral | Grid, tolerance: float) -> _Scheme:
+    limit = replace(limit, claims=cache(limit.claims))
+    first = limit.claims(limit.ladder()[0])
+    # Truncation grows with the steps, and extrapolation magnifies it.
+    allowed = TRUNCATION_SHARE * tolerance / (30 if first[0].dimensions > 1 else 3000)
+    return _Scheme(limit, settings.type, settings.width or least_width(first, allowed), tolerance)
+
+
 def solve(
     limit: Limit,
     problem: Problem,
@@ -70,13 +79,8 @@ def solve(
     tolerance: float,
     devices: Dispatcher,
 ) -> Outcome:
-    limit = replace(limit, claims=cache(limit.claims))
-    first = limit.claims(limit.ladder()[0])
-    # Truncation grows with the steps, and extrapolation magnifies it.
-    allowed = TRUNCATION_SHARE * tolerance / (30 if first[0].dimensions > 1 else 3000)
-    width = settings.width or least_width(first, allowed)
-    scheme = _Scheme(limit, settings.type, width, tolerance)
-    given, pinned = None, settings.steps
+    scheme = scheme_of(limit, settings, tolerance)
+    given, pinned, width = None, settings.steps, scheme.width
     if settings.nodes or pinned:
         pinned = pinned or min(
             scheme.ladder() or limit.ladder(),
@@ -143,14 +147,12 @@ class _Scheme:
 
         coarser = SIZES[max(bisect_left(SIZES, nodes) - (3 if claims[0].sharp else 1), 0)]
         order = min(claim.order(coarser / claim.features(self.width)) for claim in claims)
-        change = abs(value(resolution, nodes) - value(resolution, coarser))
-        pending = (
-            weights[0] * change * max(SAFETY / ((nodes / coarser) ** max(order, 0.5) - 1), 0.5)
-        )
-        pending += sum(claim.doubt(nodes, self.width) for claim in claims)
+        change = value(resolution, nodes) - value(resolution, coarser)
+        probe = weights[0] * change * max(SAFETY / ((nodes / coarser) ** max(order, 0.5) - 1), 0.5)
+        pending = sum(claim.doubt(nodes, self.width) for claim in claims)
         pending += self.limit.doubt(counts[-1])
         unseen = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)
-        return Run(price, sum(map(abs, weights)) * unseen, pending)
+        return Run(price, sum(map(abs, weights)) * unseen, pending, (probe,))
 
 
 def richardson(counts: Sequence[int], powers: Sequence[float]) -> list[float]:

@@ -27,7 +27,7 @@ from pricing.dynamics import Asset, Correlated
 from pricing.levy import Levy
 from pricing.methods.convolution.average import AverageClaim
 from pricing.methods.convolution.basket import BasketClaim
-from pricing.methods.convolution.dated import dated_claims
+from pricing.methods.convolution.dates import dated_claims, waits_for_dividends
 from pricing.methods.convolution.extrapolation import Limit
 from pricing.methods.convolution.kernels import Jumpy, kernel_of
 from pricing.methods.convolution.lookback import ExtremeClaim
@@ -35,6 +35,7 @@ from pricing.methods.convolution.scheme import Claim
 from pricing.methods.convolution.short_rate import RateClaim
 from pricing.methods.convolution.step import OccupationClaim
 from pricing.methods.numeraire import CASH
+from pricing.note import Note
 from pricing.problem import Problem
 from pricing.short_rate import ShortRate
 
@@ -45,6 +46,8 @@ SYMMETRIC = (2.0, 4.0)  # a step that is the same both ways in time has only eve
 def limit_of(problem: Problem) -> Limit | None:
     """None if the contract's own dates, or the image kernel, price it exactly."""
     contract, dynamics = problem.contract, problem.dynamics
+    if isinstance(contract, Note) or waits_for_dividends(problem):
+        return None
     if isinstance(contract, BondClaim) and isinstance(dynamics, ShortRate):
         return _on_a_rate(contract, dynamics)
     if isinstance(contract, BasketOption) and isinstance(dynamics, Correlated):

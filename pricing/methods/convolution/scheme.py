@@ -6,18 +6,20 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
+import numpy as np
 from scipy.special import ndtr
 
-from pricing.arrays import EPSILON, DeviceArray
+from pricing.arrays import EPSILON, Array, DeviceArray
 from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
 from pricing.bounds import price_bounds
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import Run, refine
+from pricing.refinement import refine
 from pricing.schema.limits import MAX_GRID_NODES, MAX_LINE_NODES
 from pricing.schema.methods import Grid, PathIntegral
+from pricing.schemes import Reading, Run, Scheme
 
 # FFT-friendly sizes, each about 1.26 times the last. One list for all back ends keeps grids equal.
 SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))
@@ -54,6 +56,13 @@ class Claim(Protocol):
         """An error that coarser levels share, so that their changes do not show it."""
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float: ...
+
+
+@runtime_checkable
+class Readable(Protocol):
+    """A claim whose one roll-back serves all of a problem's `moves`."""
+
+    def profile(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> Array: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,9 +119,20 @@ def solve(
         # With nodes given, one axis can afford a domain wide enough not to matter.
         generous = settings.nodes and claims[0].dimensions == 1
         width = least_width(claims, 0.0 if generous else TRUNCATION_SHARE * tolerance)
-    scheme = _Scheme(claims, settings, width, tolerance, devices.deadline.remaining())
+    scheme = _Scheme(claims, settings.type, width, tolerance, devices.deadline.remaining())
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
     return refined.outcome(settings, lambda nodes: {"nodes": nodes, "width": width})
+
+
+def schemes(
+    claims: Sequence[Claim], problem: Problem, kind: JobKind, tolerance: float, seconds: float
+) -> list[Scheme]:
+    """One for each of the problem's readings."""
+    width = least_width(claims, TRUNCATION_SHARE * tolerance)
+    scheme = _Scheme(claims, kind, width, tolerance, seconds)
+    if problem.moves is None:
+        return [scheme]
+    return Reading.all_of(scheme, scheme.profile, len(problem.moves))
 
 
 def least_width(claims: Sequence[Claim], allowed: float) -> float:
@@ -132,12 +152,12 @@ class _Scheme:
     def __init__(
         self,
         claims: Sequence[Claim],
-        settings: PathIntegral | Grid,
+        kind: JobKind,
         width: float,
         tolerance: float,
         seconds: float,
     ) -> None:
-        self.claims, self.kind, self.width = claims, settings.type, width
+        self.claims, self.kind, self.width = claims, kind, width
         self.tolerance, self.seconds = tolerance, seconds
         self.dimensions, self.least_levels = (
             claims[0].dimensions,
@@ -174,3 +194,11 @@ class _Scheme:
         values = [claim.value(resolution, self.width, backend, deadline) for claim in self.claims]
         doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
         return Run(math.fsum(values), self.unseen, doubt)
+
+    def profile(self, resolution: int, backend: Backend, deadline: Deadline) -> list[Run]:
+        parts = [claim for claim in self.claims if isinstance(claim, Readable)]
+        if len(parts) < len(self.claims):
+            raise TypeError("this grid gives one price only")
+        values = np.sum([c.profile(resolution, self.width, backend, deadline) for c in parts], 0)
+        doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
+        return [Run(value, 4 * self.unseen, doubt) for value in values.tolist()]

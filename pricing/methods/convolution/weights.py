@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from pricing.arrays import Array
@@ -51,3 +52,24 @@ INTERPOLATION: Array = np.array(
     [_cardinal(OFFSETS - 0.5, k).coef for k in OFFSETS - 0.5], np.float64
 )
 """Row k: the weight of node OFFSETS[k] in the value at θ, as a polynomial in θ - ½."""
+
+
+def beyond(distances: Array) -> Array:
+    """The weights of nodes that lie these many cells past a cut, in the integral from it on."""
+    weights, node = (distances > 0).astype(np.float64), np.ceil(distances)
+    near = (node >= OFFSETS[0]) & (node <= OFFSETS[-1])
+    rows = WEIGHTS[node[near].astype(int) - OFFSETS[0]]
+    weights[near] = polyval(node[near] - distances[near] - 0.5, rows.T, tensor=False)
+    return weights
+
+
+def read(values: Array, positions: Array) -> Array:
+    """A periodic grid's values at `positions`, which are (points, axes) and in cells."""
+    cells, found = np.floor(positions).astype(int), []
+    shares = polyval(positions - cells - 0.5, INTERPOLATION.T)
+    for point, corner in enumerate(cells):
+        around = values[np.ix_(*((corner[:, None] + OFFSETS) % len(values)))]
+        for axis in range(values.ndim):
+            around = np.tensordot(shares[:, point, axis], around, 1)
+        found.append(around)
+    return np.array(found)

@@ -14,13 +14,15 @@ from pricing.methods.finite_difference import adi, crank_nicolson
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.outcome import Estimate
+from pricing.problem import Problem
+from pricing.smile import Local
 from pricing.tridiagonal import Sweeper
 
 LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
 
 
-def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> Estimate:
+def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> list[Estimate]:
     if not isinstance(backend, Sweeper):
         raise TypeError("finite differences run on the CPU")
     if claim.stochastic:
@@ -50,6 +52,11 @@ def _ladder(claim: Claim) -> Sequence[int]:
 def _steps_a_node(claim: Claim) -> float:
     """Jumps are explicit, so a step must be short beside the time between them."""
     return max(1 / 6 if claim.stochastic else 1 / 4, claim.jumps.intensity * claim.expiry / 8)
+
+
+def reads(problem: Problem) -> bool:
+    """A local volatility changes with the spot, as its surface is held by strike."""
+    return not isinstance(problem.dynamics, Local)
 
 
 SOLVER = Solver(

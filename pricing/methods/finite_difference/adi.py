@@ -26,7 +26,7 @@ THETA = 1 / 3  # the least that is stable with a mixed derivative
 
 def value(
     claim: Claim, model: StochasticVolatility, sizes: Sizes, backend: Sweeper, deadline: Deadline
-) -> Estimate:
+) -> list[Estimate]:
     grid = PriceGrid(claim, sizes.nodes)
     v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
     along_v, mixed = variance_terms(model, v, stencils(v, v, 1), stencils(v, v, 2))
@@ -48,7 +48,7 @@ def value(
     held = np.zeros(values.shape, dtype=bool)
     support = np.zeros_like(values)  # the rate at which exercise holds the value up
     for period, count in claim.backwards(sizes.steps):
-        values, along_x = grid.at_end_of(period, values), grid.generator(period, v)
+        values, along_x = grid.at_end_of(period, values), grid.generator(period, v[:, None])
         for step, implicit in time_steps(period.length, count):
             deadline.check()
             weight = step if implicit else THETA * step
@@ -66,5 +66,5 @@ def value(
                 else:
                     change = backend.sweep(sweep_x, known)
             values = values + change
-    at_v0, at_spot = stencils(v, np.array([model.v0]), 0)[0], stencils(grid.x, np.zeros(1), 0)[0]
-    return claim.today(grid.x, at_v0 @ values, at_spot)
+    at_v0 = stencils(v, np.array([model.v0]), 0)[0]
+    return claim.today(grid.x, at_v0 @ values, stencils(grid.x, claim.spots, 0))

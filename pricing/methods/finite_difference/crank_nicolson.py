@@ -9,20 +9,26 @@ from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_ste
 from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes
 from pricing.outcome import Estimate
+from pricing.smile import Local
 from pricing.tridiagonal import Floor, Sweeper, apply
 
 
-def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> Estimate:
+def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> list[Estimate]:
     grid = PriceGrid(claim, sizes.nodes)
     values, jumps = grid.at_expiry()[None], claim.jumps
     landing = grid.jump_matrix(jumps.mean) if jumps.intensity else None
     floor = Floor(claim.exercise_value(grid.x)[None], np.zeros(values.shape, bool), claim.noise)
+    if local := claim.asset if isinstance(claim.asset, Local) else None:
+        shapes = local.shapes(grid.x)
     for period, count in claim.backwards(sizes.steps):
         values = grid.at_end_of(period, values)
-        generator = grid.generator(period, np.array([period.variance]))
-        before, last_step = values, 1.0
+        generator = grid.generator(period, np.array([[period.variance]]))
+        before, last_step, time = values, 1.0, period.end
         for step, implicit in time_steps(period.length, count):
             deadline.check()
+            if local:
+                variances = local.variances(grid.x, shapes, time - step / 2)
+                generator, time = grid.generator(period, variances[None]), time - step
             known = values if implicit else values + step / 2 * apply(generator, values)
             if landing is not None:
                 ahead = 0.0 if implicit else step / last_step / 2
@@ -32,4 +38,4 @@ def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> E
             matrix[1] += 1
             before, last_step = values, step
             values = backend.sweep(matrix, known, floor if claim.american else None)
-    return claim.today(grid.x, values[0], stencils(grid.x, np.zeros(1), 0)[0])
+    return claim.today(grid.x, values[0], stencils(grid.x, claim.spots, 0))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from pricing.arrays import Array
@@ -36,10 +37,13 @@ class PriceGrid:
             matrix[1] = -matrix[0] - matrix[2]
 
     def generator(self, period: Period, variances: Array) -> Array:
-        """Drift, diffusion and discounting; tridiagonal, (3, variances, nodes)."""
+        """Drift, diffusion and discounting; tridiagonal, (3, lines, nodes).
+
+        `variances` has a row for each line, with one entry or one for each node.
+        """
         rates = np.full(len(self.x), period.rate)
         rates[[0, -1]] = self.claim.edge_rates(period)
-        half = variances[:, None] / 2
+        half = variances / 2
         bands = np.array(
             [
                 half * (b - a) + period.drift * a
@@ -51,19 +55,27 @@ class PriceGrid:
 
     def at_expiry(self) -> Array:
         claim, x = self.claim, self.x
-        values = claim.exercise_value(x) * self._within(*claim.paid)
+        values = claim.paid_after(claim.last_drop, x) * self._within(*claim.paid)
+        slope = claim.slope - claim.constant * claim.last_drop.size * (claim.side < 0)
         # The node on a kink takes its cell's mean, which removes most of the error near the money.
         for side, strike in zip((1, -1), claim.paid, strict=True):
             node = int(np.abs(x - min(max(strike, x[0]), x[-1])).argmin())
             if 0 < node < len(x) - 1:
-                values[node] += (
-                    side * claim.slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
-                )
+                values[node] += side * slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
         return claim.with_edges(values, x)
 
     def at_end_of(self, period: Period, values: Array) -> Array:
+        claim, x, drop = self.claim, self.x, period.drop
+        if drop and period.end < claim.expiry:
+            lands = np.clip(drop.after(x), x[0], x[-1])
+            values = drop.kept(x) * CubicSpline(x, values, axis=-1)(lands)
+            values[..., 0] = claim.at_hit if claim.lower == claim.low else values[..., 0]
+            values[..., -1] = claim.at_hit if claim.upper == claim.high else values[..., -1]
+            if claim.american:
+                values = np.maximum(values, claim.exercise_value(x))
+            values = np.ascontiguousarray(values)
         if period.exercise:
-            return np.maximum(values, self.claim.exercise_value(self.x))
+            return np.maximum(values, claim.paid_after(drop, x))
         if period.lower == -math.inf and period.upper == math.inf:
             return values
         return (values - self.claim.at_hit) * self._within(

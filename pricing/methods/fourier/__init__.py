@@ -23,9 +23,10 @@ from pricing.methods.fourier.cosine import Cosine
 from pricing.methods.fourier.transform import Law, Terms
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import Run, refine
+from pricing.refinement import refine
 from pricing.schema.limits import MAX_FOURIER_NODES
 from pricing.schema.methods import Fourier
+from pricing.schemes import Run
 
 LADDER = tuple(1 << power for power in range(5, MAX_FOURIER_NODES.bit_length()))
 
@@ -85,4 +86,5 @@ class _Scheme:
             * (abs(terms.cash) + abs(terms.exponential))
             * (1 + abs(math.log(self.discount)))
         )
-        return Run(*(self.discount * x for x in (value, above.unseen + rounding, above.pending)))
+        discount = self.discount
+        return Run(discount * value, discount * (above.unseen + rounding), discount * above.pending)

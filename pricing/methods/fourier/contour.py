@@ -19,7 +19,7 @@ import numpy as np
 
 from pricing.arrays import EPSILON, Array, Complex
 from pricing.methods.fourier.transform import Law, Terms
-from pricing.refinement import Run
+from pricing.schemes import Run
 
 NEGLIGIBLE = -38.0  # as a logarithm
 HIGHEST = 1e19
@@ -112,5 +112,5 @@ class Contour:
             return run._replace(value=run.value + terms.exponential * (line.position < 1))
         cash = self.lines[0].integral(count, terms, asset=False)
         asset = self.lines[1].integral(count, terms, cash=False)
-        value, unseen, pending = (a + b for a, b in zip(cash, asset, strict=True))
+        value, unseen, pending = (a + b for a, b in zip(cash[:3], asset[:3], strict=True))
         return Run(value + terms.mean / 2, unseen, pending)

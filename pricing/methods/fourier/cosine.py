@@ -11,7 +11,7 @@ import numpy as np
 
 from pricing.arrays import EPSILON, Array
 from pricing.methods.fourier.transform import Law, Terms
-from pricing.refinement import Run
+from pricing.schemes import Run
 
 OUTSIDE = 1e-13  # the probability beyond each end of the interval
 LOWEST = -1e4

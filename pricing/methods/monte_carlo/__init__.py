@@ -28,7 +28,7 @@ from pricing.contracts import (
 from pricing.curves import piece_ends
 from pricing.dynamics import Asset, Correlated, Lognormal, Normal
 from pricing.fractional import Fractional
-from pricing.methods.monte_carlo import bermudan, journey, one_asset
+from pricing.methods.monte_carlo import bermudan, journey, note, one_asset
 from pricing.methods.monte_carlo.average import average
 from pricing.methods.monte_carlo.basket import basket
 from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, is_even
@@ -36,6 +36,7 @@ from pricing.methods.monte_carlo.run import Run
 from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.statistics import Summary
+from pricing.note import Note
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME
@@ -50,6 +51,10 @@ BIAS_SHARE = 0.25  # of the tolerance
 
 def obstacle(problem: Problem) -> str | None:
     contract, asset = problem.contract, problem.dynamics
+    if isinstance(contract, Note):
+        return note.obstacle(problem, contract)
+    if problem.dividends:
+        return "it takes cash dividends for notes only"
     if (early := bermudan.as_basket(problem)) and len(early[0].times) > bermudan.MOST_DATES:
         return f"it takes at most {bermudan.MOST_DATES} exercise dates"
     if isinstance(asset, Fractional):
@@ -104,6 +109,8 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
 def write_script(problem: Problem, steps: int) -> Script:
     contract, dynamics = problem.contract, problem.dynamics
     match contract, dynamics:
+        case Note(), _:
+            return note.script(problem, contract, steps)
         case _, Asset() if _takes_a_journey(problem):
             return journey.journey(problem, dynamics, steps)
         case European(), Lognormal():

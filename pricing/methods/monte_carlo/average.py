@@ -14,7 +14,7 @@ from pricing.fractional import Fractional
 from pricing.methods.analytic.european import black
 from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components, law_on
 from pricing.methods.monte_carlo.script import MOST_STEPS, Control, Script, Tails
-from pricing.methods.monte_carlo.simulation import AverageTerms
+from pricing.methods.monte_carlo.terms import AverageTerms
 from pricing.problem import Problem
 
 

@@ -10,7 +10,7 @@ from pricing.contracts import BasketOption
 from pricing.dynamics import Correlated
 from pricing.methods.analytic.european import black
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.simulation import BasketTerms
+from pricing.methods.monte_carlo.terms import BasketTerms
 from pricing.problem import Problem
 
 

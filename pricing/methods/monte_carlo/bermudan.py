@@ -20,7 +20,8 @@ from pricing.dynamics import Correlated, Lognormal
 from pricing.methods.monte_carlo import rule
 from pricing.methods.monte_carlo.run import Run
 from pricing.methods.monte_carlo.script import Control, Script, Tails
-from pricing.methods.monte_carlo.simulation import GROUPS, PolicyTerms
+from pricing.methods.monte_carlo.simulation import GROUPS
+from pricing.methods.monte_carlo.terms import PolicyTerms
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME

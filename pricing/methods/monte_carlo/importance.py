@@ -14,12 +14,7 @@ import numpy as np
 
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.script import Script, Tails
-from pricing.methods.monte_carlo.simulation import (
-    AverageTerms,
-    BarrierTerms,
-    BasketTerms,
-    TerminalTerms,
-)
+from pricing.methods.monte_carlo.terms import AverageTerms, BarrierTerms, BasketTerms, TerminalTerms
 
 NEAREST, FURTHEST = 2.0, 12.0  # deviations out of the money; more would overflow single precision
 MOST_SCATTER = 0.25  # past it the weights of a call on a sum have a heavy tail

@@ -1,4 +1,4 @@
-"""The script for lookbacks and step options, and for every contract under jumps or Heston.
+"""The script for lookbacks and step options, and for every contract under any other model.
 
 A path keeps one tally, by its `Watch`. A row is a step's `Strides` and then (lower, upper, weight):
 
@@ -32,14 +32,16 @@ from pricing.contracts import (
     Occupation,
     Payoff,
 )
-from pricing.curves import ZERO, piece_ends, trapezoid
+from pricing.curves import paired_steps, piece_ends, trapezoid
 from pricing.dynamics import Asset
+from pricing.methods.monte_carlo import smile
 from pricing.methods.monte_carlo.motion import MAX_JUMPS, longest_step, motion_of, strides
 from pricing.methods.monte_carlo.one_asset import NO_BARRIER
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.simulation import JourneyTerms, Payout
+from pricing.methods.monte_carlo.terms import JourneyTerms, Payout
 from pricing.problem import Problem
 from pricing.schema.limits import MAX_SIMULATED_STEPS
+from pricing.smile import Local
 
 _Columns = Callable[[Array], tuple[Array | float, Array | float, Array | float, float]]
 """Takes times to their lower levels, upper levels and weights, and the tally's start."""
@@ -69,30 +71,31 @@ def journey(problem: Problem, asset: Asset, steps: int) -> Script:
     motion, dates = motion_of(asset, expiry), getattr(contract, "times", np.empty(0))
     continuous = dates is None or isinstance(contract, ContinuousBarrier | Occupation)
     bridged_exactly = isinstance(contract, Extreme) and not motion.jumps
-    coupled = bool(motion.stochastic or (continuous and not bridged_exactly))
-    curves = [asset.carry, getattr(asset, "variance", ZERO)] * continuous
+    local = asset if isinstance(asset, Local) else None
+    coupled = bool(motion.stochastic or local or (continuous and not bridged_exactly))
+    curves = [asset.carry, asset.pieces] * bool(continuous or local)
     times = np.union1d(piece_ends(curves, expiry), [] if dates is None else dates)
     if coupled:
-        longest = min(2 * expiry / max(steps, 2), _longest_pair(problem, asset))
-        knots = np.cumsum(2 * np.ceil(np.diff(times, prepend=0.0) / longest * (1 - 1e-9)))
-        times = np.interp(np.arange(1, knots[-1] + 1), np.append(0, knots), np.append(0.0, times))
+        times = paired_steps(times, min(2 * expiry / max(steps, 2), _longest_pair(problem, asset)))
 
     shift = -asset.carry.total(expiry)
     terms = JourneyTerms(motion, Payout(1, 0, 0, 0), Watch.DATED, 0, len(times), shift)
     terms, columns, unit, risks = _contract(problem, asset, terms)
-    rows, starts = [], []
+    rows, starts, spread = [], [], tails.deviation(asset, expiry)
+    nodes = smile.table_nodes(len(times), steps) if local else 0
     for level in [times, times[1::2]][: 1 + coupled]:
         lower, upper, weights, start = columns(level)
         own = np.broadcast_arrays(
             np.maximum(lower, -NO_BARRIER), np.minimum(upper, NO_BARRIER), weights, level
         )
         rows.append(np.column_stack((*strides(asset, level), *own[:3])))
+        if local:
+            table = smile.tables(local, level, nodes, spread, coarse=level is not times)
+            rows[-1] = np.hstack((rows[-1], table * np.diff(level, prepend=0.0)[:, None]))
         starts.append(start)
     factors = 1 + motion.stochastic + (terms.watch == Watch.BRIDGED_PEAK)
-    deviations, moments = (
-        np.array([tails.deviation(asset, expiry)]),
-        tails.upper_moments(asset, expiry),
-    )
+    terms = terms._replace(nodes=nodes, spread=spread)
+    deviations, moments = np.array([spread]), tails.upper_moments(asset, expiry)
     return Script(
         "Journey",
         terms._replace(factors=factors, start=starts[0], coarse_start=starts[-1]),

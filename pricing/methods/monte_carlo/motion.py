@@ -12,7 +12,7 @@ from pricing.arrays import Array
 from pricing.curves import ZERO
 from pricing.dynamics import Asset
 from pricing.jumps import NO_JUMPS, ExponentialJumps, NormalJumps
-from pricing.methods.monte_carlo.simulation import Motion
+from pricing.methods.monte_carlo.terms import Motion
 from pricing.stochastic_volatility import StochasticVolatility
 
 MAX_JUMPS = 128

@@ -17,7 +17,7 @@ from pricing.methods.analytic.barrier import EMPTY_CORRIDOR
 from pricing.methods.analytic.european import black
 from pricing.methods.monte_carlo.fractional import law_on
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.simulation import BarrierTerms, Payout, TerminalTerms
+from pricing.methods.monte_carlo.terms import BarrierTerms, Payout, TerminalTerms
 from pricing.problem import Problem
 
 NO_BARRIER = 1e6  # in log price, further than any path goes

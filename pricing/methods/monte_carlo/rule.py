@@ -25,7 +25,7 @@ from pricing.arrays import Array, DeviceArray
 from pricing.backend import Backend, Deadline
 from pricing.contracts import BasketOption
 from pricing.dynamics import Correlated
-from pricing.methods.monte_carlo.simulation import PolicyTerms
+from pricing.methods.monte_carlo.terms import PolicyTerms
 from pricing.problem import Problem
 
 FEATURES = 4

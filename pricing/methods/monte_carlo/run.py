@@ -11,14 +11,9 @@ from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, Work
 from pricing.methods.monte_carlo.importance import aimed
 from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
 from pricing.methods.monte_carlo.script import Script
-from pricing.methods.monte_carlo.simulation import (
-    GROUPS,
-    MOMENTS,
-    SHAPED_DRAWS,
-    JourneyTerms,
-    Simulation,
-)
+from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
 from pricing.methods.monte_carlo.statistics import Summary, summarise
+from pricing.methods.monte_carlo.terms import JourneyTerms
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Device
 
@@ -55,7 +50,7 @@ def simulation_of(script: Script, settings: MonteCarlo) -> Simulation:
     walk, importance = stepwise_walk(script.variances), np.arange(float(dates))
     if script.shaping:
         walk[:, 2], importance = 1.0, script.shaping.importance
-    elif sobol and script.product != "Basket":
+    elif sobol and script.product not in ("Basket", "Note", "LocalNote"):
         walk, ranks = bridge_walk(script.variances)
         importance = ranks.astype(float)
     if isinstance(script.terms, JourneyTerms):

@@ -10,7 +10,8 @@ from scipy.special import ndtr, ndtri
 from pricing.arrays import Array
 from pricing.contracts import Payoff
 from pricing.methods.monte_carlo.fractional import Shaping
-from pricing.methods.monte_carlo.simulation import Payout, Product, Terms
+from pricing.methods.monte_carlo.simulation import Product
+from pricing.methods.monte_carlo.terms import Payout, Terms
 from pricing.schema.limits import MAX_SIMULATED_STEPS
 
 MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)

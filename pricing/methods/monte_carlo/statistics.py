@@ -34,6 +34,10 @@ class Summary:
     rounding: float
     beta: float
     """The control's coefficient."""
+    hidden: float
+    """The part of `sampling` that is for rare outcomes."""
+    groups: Array
+    """Each group's own price and doubt; shape (2, GROUPS)."""
 
     @property
     def shrinking(self) -> float:
@@ -92,6 +96,9 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
         noise,
         rounding=_rounding(script, price, beta, single=settings.precision == "single"),
         beta=beta,
+        hidden=hidden,
+        groups=unit * np.array([groups.y - beta * groups.c, groups.d]) / _counts(paths)
+        + [[beta * control.mean], [0.0]],
     )
 
 
@@ -99,10 +106,13 @@ def _deviation(square: float, mean: float, size: float) -> float:
     return math.sqrt(max(square - mean * mean, 0.0) + 16 * EPSILON * size)
 
 
+def _counts(paths: int) -> Array:
+    return np.asarray((paths - np.arange(float(GROUPS)) + GROUPS - 1) // GROUPS)
+
+
 def _between_groups(sums: Array, paths: int) -> float:
     """The standard error of the mean, from the spread of the independent scrambles."""
-    counts = (paths - np.arange(GROUPS) + GROUPS - 1) // GROUPS
-    residuals = sums - counts * (sums.sum() / paths)
+    residuals = sums - _counts(paths) * (sums.sum() / paths)
     return math.sqrt(GROUPS / (GROUPS - 1) * (residuals @ residuals)) / paths
 
 

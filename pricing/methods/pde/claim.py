@@ -7,12 +7,11 @@ or else so far out that the value there hardly matters; it is then only discount
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import roots_laguerre
 
-from pricing import tails
 from pricing.arrays import Array
 from pricing.contracts import (
     American,
@@ -26,11 +25,12 @@ from pricing.curves import ZERO, Curve, piece_ends
 from pricing.dynamics import Asset
 from pricing.jumps import NO_JUMPS, NormalJumps
 from pricing.methods.numeraire import SHARES, paid_span, rebate_parts, tilt_for
+from pricing.methods.pde.domain import BEYOND, domain_of, finest_of
+from pricing.methods.pde.drop import Drop
 from pricing.outcome import Estimate
 from pricing.problem import Problem
 from pricing.stochastic_volatility import StochasticVolatility
 
-BEYOND = 1e-10  # the chance of mattering that is left outside each end of the domain
 LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
 
 
@@ -47,6 +47,9 @@ class Period:
     exercise: bool
     lower: float
     upper: float
+    """Both as they are before the drop."""
+    end: float
+    drop: Drop
 
 
 class Claim:
@@ -73,7 +76,10 @@ class Claim:
         elif barred and isinstance(contract, DiscreteBarrier):
             dates = contract.times
             lower, upper = asset.log_ratios(contract.lower), asset.log_ratios(contract.upper)
-        if tilt_for(payoff) == SHARES:
+        self.side = side = tilt_for(payoff)
+        self.spots = side * problem.readings[:, 0]
+        """Where the price is wanted."""
+        if side == SHARES:
             asset, rate = asset.mirrored(), rate - asset.carry
             self.constant, self.slope, self.paid = (
                 self.slope,
@@ -88,17 +94,21 @@ class Claim:
 
         exercises = contract.times if isinstance(contract, Bermudan) else np.empty(0)
         self.exercise_now = self.american or 0 in exercises
-        self.periods = self._periods(rate, exercises, dates, lower, upper)
+        self.periods = self._periods(problem, rate, exercises, dates, lower, upper)
+        self.last_drop = drop = self.periods[-1].drop
+        self.paid = drop.before(self.paid[0]), drop.before(self.paid[1])
         strike = [end for end in self.paid if math.isfinite(end)]
-        self.levels = [
-            *strike,
-            *np.unique(np.append(lower, upper)[np.isfinite(np.append(lower, upper))]).tolist(),
-        ]
+        levels = {level for period in self.periods for level in (period.lower, period.upper)}
+        self.levels = [*strike, *sorted(filter(math.isfinite, levels))]
         """Where the value has a kink or a jump."""
         growth = max(0.0, -sum(min(period.rate, 0.0) * period.length for period in self.periods))
         self.bound = max(abs(self.constant), at_hit) * math.exp(growth)
-        self._find_domain()
-        self.finest = self._finest(np.union1d(np.append(dates, exercises), (0.0, self.expiry)))
+        self.bound *= math.exp(max(-self.spots.min(), 0.0)) if side == SHARES else 1.0
+        self.low, self.high, self.centre, self.spread = domain_of(self)
+        drops = [period.end for period in self.periods if period.drop]
+        self.finest = finest_of(
+            self, np.unique(np.hstack((0.0, dates, exercises, drops, self.expiry)))
+        )
 
     @property
     def truncation(self) -> float:
@@ -118,10 +128,14 @@ class Claim:
     def exercise_value(self, x: Array) -> Array:
         return self.constant + self.slope * np.exp(x)
 
+    def paid_after(self, drop: Drop, x: Array) -> Array:
+        """The exercise value, when a dividend comes first."""
+        return drop.kept(x) * self.exercise_value(drop.after(x))
+
     def with_edges(self, values: Array, x: Array) -> Array:
         """The values at expiry, with their exact ones at the ends of the domain."""
         for end, barrier in ((0, self.lower), (-1, self.upper)):
-            paid = self.exercise_value(x[end]) * (self.paid[0] < x[end] < self.paid[1])
+            paid = self.paid_after(self.last_drop, x[end]) * (self.paid[0] < x[end] < self.paid[1])
             values[..., end] = self.at_hit if barrier in (self.low, self.high) else paid
         return values
 
@@ -129,20 +143,22 @@ class Claim:
         """The discounting at either end of the domain; none at a barrier."""
         return period.rate * (self.lower < self.low), period.rate * (self.upper > self.high)
 
-    def today(self, x: Array, values: Array, at_spot: Array) -> Estimate:
-        """The price from the values on the nodes, with the doubt of a free boundary close by.
+    def today(self, x: Array, values: Array, at_spots: Array) -> list[Estimate]:
+        """The prices from the values on the nodes, with the doubt of a free boundary close by.
 
-        Levels cannot show that doubt: while the spot lies in an exercised cell, they all agree.
+        Levels cannot show that doubt: while a spot lies in an exercised cell, they all agree.
         """
-        value, doubt = float(at_spot @ values), 0.0
+        prices, doubts = at_spots @ values, np.zeros(len(self.spots))
         if self.american:
-            node = int(np.searchsorted(x, 0.0))
-            excess = (values - self.exercise_value(x))[max(node - 3, 0) : node + 3]
-            if excess.min() < excess.max() / 100:
-                doubt = float(np.abs(np.diff(excess, 2)).max()) / 4
+            excesses = values - self.exercise_value(x)
+            for i, node in enumerate(np.searchsorted(x, self.spots)):
+                excess = excesses[max(node - 3, 0) : node + 3]
+                if excess.min() < excess.max() / 100:
+                    doubts[i] = np.abs(np.diff(excess, 2)).max() / 4
         if self.exercise_now:
-            value = max(value, self.constant + self.slope)
-        return Estimate(self.sign * value, doubt)
+            prices = np.maximum(prices, self.exercise_value(self.spots))
+        units = np.exp(-self.spots) if self.side == SHARES else 1.0
+        return list(map(Estimate, (self.sign * units * prices).tolist(), (units * doubts).tolist()))
 
     def jump_mixture(self, variance_nodes: int) -> list[tuple[float, float, float]]:
         """Each part's probability, rise in variance, and mean jump in x; by Gauss-Laguerre."""
@@ -170,12 +186,21 @@ class Claim:
         return list(zip(self.periods, counts, strict=True))[::-1]
 
     def _periods(
-        self, rate: Curve, exercises: Array, dates: Array, lower: Array, upper: Array
+        self,
+        problem: Problem,
+        rate: Curve,
+        exercises: Array,
+        dates: Array,
+        lower: Array,
+        upper: Array,
     ) -> list[Period]:
         curves = (rate, self.asset.carry, getattr(self.asset, "variance", ZERO))
-        ends = np.union1d(
-            piece_ends(curves, self.expiry), np.append(dates, exercises[exercises > 0])
-        )
+        paid, dividends = problem.dividends.times if problem.dividends else (), problem.dividends
+        changes = piece_ends([*curves, self.asset.pieces], self.expiry)
+        ends = np.unique(np.hstack((changes, dates, exercises[exercises > 0], paid)))
+        sizes = dividends.on(ends)[:, 0] / problem.spots[0] if dividends else np.zeros(len(ends))
+        sizes[-1] *= not (self.american and self.side == SHARES)  # a call is exercised before it
+        drops = [Drop(size, self.side) for size in sizes.tolist()]
         lengths = np.diff(ends, prepend=0.0)
         rates, carries, variances = (curve.rates_before(ends) for curve in curves)
         lows, highs, index = (
@@ -186,44 +211,15 @@ class Claim:
         np.maximum.at(lows, index, lower)
         np.minimum.at(highs, index, upper)
         early = np.isin(ends, exercises) & (ends < self.expiry)
-        columns = (lengths, rates, carries + self.asset.drift(1.0), variances, early, lows, highs)
-        return [Period(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-
-    def _find_domain(self) -> None:
-        asset, expiry = self.asset, self.expiry
-        carries = np.append(0.0, asset.carry.totals(piece_ends([asset.carry], expiry)))
-        down, up = tails.reach(asset, expiry, BEYOND)
-        # However fat the lower tail, a path comes back from a distance d with the chance exp(-d).
-        features = [0.0, *self.levels, *[self.upper] * math.isfinite(self.upper)]
-        no_return = min(features) + math.log(BEYOND) - np.ptp(carries)
-        self.low = max(self.lower, float(down + carries.min()), float(no_return))
-        self.high = min(self.upper, float(up + carries.max()))
-
-        inside = [0.0, *(x for x in self.levels if self.low < x < self.high)]
-        self.deviation = tails.deviation(asset, expiry)
-        near = np.clip(
-            inside, -3 * self.deviation + carries.min(), 3 * self.deviation + carries.max()
-        )
-        self.centre = float(near.min() + near.max()) / 2
-        self.spread = self.deviation + float(np.ptp(near) + np.ptp(carries)) / 2
-        """Nodes gather within this distance of the centre."""
-
-    def _finest(self, events: Array) -> float:
-        """The narrowest feature: one period's deviation, the layer that drift holds against
-        diffusion, or the peak that is left by the paths on which the variance falls to 0."""
-        model, peak = self.stochastic, 1.0
-        if model:
-            average = (
-                tails.deviation(replace(model, jumps=NO_JUMPS), self.expiry) ** 2 / self.expiry
+        if drops[-1]:  # the payoff is not 0 at a continuous barrier, which this drop can cross
+            (lows if self.side > 0 else highs)[-1:] = np.clip(
+                (lows if self.side > 0 else highs)[-1], self.lower, self.upper
             )
-            variances = average * np.diff(events)
-            if model.xi:
-                peak = min(peak, (model.v0 + model.inflow * self.expiry) / model.xi) / self.slant
-        else:
-            variances = getattr(self.asset, "variance", ZERO).increments(events[1:])
-        total = float(variances.sum())
-        drift = sum(abs(period.drift) * period.length for period in self.periods) + total / 2
-        return min(math.sqrt(max(variances.min(), 0.0)), total / drift if drift else 1.0, peak)
+        for i in np.flatnonzero(sizes):
+            lows[i], highs[i] = drops[i].before(lows[i]), drops[i].before(highs[i])
+        drifts = carries + self.asset.drift(1.0)
+        columns = (lengths, rates, drifts, variances, early, lows, highs, ends)
+        return list(map(Period, *(column.tolist() for column in columns), drops))
 
 
 def claims(problem: Problem) -> list[Claim]:

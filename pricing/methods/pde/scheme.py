@@ -13,12 +13,14 @@ from pricing.arrays import EPSILON, Array
 from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
 from pricing.errors import refusal
-from pricing.methods.pde.claim import BEYOND, Claim, claims
-from pricing.outcome import NOTHING, Estimate, Outcome
+from pricing.methods.pde.claim import Claim, claims
+from pricing.methods.pde.domain import BEYOND
+from pricing.outcome import Estimate, Outcome
 from pricing.problem import Problem
-from pricing.refinement import Run, refine
+from pricing.refinement import refine
 from pricing.schema.limits import MAX_TIME_STEPS
 from pricing.schema.methods import FiniteDifference, Pseudospectral
+from pricing.schemes import Reading, Run, Scheme
 from pricing.stochastic_volatility import StochasticVolatility
 
 LEAST_LEVELS = 4  # kinks and free boundaries fall between nodes, so errors oscillate
@@ -82,7 +84,7 @@ def variance_terms(
 
 @dataclass(frozen=True, slots=True)
 class Solver:
-    value: Callable[[Claim, Sizes, Backend, Deadline], Estimate]
+    value: Callable[[Claim, Sizes, Backend, Deadline], list[Estimate]]
     work: Callable[[Claim, Sizes], Work]
     order: Callable[[Claim], float]
     ladder: Callable[[Claim], Sequence[int]]
@@ -106,6 +108,10 @@ class Solver:
                 "the gaps between dates"
             )
         return None
+
+    def schemes(self, problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
+        scheme = _Scheme(self, claims(problem))
+        return Reading.all_of(scheme, scheme.profile, len(problem.readings))
 
     def solve(
         self,
@@ -146,7 +152,7 @@ class _Scheme:
     claims: list[Claim]
     given: dict[str, int] | None = None
     pinned: int | None = None
-    known: dict[Sizes, Estimate] = field(default_factory=dict)
+    known: dict[Sizes, Array] = field(default_factory=dict)
     least_levels = LEAST_LEVELS
 
     def usual(self, nodes: int) -> dict[str, int]:
@@ -184,23 +190,27 @@ class _Scheme:
         return min(map(self.solver.order, self.claims))
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
-        def value(sizes: Sizes) -> Estimate:
+        return self.profile(resolution, backend, deadline)[0]
+
+    def profile(self, resolution: int, backend: Backend, deadline: Deadline) -> list[Run]:
+        def value(sizes: Sizes) -> Array:
+            """The prices, and their doubts."""
             if sizes not in self.known:
-                parts = (self.solver.value(c, sizes, backend, deadline) for c in self.claims)
-                self.known[sizes] = sum(parts, NOTHING)
+                parts = [self.solver.value(c, sizes, backend, deadline) for c in self.claims]
+                self.known[sizes] = np.sum([[(e.value, e.error) for e in p] for p in parts], 0).T
             return self.known[sizes]
 
         sizes, ladder = self.sizes(resolution), self.ladder()
-        price = value(sizes)
-        pending = price.error
+        (prices, pending), probes = value(sizes), np.zeros((2, len(self.claims[0].spots)))
         if not self.given and resolution in ladder[LEAST_LEVELS - 1 :]:
             # The axes' errors can cancel in the changes between levels. So on the level before,
             # the steps and the variance nodes are also coarsened one at a time.
             usual = self.sizes(ladder[ladder.index(resolution) - 1])
             hasty = usual._replace(steps=usual.steps // 2)
             coarse = hasty._replace(variance_nodes=math.ceil(0.75 * usual.variance_nodes))
-            pending += abs(value(usual).value - value(hasty).value) / 4
-            pending += abs(value(hasty).value - value(coarse).value) / 2
+            probes[0] = (value(usual) - value(hasty))[0] / 4
+            probes[1] = (value(hasty) - value(coarse))[0] / 2
         rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
         unseen = sum(claim.truncation + rounding * claim.bound for claim in self.claims)
-        return Run(price.value, unseen, pending)
+        rows = np.array([prices, pending, *probes]).T.tolist()
+        return [Run(price, unseen, doubt, tuple(rest)) for price, doubt, *rest in rows]

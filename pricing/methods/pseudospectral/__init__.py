@@ -31,7 +31,7 @@ POWERS = np.linalg.solve(
 ).tolist()
 
 
-def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> Estimate:
+def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> list[Estimate]:
     xp, grid = backend.xp, Collocation(claim, sizes)
     values = xp.asarray(grid.at_expiry())
     floor = xp.asarray(np.tile(claim.exercise_value(grid.x.points), grid.rows))

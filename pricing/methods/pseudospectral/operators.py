@@ -95,11 +95,11 @@ class Collocation:
         series[0, 0] = series[-1, -1] = 1.0  # nothing would smooth a ripple at the ends away
         return self.x.to(points).T, self.claim.exercise_value(points), series.T
 
-    def today(self, values: Array) -> Estimate:
+    def today(self, values: Array) -> list[Estimate]:
         model = self.claim.stochastic
         along_v = self.v.to(np.array(model.v0)) if model and self.v else np.ones(1)
         line = along_v @ values.reshape(self.rows, -1)
-        return self.claim.today(self.x.points, line, self.x.to(np.array(0.0)))
+        return self.claim.today(self.x.points, line, self.x.to(self.claim.spots))
 
     def _jump_terms(self) -> list[tuple[Array, Array]]:
         return [

@@ -1,0 +1,49 @@
+// `Lanes` that hold any paths at all. Few of a note's paths need their daily dates, and a vector
+// would wait for each of them, so those are gathered into vectors of their own.
+
+struct ScatteredPaths {
+    Pack<uint32_t> point, group;
+};
+
+template <class T> struct Scattered : Lanes<T> {
+    using Word = Pack<uint32_t>;
+    using Where = ScatteredPaths;
+
+    static Word groups(const Word& group) { return group; }
+
+    static Word load(const uint32_t* words, const Word& group) {
+        uint32_t each[LANES];
+        std::memcpy(each, &group, sizeof each);
+        for (uint32_t& word : each) word = words[word];
+        return Lanes<T>::load(each);
+    }
+};
+
+template <class L> inline Pack<uint32_t> unscrambled(const SobolDimension& dimension, const Pack<uint32_t>& point) {
+    const Pack<uint32_t> none(0u);
+    Pack<uint32_t> plain = none;
+    for (uint32_t bit = 0; bit < 32; ++bit)
+        plain = plain ^ ((none - ((point >> bit) & 1u)) & dimension.directions[bit]);
+    return plain;
+}
+
+template <template <class> class Sampler, class S> class Waiting {
+    uint32_t points[LANES] = {}, groups[LANES] = {};
+    int count = 0;
+
+  public:
+    void add(const Job<S>& job, uint32_t point, uint32_t group, double* sums) {
+        points[count] = point, groups[count] = group;
+        if (++count == LANES) finish(job, sums);
+    }
+
+    APART void finish(const Job<S>& job, double* sums) {
+        if (!count) return;
+        const ScatteredPaths paths = {Lanes<S>::load(points), Lanes<S>::load(groups)};
+        const auto sample = averaged_sample<Note<Sampler<Scattered<S>>>>(job, paths);
+        S paid[LANES];
+        std::memcpy(paid, &sample.payoff, sizeof paid);
+        for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, paid[k], 0, 0);
+        count = 0;
+    }
+};

@@ -1,0 +1,71 @@
+"""Cash dividends on a line: the value before one is the value after it, at the lower price.
+
+A price that is wiped out lies at minus infinity. So the domain goes down to where the rest no
+longer matters, and the kink at the price that equals the dividend is bounded apart.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from pricing.arrays import Array, DeviceArray
+from pricing.backend import Backend
+from pricing.methods.convolution.kernels import Gaussian, Kernel
+from pricing.methods.convolution.scheme import Axis, exit_probability
+from pricing.problem import Problem
+
+SQUEEZE = 8.0  # the most that the grid is made finer for features that a drop compresses
+
+
+class Drops:
+    def __init__(self, problem: Problem, kernel: Kernel, times: Array, least_level: float) -> None:
+        """`least_level` is the log of the lowest price over the spot at which the payoff turns."""
+        self.kernel, self.clock = kernel, kernel.clock.totals(times)
+        amounts = problem.dividends.on(times)[:, 0] if problem.dividends else np.zeros(len(times))
+        self.sizes = amounts * np.exp(-kernel.offsets(times)) / problem.spots[0]
+        """On each date, in units of exp(x)."""
+        self.spent = np.cumsum(self.sizes * (np.diff(times, prepend=0.0) > 0))
+        self.start = float(problem.readings.min())
+        self.level = min(least_level - float(kernel.offsets(times).max()), self.start)
+
+    def __bool__(self) -> bool:
+        return bool(self.spent[-1])
+
+    @property
+    def squeeze(self) -> float:
+        return min(1 + float(self.sizes.max()) * math.exp(-self.level), SQUEEZE)
+
+    def before(self, levels: Array) -> Array:
+        """Where the paths are that each date's drop takes to these positions."""
+        moved = (self.sizes > 0) & np.isfinite(levels)
+        return np.where(moved, np.logaddexp(levels, np.log(self.sizes + 1e-300)), levels)
+
+    def floor(self, width: float) -> float:
+        """From here a price is as good as none."""
+        return self.level + max(math.log(exit_probability(width) + 1e-300), -40.0)
+
+    def lowest(self, down: float, width: float) -> float:
+        """Where a path can be that would stay above `down` without the drops."""
+        left = math.exp(max(down, -700.0)) - float(self.spent[-1])
+        ruined = self.floor(width) + down - self.start
+        return max(math.log(left), ruined) if left > 0 else min(ruined, down)
+
+    def after(
+        self, date: int, axis: Axis, nodes: int, width: float, backend: Backend
+    ) -> DeviceArray:
+        """Where each node lands."""
+        xp, least = backend.xp, math.exp(self.floor(width))
+        left = axis.growth(1, nodes, backend) - float(self.sizes[date])
+        return xp.minimum(xp.log(xp.maximum(left, least)), axis.points(nodes, backend))
+
+    def doubt(self, spacing: float) -> float:
+        """The trapezoid rule's error at each kink, as a share of the largest value."""
+        paid = self.sizes > 0
+        deviations = np.array([*map(self.kernel.deviation, self.clock[paid].tolist())])
+        z = np.minimum((np.log(self.spent[paid]) - self.start) / deviations, 0.0)
+        chances = 2 * ndtr(z) * (1 - z) if isinstance(self.kernel, Gaussian) else 1.0
+        kinks = np.minimum(self.sizes[paid] * math.exp(-self.level) * spacing / 12, 1.0)
+        return float((spacing * kinks * chances / deviations).sum())

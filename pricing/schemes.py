@@ -1,0 +1,70 @@
+"""What the refinement driver asks of a deterministic method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from pricing.backend import Backend, Deadline, Work
+
+
+class Run(NamedTuple):
+    value: float
+    unseen: float
+    """The part of the error that refinement neither shows nor lessens."""
+    pending: float = 0.0
+    """A part that it does not show, but does lessen."""
+    probes: tuple[float, ...] = ()
+    """More such parts, each with a sign, so that they can cancel in a difference of prices."""
+
+
+class Scheme(Protocol):
+    @property
+    def least_levels(self) -> int:
+        """Three or four: two can agree by luck, and so can three when the error oscillates."""
+
+    def ladder(self) -> Sequence[int]:
+        """Resolutions to refine through, each a like multiple of the one before."""
+
+    def work(self, resolution: int) -> Work: ...
+
+    def order(self, resolution: int) -> float:
+        """The order of convergence that can be relied on from here up; 0 if none."""
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One of several prices that the same runs give."""
+
+    whole: Scheme
+    profile: Callable[[int, Backend, Deadline], Sequence[Run]]
+    index: int
+    known: dict[int, Sequence[Run]]
+
+    @classmethod
+    def all_of(
+        cls, whole: Scheme, profile: Callable[[int, Backend, Deadline], Sequence[Run]], count: int
+    ) -> list[Scheme]:
+        known: dict[int, Sequence[Run]] = {}
+        return [cls(whole, profile, index, known) for index in range(count)]
+
+    @property
+    def least_levels(self) -> int:
+        return self.whole.least_levels
+
+    def ladder(self) -> Sequence[int]:
+        return self.whole.ladder()
+
+    def work(self, resolution: int) -> Work:
+        return self.whole.work(resolution)
+
+    def order(self, resolution: int) -> float:
+        return self.whole.order(resolution)
+
+    def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
+        if resolution not in self.known:
+            self.known[resolution] = self.profile(resolution, backend, deadline)
+        return self.known[resolution][self.index]

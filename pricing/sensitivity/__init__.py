@@ -1,0 +1,127 @@
+"""Greeks, each with its own true error.
+
+Without a closed form, a Greek is the derivative of a polynomial through shifted prices. Its error:
+
+- The polynomial's truncation: bounded from its two highest coefficients; see `stencils`.
+- The prices' own errors, which mostly cancel on like grids or the same paths; see `sources`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing.arrays import EPSILON
+from pricing.backend import Dispatcher, OutOfTime, TooLarge
+from pricing.outcome import NOTHING, Estimate
+from pricing.schema.result import Greek
+from pricing.sensitivity.closed_form import closed_forms
+from pricing.sensitivity.definitions import Entry, entries
+from pricing.sensitivity.lines import Line, Lines, NoRoomError
+from pricing.sensitivity.sources import Source, source_for
+from pricing.sensitivity.stencils import LAST_STAGE, stencil
+from pricing.solver import Job
+
+FINEST, COARSEST = 1e-6, 1e-2  # of the accuracy aimed at, relative to the Greek
+CLOSED_FORM_TOLERANCE = 1e-9  # of the scale
+
+
+def greeks(job: Job, devices: Dispatcher) -> tuple[dict[str, Greek], list[str]]:
+    """Those that could be had, and warnings."""
+    names: list[str] = list(dict.fromkeys(job.request.greeks or ()))
+    if known := closed_forms(job.request, job.problem):
+        return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, []
+    work, plans, warnings = _Work(job, devices), {}, []
+    try:
+        for name in names:
+            try:
+                plans[name] = [work.parts(entry) for entry in entries(name, work.assets).flat]
+            except NoRoomError as reason:
+                warnings.append(f"{name} is left out: {reason}")
+        warnings += work.run()
+    except OutOfTime:
+        warnings.append("the time limit ran out on the Greeks; raise time_limit for finer ones")
+    found = {}
+    for name, plan in plans.items():
+        sums = [sum((task.best * weight for task, weight in parts), NOTHING) for parts in plan]
+        table = np.array([(estimate.value + 0.0, estimate.error) for estimate in sums]).T
+        if np.isfinite(table).all():
+            value, error = table.reshape(2, *entries(name, work.assets).shape).tolist()
+            found[name] = Greek(value=value, error=error)
+    said = {warning.partition(" ")[0] for warning in warnings}
+    if missing := [name for name in names if name not in found and name not in said]:
+        warnings.append(f"left out, as no error bound was reached: {', '.join(missing)}")
+    return found, warnings
+
+
+@dataclass(slots=True)
+class _Derivative:
+    """Along one line, in units of its step."""
+
+    line: Line
+    order: int
+    stage: int = 0
+    effort: int = 0
+    best: Estimate = Estimate(math.nan, math.inf)  # noqa: RUF009 - it is frozen
+
+    def improve(self, source: Source, relative: float, floor: float) -> bool:
+        """Takes one more measurement, and tells whether another is called for."""
+        rule = stencil(self.line.central, self.stage, self.order, self.line.rough)
+        measured = source.measure(self.line.shifts(rule.nodes), rule.weights, self.effort)
+        values, truncation = measured.values, rule.truncation(measured.values)
+        noise = measured.error + 8 * EPSILON * float(np.abs(rule.weights) @ np.abs(values))
+        found, best = Estimate(float(rule.weights @ values), truncation + noise), self.best
+        if (
+            not found.error >= best.error
+            or abs(found.value - best.value) > found.error + best.error
+        ):
+            self.best = found
+        if self.best.error <= max(relative * abs(self.best.value), floor):
+            return False
+        if truncation > noise and self.stage < LAST_STAGE:
+            self.stage += 1
+            return True
+        self.effort += 1
+        return measured.improvable
+
+
+class _Work:
+    def __init__(self, job: Job, devices: Dispatcher) -> None:
+        self.job, self.devices, self.lines = job, devices, Lines(job)
+        self.assets = len(job.problem.assets)
+        self.tasks: dict[tuple[Line, int], _Derivative] = {}
+
+    def parts(self, entry: Entry) -> Sequence[tuple[_Derivative, float]]:
+        """A mixed derivative is the second along a diagonal, less those along its two sides."""
+        self.devices.deadline.check()
+        if not entry.factors:
+            return []
+        first, last = (self.lines.along(entry.factors[k]) for k in (0, -1))
+        if first == last:
+            order = len(entry.factors)
+            return [(self._task(first, order), first.length**-order)]
+        diagonal, weight = first.joined(last), 0.5 / (first.length * last.length)
+        sides = [(self._task(line, 2), -weight) for line in (first, last)]
+        return [(self._task(diagonal, 2), weight), *sides]
+
+    def run(self) -> list[str]:
+        """In rounds, so that every Greek has a value before any is made finer."""
+        job, tasks, scale = self.job, list(self.tasks.values()), self.job.problem.scale
+        tolerance = job.tolerance
+        if job.closed_form:
+            tolerance = min(tolerance, CLOSED_FORM_TOLERANCE * scale)
+        relative = min(max(100 * tolerance / scale, FINEST), COARSEST)
+        source = source_for(job, tolerance, {task.line for task in tasks}, self.devices)
+        try:
+            while tasks:
+                tasks = [task for task in tasks if task.improve(source, relative, tolerance / 10)]
+        except TooLarge:
+            return ["finer Greeks would pass the memory limit"]
+        name = source.job.method.name
+        return [f"the Greeks are from {name}"] * (name != job.method.name)
+
+    def _task(self, line: Line, order: int) -> _Derivative:
+        return self.tasks.setdefault((line, order), _Derivative(line, order))

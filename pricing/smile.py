@@ -1,0 +1,109 @@
+"""Local volatility: a smooth implied surface, and Dupire's variance from it.
+
+At each strike implied²·time is linear between the surface's times, so each piece of time has a
+forward variance that depends on the strike alone. That is a natural cubic spline in the log strike,
+which levels off beyond the outer strikes.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from pricing.arrays import Array, Complex
+from pricing.curves import ZERO, Curve
+from pricing.dynamics import Asset
+
+DEEPEST_FALL = 0.8  # the share of a forward variance that a falling wing may lose
+
+
+class Smiles:
+    def __init__(self, strikes: Array, variances: Array, breaks: Array, wing: float) -> None:
+        """`variances` is (pieces, strikes). A wing levels off over `wing` in the log strike."""
+        self.logs, self.breaks = np.log(strikes), breaks
+        self.spline = CubicSpline(self.logs, variances, axis=1, bc_type="natural")
+        levels, slopes = self.spline(self.logs[[0, -1]]), self.spline(self.logs[[0, -1]], 1)
+        self.wings = np.clip(
+            DEEPEST_FALL * levels / np.maximum(slopes * [1, -1], 1e-30), 1e-9, wing
+        )
+
+    def shapes(self, logs: Array) -> Array:
+        """Forward variances and their two derivatives in the log strike; (3, pieces, strikes)."""
+        inside = np.clip(logs, self.logs[0], self.logs[-1])
+        level, slope, bend = (self.spline(inside, order) for order in range(3))
+        wing = self.wings[:, (logs > inside).astype(int)]
+        turn = np.tanh((logs - inside) / wing)
+        left = 1 - turn * turn
+        return np.array(
+            [level + slope * wing * turn, slope * left, bend - 2 * slope * turn * left / wing]
+        )
+
+    def spent(self, time: float) -> Array:
+        """The years of each piece up to `time`."""
+        return np.diff(np.minimum(np.concatenate(([0.0], self.breaks, [math.inf])), time))
+
+    @cached_property
+    def probes(self) -> Array:
+        """Log strikes that miss no feature."""
+        between = np.interp(np.arange(8 * len(self.logs) - 7) / 8, range(len(self.logs)), self.logs)
+        beyond = 1e-3 * 1.2 ** np.arange(50)
+        return np.concatenate((self.logs[0] - beyond[::-1], between, self.logs[-1] + beyond))
+
+
+@dataclass(frozen=True, slots=True)
+class Local(Asset):
+    smiles: Smiles
+    side: int = 1
+    """-1 for the mirror image, whose log price is minus the surface's."""
+
+    @property
+    def pieces(self) -> Curve:
+        breaks = tuple(self.smiles.breaks.tolist())
+        return Curve(tuple(map(float, range(len(breaks) + 1))), breaks)
+
+    def implied_variances(self, strikes: Array, time: float) -> Array:
+        """implied²·time, and its slope in the log strike."""
+        shapes = self.smiles.shapes(np.log(np.maximum(strikes, 1e-300)))
+        return np.asarray(self.smiles.spent(time) @ shapes[:2])
+
+    def shapes(self, x: Array) -> Array:
+        """What `variances` needs of the nodes x = ln(S/spot)."""
+        return self.smiles.shapes(self.side * (x + math.log(self.spot)))
+
+    def dupire(self, x: Array, shapes: Array, time: float) -> tuple[Array, Array]:
+        """The local variance is the first over the second (Gatheral, 2006, eq. 1.10).
+
+        A calendar arbitrage makes the first negative, and a butterfly arbitrage the second.
+        """
+        total, slope, bend = self.smiles.spent(time) @ shapes
+        total, y = np.maximum(total, 1e-300), self.side * (x - self.carry.total(time))
+        carry = self.side * float(self.carry.rates_before(np.array(time)))
+        growth = shapes[0, np.searchsorted(self.smiles.breaks, time)] + carry * slope
+        tilt = slope / total
+        return growth, (1 - y * tilt / 2) ** 2 - slope * (tilt + slope / 4) / 4 + bend / 2
+
+    def variances(self, x: Array, shapes: Array, time: float) -> Array:
+        growth, density = self.dupire(x, shapes, time)
+        # Between the points that were checked for arbitrage, either may dip just below 0.
+        return np.asarray(np.maximum(growth, 0.0) / np.maximum(density, 1e-4))
+
+    @property
+    def variance(self) -> Curve:
+        """The forward variance at today's price."""
+        return replace(self.pieces, rates=tuple(self.shapes(np.zeros(1))[0, :, 0].tolist()))
+
+    def cumulant(self, w: Complex, time: float) -> Complex:
+        """Between the powers 0 and 1 a typical value, and outside them a bound.
+
+        No option is dearer than at the largest implied variance, and so no convex payoff is.
+        """
+        most = (self.smiles.spent(time) @ self.smiles.shapes(self.smiles.probes)[0]).max()
+        typical = self.variance.total(time)
+        return np.asarray(np.where(abs(w.real - 0.5) < 0.5, typical, most) / 2 * w * (w - 1))
+
+    def mirrored(self) -> Local:
+        return Local(1 / self.spot, ZERO - self.carry, self.smiles, -self.side)
