@@ -57,24 +57,22 @@ def our_asian(spot, paths, **options):
     return pathprice.price({**request, **options})
 
 
-def our_barrier(spot):
-    return pathprice.price(
-        {
-            "instrument": {
-                "type": "barrier",
-                "right": "put",
-                "strike": 100,
-                "expiry": 0.5,
-                "knock": "out",
-                "lower": 50,
-                "monitoring": DATES,
-            },
-            "market": {"spot": spot, "rate": 0.1},
-            "model": {"type": "black_scholes", "volatility": 0.25},
-            "tolerance": 1e-7,
-            "device": "cpu",
-        }
-    )
+def barrier_request(spot):
+    return {
+        "instrument": {
+            "type": "barrier",
+            "right": "put",
+            "strike": 100,
+            "expiry": 0.5,
+            "knock": "out",
+            "lower": 50,
+            "monitoring": DATES,
+        },
+        "market": {"spot": spot, "rate": 0.1},
+        "model": {"type": "black_scholes", "volatility": 0.25},
+        "tolerance": 1e-7,
+        "device": "cpu",
+    }
 
 
 def agree(ours, theirs):
@@ -105,7 +103,7 @@ def asian_rows():
 
 def barrier_rows():
     their_seconds, theirs = timed(lambda spot: quantlib.barrier(spot, DATES, 100_000), 53, 3)
-    seconds, ours = timed(our_barrier, 53, 51)
+    seconds, ours = timed(lambda spot: pathprice.price(barrier_request(spot)), 53, 51)
     agree(ours, theirs)
     print(f"Down-and-out put, {DATES} dates")
     print(
@@ -119,6 +117,18 @@ def barrier_rows():
         "barrier at 1e-7 ≥ 100× sooner",
         ours.error.tolerance_met and their_seconds >= 100 * seconds,
     )
+
+
+def ladder_rows():
+    def ladder(spot):
+        moves = [k / 100 for k in range(-10, 11)]
+        return pathprice.scenarios({"trades": [barrier_request(spot)], "ladders": {"spot": moves}})
+
+    single, one = timed(lambda spot: pathprice.price(barrier_request(spot)), 53, 51)
+    seconds, result = timed(ladder, 53, 51)
+    agree(one, (result.trades[0].prices[10], 1e-7))
+    print(f"Its 21-point spot ladder: {1e3 * seconds:.1f} ms, {seconds / single:.1f} single prices")
+    yield "a ladder < 3 prices", result.trades[0].tolerance_met and seconds < 3 * single
 
 
 def convolved_asian_rows():
@@ -191,6 +201,7 @@ if __name__ == "__main__":
     verdicts = [
         *asian_rows(),
         *barrier_rows(),
+        *ladder_rows(),
         *convolved_asian_rows(),
         *heston_rows(),
         *memory_rows(),

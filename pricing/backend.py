@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypeVar
 
 from pricing.arrays import Array, DeviceArray
@@ -28,16 +28,24 @@ class TooLarge(Exception):  # noqa: N818
     """This piece of work fits in no device's memory."""
 
 
+@dataclass(slots=True)
+class Stop:
+    """A time by which another thread wants the work to end."""
+
+    at: float = math.inf
+
+
 @dataclass(frozen=True, slots=True)
 class Deadline:
     at: float
     """On the clock of `time.perf_counter`."""
+    stop: Stop = field(default_factory=Stop)
 
     def remaining(self) -> float:
-        return self.at - time.perf_counter()
+        return min(self.at, self.stop.at) - time.perf_counter()
 
     def check(self) -> None:
-        if time.perf_counter() > self.at:
+        if self.remaining() < 0:
             raise OutOfTime
 
 
@@ -123,13 +131,16 @@ class Dispatcher(Protocol):
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
         """Raises OutOfTime or TooLarge when the task cannot be done."""
 
+    def report(self, price: float, error: float) -> None:
+        """The best so far, for a caller who watches."""
+
 
 @contextmanager
 def within(devices: Dispatcher, share: float) -> Iterator[None]:
     """Work in this block gets only a share of the time that is left."""
     whole = devices.deadline
     if share < 1:
-        devices.deadline = replace(whole, at=whole.at - (1 - share) * max(whole.remaining(), 0.0))
+        devices.deadline = replace(whole, at=time.perf_counter() + share * whole.remaining())
     try:
         yield
     finally:

@@ -143,6 +143,8 @@ def refine(
                 continue
             price, error = ladder.best()
             distance = abs(fixed.value - price) if fixed else 0.0
+            if ladder.trusted:
+                devices.report(price, error)
             if ladder.at_floor:
                 shortfall = AT_THE_FLOOR
                 break

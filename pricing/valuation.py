@@ -20,19 +20,19 @@ PRICE_SHARE_BEFORE_STATISTICS = 0.85
 STATISTICS_SHARE = 0.3  # of what is left, when Greeks follow
 
 
-def value(jobs: Sequence[Job], devices: Dispatcher) -> list[tuple[Outcome, dict[str, Any]]]:
-    """One job, or several of one kin. Each outcome comes with the result's further fields."""
+def price(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
+    """One job, or several of one kin. Time is left for what `completed` adds."""
     share = PRICE_SHARE_BEFORE_STATISTICS if _wants_statistics(jobs[0]) else 1.0
     with within(devices, PRICE_SHARE if any(job.request.greeks for job in jobs) else share):
-        outcomes = solve(jobs, devices)
-    return [_completed(*pair, devices) for pair in zip(jobs, outcomes, strict=True)]
+        return solve(jobs, devices)
 
 
 def _wants_statistics(job: Job) -> bool:
     return isinstance(job.problem.contract, Note) and job.request.statistics
 
 
-def _completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome, dict[str, Any]]:
+def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome, dict[str, Any]]:
+    """With the result's further fields."""
     instrument, contract = job.request.instrument, job.problem.contract
     fields: dict[str, Any] = {}
     warnings = []

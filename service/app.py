@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -16,12 +15,15 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from pricing.errors import RequestError
-from pricing.schema.result import BatchResult, Failure, Fault, PriceResult
+from pricing.schema.result import Failure, Fault
 from pricing.schema.validation import validate
 from pricing.solver import Job
 from service import bodies, openapi
+from service.call import Call
 from service.capabilities import capabilities
-from service.pricer import INTERNAL_FAULT, Pricer, timing
+from service.pricer import Pricer
+from service.results import INTERNAL_FAULT
+from service.routes import PRICE, ROUTES, Route
 from service.settings import Settings
 
 INLINE_BYTES = 2048  # a longer body is parsed in a thread
@@ -47,48 +49,29 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={RequestError: _refused, HTTPException: _no_route, Exception: _failed},
     )
 
-    @app.post(
-        "/v1/price",
-        response_model=PriceResult,
-        responses=openapi.REFUSALS,
-        openapi_extra=openapi.PRICE_BODY,
-    )
-    async def price(request: Request) -> Response:
-        """Price one instrument."""
-        body = await bodies.read(request, body_mb)
-        arrived = time.perf_counter()
-        valid = validate(bodies.parse(body)) if len(body) <= INLINE_BYTES else None
-        if valid and (job := Job.if_closed_form(valid)):
-            return _reply(pricer.run([job], arrived)[0])
-        handed_over = time.perf_counter()
-
-        def work() -> Response:
-            queued = time.perf_counter() - handed_over
-            ready = pricer.prepare(valid or bodies.parse(body))
-            return _reply(pricer.run([ready], arrived, queued)[0])
-
-        return await run_in_threadpool(work)
-
-    @app.post(
-        "/v1/price/batch",
-        response_model=BatchResult,
-        responses=openapi.REFUSALS,
-        openapi_extra=openapi.BATCH_BODY,
-    )
-    async def price_batch(request: Request) -> Response:
-        """Price many, in order. An item that fails is a refusal in its place."""
-        body = await bodies.read(request, body_mb)
-        arrived = time.perf_counter()
-
-        def work() -> Response:
-            queued = time.perf_counter() - arrived
-            results = pricer.price_batch(bodies.batch_items(bodies.parse(body)))
-            total = time.perf_counter() - arrived
-            return _reply(
-                BatchResult(results=results, timing=timing(queued, total - queued, total))
+    def add(route: Route) -> None:
+        async def endpoint(request: Request) -> Response:
+            body, call = await bodies.read(request, body_mb), Call()
+            given = None
+            if route is PRICE and len(body) <= INLINE_BYTES:
+                given = validate(bodies.parse(body))
+                if job := Job.if_closed_form(given):
+                    return _reply(pricer.price_job(job, call))
+            return await run_in_threadpool(
+                lambda: _reply(route.work(pricer, given or bodies.parse(body), call))
             )
 
-        return await run_in_threadpool(work)
+        app.post(
+            route.path,
+            name=route.path,
+            summary=route.summary,
+            response_model=route.result,
+            responses=openapi.REFUSALS,
+            openapi_extra=openapi.body_of(route),
+        )(endpoint)
+
+    for route in ROUTES:
+        add(route)
 
     @app.get("/v1/capabilities")
     async def list_capabilities() -> dict[str, Any]:

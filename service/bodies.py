@@ -39,15 +39,6 @@ def parse(body: bytes) -> Any:
         ) from None
 
 
-def batch_items(batch: Any) -> list[Any]:
-    form = 'a batch is {"requests": [...]}'
-    if not (isinstance(batch, dict) and isinstance(batch.get("requests"), list)):
-        raise refusal(("requests",), f"must be a list: {form}", kind="list_type")
-    if unknown := batch.keys() - {"requests"}:
-        raise refusal((min(unknown),), f"unknown field; {form}", kind="extra_forbidden")
-    return list(batch["requests"])
-
-
 def _too_large(megabytes: int) -> RequestError:
     message = f"the body is over {megabytes} MB; split the batch, or give schedules as counts"
     return refusal((), message, kind="too_long", status=413)

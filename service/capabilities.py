@@ -22,6 +22,12 @@ _LIMITS = {
     "finite_difference_nodes": limits.MAX_DIFFERENCE_NODES,
     "pseudospectral_nodes": limits.MAX_SPECTRAL_NODES,
     "lattice_steps": limits.MAX_SCHEDULE,
+    "observations": limits.MAX_OBSERVATIONS,
+    "surface_side": limits.MAX_SURFACE_SIDE,
+    "scenarios": limits.MAX_SCENARIOS,
+    "scenario_prices": limits.MAX_SCENARIO_PRICES,
+    "calibration_quotes": limits.MAX_QUOTES,
+    "density_quotes": limits.MAX_DENSITY_QUOTES,
     "time_limit": limits.MAX_TIME_LIMIT,
 }
 

@@ -1,16 +1,19 @@
-"""A working request for each instrument, as the OpenAPI docs show them."""
+"""Working requests for each instrument and each route, as the OpenAPI docs show them."""
 
 from typing import Any
 
 _MARKET = {"spot": 100, "rate": 0.05, "dividend_yield": 0.02}
 _MODEL = {"type": "black_scholes", "volatility": 0.2}
 _CALL = {"right": "call", "strike": 100, "expiry": 1}
+_STRIKES = [70, 85, 100, 115, 130]
+_SMILES = {0.5: [0.29, 0.245, 0.205, 0.18, 0.172], 1: [0.27, 0.237, 0.208, 0.187, 0.176]}
 
 EXAMPLES: dict[str, dict[str, Any]] = {
     "vanilla: European call": {
         "instrument": {"type": "vanilla", **_CALL},
         "market": _MARKET,
         "model": _MODEL,
+        "greeks": ["delta", "gamma", "vega", "theta", "rho"],
     },
     "vanilla: Bermudan put, with dates and curves": {
         "instrument": {
@@ -34,6 +37,11 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "vanilla: American put": {
         "instrument": {"type": "vanilla", **_CALL, "right": "put", "exercise": "american"},
         "market": _MARKET,
+        "model": _MODEL,
+    },
+    "vanilla: American call with a cash dividend": {
+        "instrument": {"type": "vanilla", **_CALL, "exercise": "american"},
+        "market": {"spot": 100, "rate": 0.05, "dividends": [{"time": 0.6, "amount": 4}]},
         "model": _MODEL,
     },
     "vanilla: American put under Heston": {
@@ -70,6 +78,30 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "market": {"spot": 53, "rate": 0.1},
         "model": {"type": "black_scholes", "volatility": 0.25},
         "tolerance": 1e-6,
+    },
+    "barrier: up-and-out call under local volatility": {
+        "instrument": {"type": "barrier", **_CALL, "knock": "out", "upper": 130},
+        "market": _MARKET,
+        "model": {
+            "type": "local_vol",
+            "times": [*_SMILES],
+            "strikes": _STRIKES,
+            "implied_vols": [*_SMILES.values()],
+        },
+        "tolerance": 1e-3,
+    },
+    "autocallable: worst of two, knocks in monthly": {
+        "instrument": {
+            "type": "autocallable",
+            "notional": 100,
+            "observations": [
+                {"time": k / 2, "barrier": barrier, "coupon": round(0.04 * k, 2)}
+                for k, barrier in enumerate((0.95, 0.9, 0.85, 0.8), 1)
+            ],
+            "knock_in": {"level": 0.6, "monitoring": 24},
+        },
+        "market": {"spot": [100, 250], "rate": 0.03, "dividend_yield": 0.02},
+        "model": {"type": "black_scholes", "volatility": [0.22, 0.28], "correlation": 0.6},
     },
     "asian: monthly arithmetic average": {
         "instrument": {"type": "asian", **_CALL, "fixings": 12},
@@ -126,4 +158,65 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "model": {**_MODEL, "correlation": 0.5},
         "method": {"type": "monte_carlo", "seed": 7},
     },
+}
+
+_SHARED = {"market": _MARKET, "model": _MODEL}
+_VANILLA = {"type": "vanilla", **_CALL}
+_QUOTES = [
+    {"strike": strike, "expiry": expiry, "implied_vol": volatility}
+    for expiry, smile in _SMILES.items()
+    for strike, volatility in zip(_STRIKES, smile, strict=True)
+]
+
+BATCHES = {
+    "a chain on one market": {
+        **_SHARED,
+        "requests": [{"id": f"K={k}", "instrument": _VANILLA | {"strike": k}} for k in _STRIKES],
+    }
+}
+SCENARIOS = {
+    "a hedged barrier": {
+        **_SHARED,
+        "trades": [
+            {
+                "instrument": {
+                    "type": "barrier",
+                    **_CALL,
+                    "knock": "out",
+                    "lower": 85,
+                    "monitoring": 52,
+                },
+                "quantity": -100,
+            },
+            {"instrument": _VANILLA, "quantity": 90},
+        ],
+        "ladders": {"spot": [-0.1, -0.05, 0, 0.05, 0.1], "volatility": [0, 0.05]},
+    }
+}
+VOLATILITIES = {
+    "European call": {"instrument": _VANILLA, "market": _MARKET, "price": 9.5},
+    "American put": {
+        "instrument": _VANILLA | {"right": "put", "exercise": "american"},
+        "market": _MARKET,
+        "price": 7,
+    },
+}
+CHAINS = {
+    "three strikes": {
+        "market": _MARKET,
+        "requests": [
+            {"instrument": _VANILLA | {"strike": strike}, "price": price}
+            for strike, price in ((90, 15.6), (100, 9.4), (110, 4.9))
+        ],
+    }
+}
+CALIBRATIONS = {"Heston": {"market": _MARKET, "model": "heston", "quotes": _QUOTES}}
+DENSITIES = {
+    "greatest entropy": {
+        "market": _MARKET,
+        "expiry": 1,
+        "quotes": [
+            {"strike": k, "implied_vol": v} for k, v in zip(_STRIKES, _SMILES[1], strict=True)
+        ],
+    }
 }

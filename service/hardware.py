@@ -11,6 +11,7 @@ from cpu_fallback.compiled import CompiledBackend, usable_builds
 from gpu_engines.device import Gpu, NoGpuError
 from pricing.backend import NEVER
 from service import self_test
+from service.settings import Settings
 
 log = logging.getLogger("pathprice")
 
@@ -18,8 +19,8 @@ log = logging.getLogger("pathprice")
 class Hardware:
     """Back ends are looked for on first use, so a program of small jobs never loads CUDA."""
 
-    def __init__(self, threads: int) -> None:
-        self.threads, self.numpy = threads, NumpyBackend(threads)
+    def __init__(self, settings: Settings) -> None:
+        self.threads, self.numpy = settings.threads, NumpyBackend(settings.threads)
         self.why_no_gpu = ""
         self._gpu: Gpu | None = None
         self._looking = threading.Lock()

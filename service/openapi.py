@@ -5,19 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from fastapi import FastAPI
+from pydantic.json_schema import models_json_schema
 
-from pricing.schema.request import PriceRequest
 from pricing.schema.result import Failure
-from service.examples import EXAMPLES
+from service.routes import ROUTES, Route
 
 _SCHEMAS = "#/components/schemas/"
-_REQUEST = {"$ref": f"{_SCHEMAS}PriceRequest"}
-_BATCH = {
-    "type": "object",
-    "properties": {"requests": {"type": "array", "items": _REQUEST}},
-    "required": ["requests"],
-    "additionalProperties": False,
-}
 
 REFUSALS: dict[int | str, dict[str, Any]] = {
     413: {"model": Failure, "description": "Past a size limit"},
@@ -26,19 +19,14 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def _body(schema: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
-    named = {name: {"summary": name, "value": value} for name, value in examples.items()}
-    content = {"application/json": {"schema": schema, "examples": named}}
-    return {"requestBody": {"required": True, "content": content}}
-
-
-PRICE_BODY = _body(_REQUEST, EXAMPLES)
-BATCH_BODY = _body(
-    _BATCH, {"every example": {"requests": [{"id": k, **v} for k, v in EXAMPLES.items()]}}
-)
+def body_of(route: Route) -> dict[str, Any]:
+    named = {name: {"summary": name, "value": value} for name, value in route.examples.items()}
+    content = {"schema": {"$ref": _SCHEMAS + route.request.__name__}, "examples": named}
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
 def add_request_schemas(app: FastAPI) -> None:
-    request = PriceRequest.model_json_schema(ref_template=_SCHEMAS + "{model}")
-    definitions = request.pop("$defs")
-    app.openapi()["components"]["schemas"].update(definitions, PriceRequest=request)
+    _, schema = models_json_schema(
+        [(route.request, "validation") for route in ROUTES], ref_template=_SCHEMAS + "{model}"
+    )
+    app.openapi()["components"]["schemas"].update(schema["$defs"])

@@ -5,12 +5,13 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gpu_engines.device import Gpu
 from pricing.backend import Backend, Deadline, OutOfTime, TooLarge, Work
 from pricing.errors import RequestError, refusal
 from pricing.schema.result import Device
+from service.call import Call
 from service.hardware import Hardware
 from service.settings import Settings
 
@@ -27,17 +28,21 @@ class Router:
     """One request's dispatcher."""
 
     def __init__(
-        self, hardware: Hardware, settings: Settings, wanted: str, deadline: Deadline
+        self, hardware: Hardware, settings: Settings, wanted: str, deadline: Deadline, call: Call
     ) -> None:
-        self.hardware, self.settings, self.wanted, self.deadline = (
-            hardware,
-            settings,
-            wanted,
-            deadline,
-        )
-        self.waited = 0.0
-        """Seconds spent in the GPU's queue."""
+        self.hardware, self.settings, self.wanted = hardware, settings, wanted
+        self.deadline, self.call = deadline, call
+        self.listener: Callable[[dict[str, Any]], None] | None = None
         self.gpu_fault: str | None = None
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"{self.gpu_fault}, so the work went on on the CPU"] if self.gpu_fault else []
+
+    def report(self, price: float, error: float) -> None:
+        if self.listener:
+            elapsed = self.call.timing().total_ms
+            self.listener({"progress": {"price": price, "error": error, "elapsed_ms": elapsed}})
 
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
         gpu, reason = self._choose(work)
@@ -89,14 +94,14 @@ class Router:
 
         def timed(backend: Backend) -> T:
             nonlocal queued
-            self.waited += time.perf_counter() - queued
+            self.call.waited += time.perf_counter() - queued
             queued = 0.0
             return task(backend)
 
         try:
             return gpu.run(timed, self.deadline)
         except OutOfTime:
-            self.waited += time.perf_counter() - queued if queued else 0.0
+            self.call.waited += time.perf_counter() - queued if queued else 0.0
             raise
 
 

@@ -55,6 +55,8 @@ KOU = {
     "down_rate": 10,
 }
 FRACTIONAL = {"type": "fractional", "volatility": 0.25, "hurst": 0.7}
+_SURFACE = {"times": [1], "strikes": [60, 100, 150], "implied_vols": [[0.32, 0.25, 0.22]]}
+_DIVIDEND = [{"time": 0.45, "amount": 3, "asset": 0}]
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,13 +82,17 @@ def first_fault(backend: Backend, checks: Iterable[Check]) -> str | None:
     return None
 
 
-def sample_problem(assets: int = 1, model: Any = None, **instrument: Any) -> Problem:
+def sample_problem(
+    assets: int = 1, model: Any = None, dividends: Any = (), **instrument: Any
+) -> Problem:
     """A one-year put near the money, unless `instrument` says otherwise."""
     # Term structures that differ by asset make a grid's steps correlated along its axes.
     curves = [{"times": [0.4, 1], "instantaneous": [0.25, 0.25 + 0.1 * i]} for i in range(assets)]
+    put = {} if "observations" in instrument else {"right": "put", "strike": 102, "expiry": 1}
+    spots = [100.0 + 2 * i for i in range(assets)]
     request = {
-        "instrument": {"right": "put", "strike": 102, "expiry": 1, **instrument},
-        "market": {"spot": [100.0 + 2 * i for i in range(assets)], "rate": 0.04},
+        "instrument": put | instrument,
+        "market": {"spot": spots, "rate": 0.04, "dividends": dividends},
         "model": model or {"type": "black_scholes", "volatility": curves, "correlation": 0.4},
     }
     return resolve(validate(request))
@@ -107,6 +113,9 @@ def simulations(paths: int = 333) -> Iterator[Check]:
         (sample_problem(model=HESTON, type="asian", fixings=3), every[2:3]),
         (sample_problem(type="step", lower=90, knockout_rate=2), every[2:3]),
         (far, every[:1]),
+        (sample_problem(3, dividends=_DIVIDEND, **_note(40)), every),
+        (sample_problem(2, _local(2), _DIVIDEND, **_note(4)), every),
+        (sample_problem(model=_local(1), **_BARRIER), every[:1]),
     )
     for problem, variants in cases:
         for sampler, precision in variants:
@@ -136,6 +145,8 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
         ("dated barrier", sample_problem(**_BARRIER, monitoring=5)),
         ("continuous barrier", sample_problem(**_BARRIER)),
         ("bermudan", sample_problem(type="vanilla", **_BERMUDAN)),
+        ("note", sample_problem(dividends=_DIVIDEND, **_note(4))),
+        ("dividend", sample_problem(dividends=_DIVIDEND, type="vanilla", **_BERMUDAN)),
         ("asian", sample_problem(type="asian", fixings=4)),
         ("lookback", sample_problem(model=KOU, type="lookback", monitoring=3)),
     )
@@ -148,9 +159,12 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
     for nodes, problem in (
         (50, sample_problem(2, type="basket", combine="sum", **_BERMUDAN)),
         (20, sample_problem(3, type="basket", combine="min")),
+        (40, sample_problem(2, **_note(4))),
+        (20, sample_problem(3, **_note(2))),
     ):
         parts = grid.claims(problem, 1)
-        yield Check(f"grid: {parts[0].dimensions} assets", partial(_values, parts, nodes * scale))
+        name = f"grid: {problem.contract.product} on {parts[0].dimensions} assets"
+        yield Check(name, partial(_values, parts, nodes * scale))
 
 
 def for_the_cpu(paths: int = 333) -> list[Check]:
@@ -180,6 +194,16 @@ def for_the_gpu(paths: int = 333, scale: int = 1) -> list[Check]:
             for name, terms in dense.items()
         ),
     ]
+
+
+def _note(watches: int) -> dict[str, Any]:
+    observations = [{"time": t, "barrier": 1.05 - t / 10, "coupon": t / 10} for t in (0.5, 1)]
+    knock_in = {"level": 0.75, "monitoring": watches}
+    return {"type": "autocallable", "observations": observations, "knock_in": knock_in}
+
+
+def _local(assets: int) -> dict[str, Any]:
+    return {"type": "local_vol", "surfaces": [_SURFACE] * assets, "correlation": 0.4}
 
 
 def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:

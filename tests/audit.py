@@ -36,6 +36,14 @@ SWEEPS = {
     ("european_bond", "path_integral"): (-9, -3),
     ("bermudan_bond", "path_integral"): (-8, -3),
     ("american_bond", "path_integral"): (-6, -3),
+    ("note", "path_integral"): (-9, -2),
+    ("note, levy", "path_integral"): (-6, -2),
+    ("note, dividends", "path_integral"): (-7, -2),
+    ("european, dividends", "path_integral"): (-8, -2),
+    ("bermudan, dividends", "path_integral"): (-7, -2),
+    ("discrete_barrier, dividends", "path_integral"): (-7, -2),
+    ("note_on_two", "grid"): (-6, -2),
+    ("note_on_three", "grid"): (-4.5, -2),
     ("american_basket", "grid"): (-3.5, -2),
     ("basket", "grid"): (-5, -2),
     ("bermudan_basket", "grid"): (-4.5, -2),
@@ -45,6 +53,11 @@ SWEEPS = {
     ("american", "finite_difference"): (-5.5, -2.5),
     ("continuous_barrier", "finite_difference"): (-5.5, -2.5),
     ("european, bates", "finite_difference"): (-4, -2.5),
+    ("european, dividends", "finite_difference"): (-5.5, -2.5),
+    ("american, dividends", "finite_difference"): (-5, -2.5),
+    ("continuous_barrier, dividends", "finite_difference"): (-5, -2.5),
+    ("european, local_vol", "finite_difference"): (-5, -2.5),
+    ("european, local_vol", "forward_equation"): (-5, -2.5),
     ("european", "pseudospectral"): (-7, -3),
     ("american", "pseudospectral"): (-4.5, -2.5),
     ("european, heston", "pseudospectral"): (-3.5, -2),
@@ -65,6 +78,10 @@ SWEEPS = {
     ("continuous_barrier, heston", "monte_carlo"): (-3, -2),
     ("arithmetic_asian, merton", "monte_carlo"): (-3.5, -2),
     ("continuous_lookback, kou", "monte_carlo"): (-3, -2),
+    ("note", "monte_carlo"): (-3.5, -2),
+    ("note, dividends", "monte_carlo"): (-3.5, -2),
+    ("note_on_two", "monte_carlo"): (-3.5, -2),
+    ("european, local_vol", "monte_carlo"): (-3, -2),
     ("geometric_asian, fractional", "monte_carlo"): (-3.3, -2),
 }
 
@@ -87,8 +104,13 @@ def trial(kind, method, seed, time_limit):
     model = MODELS[seed // 4 % len(MODELS)] if model == "any model" else model
     model = MODELS[seed % 5] if model == "simulated" else model
     model = LEVY[seed % len(LEVY)] if model == "levy" else model
-    request = random_request(instrument, seed, model) | {"time_limit": time_limit}
-    in_cash = request["instrument"].get("pays") == "cash" or "market" not in request
+    request = random_request(instrument, seed, model) | {
+        "time_limit": time_limit,
+        "statistics": False,
+    }
+    in_cash = (
+        request["instrument"].get("pays") == "cash" or "market" not in request or "note" in kind
+    )
     scale = 1 if in_cash else np.max(request["market"]["spot"])
     tolerance = float(scale * 10 ** np.random.default_rng(seed).uniform(*SWEEPS[kind, method]))
     settings = {"type": method}
@@ -103,7 +125,7 @@ def trial(kind, method, seed, time_limit):
         settings["scheme"] = ("gil_pelaez", "lewis", "carr_madan", "cos")[seed % 4]
     (result,) = pathprice.price_batch([request | {"method": settings, "tolerance": tolerance}])
     if isinstance(result, pathprice.Failure):
-        assert result.detail[0].type == "unsupported", (kind, seed, result)
+        assert result.detail[0].type in ("unsupported", "arbitrage"), (kind, seed, result)
         return None
     estimate = result.error.estimate
     tighter = max(min(tolerance, estimate) / 100, 1e-13 * scale)

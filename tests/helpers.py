@@ -24,6 +24,11 @@ KOU = {
 }
 BATES = HESTON | JUMPS | {"type": "bates"}
 SVJJ = BATES | {"type": "svjj", "variance_jump_mean": 0.05, "jump_correlation": -0.4}
+SURFACE = {
+    "times": [0.5, 1],
+    "strikes": [70, 85, 100, 115, 130],
+    "implied_vols": [[0.29, 0.245, 0.205, 0.18, 0.172], [0.27, 0.237, 0.208, 0.187, 0.176]],
+}
 
 
 def request_for(instrument, *, assets=1, market=None, model=None, **fields):
@@ -38,6 +43,16 @@ def request_for(instrument, *, assets=1, market=None, model=None, **fields):
         "model": model,
         **fields,
     }
+
+
+def note_request(*, note=None, **options):
+    """Two years, with a date each half year and a monthly knock-in."""
+    observations = [
+        {"time": k / 2, "barrier": 1 - k / 20, "coupon": 0.03 * k} for k in (1, 2, 3, 4)
+    ]
+    terms = {"type": "autocallable", "notional": 100, "observations": observations}
+    terms |= {"knock_in": {"level": 0.7, "monitoring": 24}, **(note or {})}
+    return request_for({}, **({"statistics": False} | options)) | {"instrument": terms}
 
 
 def price(instrument, **options):

@@ -24,15 +24,19 @@ KINDS = (
 
 MODELS = ("heston", "bates", "svjj", "merton", "kou", "variance_gamma", "nig", "cgmy")
 LEVY = MODELS[3:]
+NOTES = ("note", "note_on_two", "note_on_three")
 BONDS = ("european_bond", "bermudan_bond", "american_bond")
 
 
 def random_request(kind, seed, model=None):
-    """`kind` is one of KINDS or BONDS; `model` is one of MODELS, or "fractional"."""
-    maker = _Maker(np.random.default_rng([(*KINDS, *BONDS).index(kind), seed]))
+    """`kind` is one of KINDS, BONDS or NOTES. `model` is one of MODELS, "fractional",
+    "local_vol", or "dividends" for Black-Scholes with cash dividends."""
+    maker = _Maker(np.random.default_rng([(*KINDS, *BONDS, *NOTES).index(kind), seed]))
     if kind in BONDS:
         return maker.bond_option(kind.partition("_")[0])
     request = maker.request(kind)
+    if model == "dividends":
+        return request | {"market": request["market"] | {"dividends": maker.dividends()}}
     return request | {"model": {"type": model, **maker.parameters(model)}} if model else request
 
 
@@ -68,6 +72,7 @@ class _Maker:
 
     def request(self, kind):
         assets = self.pick(2, 2, 3) if "basket" in kind else 1
+        assets += NOTES.index(kind) if kind in NOTES else 0
         reach = 0.15 if self.hard else 0.06
         rate = self.random.uniform(-reach / 3, reach)
         market = {
@@ -85,6 +90,8 @@ class _Maker:
         if assets > 1:
             market["spot"] = [self.level(0.4 * self.random.normal()) for _ in range(assets)]
             model.update(volatility=volatilities, correlation=self.correlation(assets))
+        if kind in NOTES:
+            return {"instrument": self.note(assets), "market": market, "model": model}
         instrument = {
             "right": self.pick("call", "put"),
             "strike": self.level(self.random.normal() * (2 if self.hard else 0.7)),
@@ -92,6 +99,33 @@ class _Maker:
             **self.terms(kind, assets),
         }
         return {"instrument": instrument, "market": market, "model": model}
+
+    def note(self, assets):
+        dates = int(self.between(1, 9))
+        top, fall = self.random.uniform(-0.5, 0.3), self.random.uniform(0, 0.8)
+        observations = [
+            {
+                "time": self.expiry * k / dates,
+                "barrier": self.level(top - fall * k / dates) / self.spot,
+                "coupon": 0.03 * k,
+            }
+            for k in range(1, dates + 1)
+        ]
+        level = self.level(top - fall - self.random.uniform(-0.2, 1.5)) / self.spot
+        knock_in = {"level": level, "monitoring": self.schedule((250, 30, 4)[assets - 1])}
+        return {
+            "type": "autocallable",
+            "initial_levels": self.spot,
+            "observations": observations,
+            "knock_in": self.pick(None, knock_in, knock_in, knock_in),
+        }
+
+    def dividends(self):
+        size = self.spot * (self.between(0.01, 1.3) if self.hard else self.between(0.005, 0.04))
+        times = [
+            self.pick(0.5, 1.0, self.random.uniform(0.05, 0.95)) for _ in range(self.pick(1, 3))
+        ]
+        return [{"time": self.expiry * time, "amount": size / len(times)} for time in times]
 
     def bond_option(self, exercise):
         uniform, cir = self.random.uniform, self.pick(True, False)
@@ -124,6 +158,14 @@ class _Maker:
                 "volatility": self.curve("instantaneous", lambda: sigma * self.between(0.7, 1.4)),
                 "hurst": uniform(0.02, 0.98) if self.hard else uniform(0.3, 0.8),
                 "convention": self.pick("distribution", "distribution", "pde"),
+            }
+        if model == "local_vol":
+            moves, times = np.linspace(-2.5, 2.5, 9), self.expiry * np.array([0.3, 0.6, 1.1])
+            smile = sigma * (1 - uniform(0, 0.1) * moves + uniform(0, 0.015) * moves**2)
+            return {
+                "times": times.tolist(),
+                "strikes": [*map(self.level, moves)],
+                "implied_vols": np.outer([1, uniform(0.95, 1.1), 1.05], smile).tolist(),
             }
         jumps = {
             "jump_intensity": self.between(0.01, 10) if self.hard else self.between(0.1, 2),

@@ -14,9 +14,12 @@ import pytest
 import pathprice
 from pricing.methods.table import METHODS
 from service.settings import PREFIX, Settings
+from tests.helpers import serving
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text()
+PAGES = "\n".join(page.read_text() for page in sorted((ROOT / "docs").glob("*.md")))
+JSON_EXAMPLES = re.findall(r"```json (\S+)\n(.*?)```", PAGES, re.S)
 
 
 def table_rows(page, start):
@@ -59,6 +62,12 @@ def test_the_readmes_python_prints_what_it_says(capsys):
     code = re.search(r"```python\n(.*?)```", README, re.S).group(1)
     exec(code, {})
     assert code.endswith(f"# {capsys.readouterr().out}")
+
+
+@pytest.mark.parametrize(("route", "body"), JSON_EXAMPLES, ids=[r for r, _ in JSON_EXAMPLES])
+def test_the_docs_requests_are_served(route, body):
+    with serving() as post:
+        assert "detail" not in str(post(json.loads(body), route=route))
 
 
 def test_the_table_of_methods():

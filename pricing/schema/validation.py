@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pricing.errors import RequestError
@@ -16,32 +18,41 @@ from pricing.schema.request import PriceRequest
 from pricing.schema.result import Fault
 
 MAX_FAULTS = 20
-_TYPED = ("instrument", "model", "method")
+_TYPED = ("instrument", "model", "method", "prior")
+M = TypeVar("M", bound=BaseModel)
 
 
 def validate(request: Any) -> PriceRequest:
+    return validate_as(PriceRequest, request)
+
+
+def validate_as(kind: type[M], request: Any) -> M:
     """A dict (or the model itself) as a valid request, or a RequestError."""
     try:
-        return PriceRequest.model_validate(request)
+        return kind.model_validate(request)
     except ValidationError as error:
-        raise reworded(error) from None
+        raise _reworded(error, kind) from None
 
 
-def reworded(error: ValidationError) -> RequestError:
+def _reworded(error: ValidationError, kind: type[BaseModel]) -> RequestError:
     found = error.errors(include_url=False, include_input=False)
     # A list whose only entry is wrong is also reported as too short; the entry is the fault.
     parents = {fault["loc"][:i] for fault in found for i in range(len(fault["loc"]))}
     causes = [fault for fault in found if fault["loc"] not in parents]
-    return RequestError(*map(_fault, causes[:MAX_FAULTS]))
+    return RequestError(*(_fault(cause, kind) for cause in causes[:MAX_FAULTS]))
 
 
-def _fault(error: ErrorDetails) -> Fault:
+def _fault(error: ErrorDetails, request: type[BaseModel]) -> Fault:
     loc = [part for part in error["loc"] if part not in SHAPES]
-    owner = str(loc.pop(1)) if len(loc) > 1 and loc[0] in _TYPED else None
+    field = request.model_fields.get(str(loc[0])) if len(loc) > 1 else None
+    tagged = field and loc[0] in _TYPED and not isinstance(field.annotation, type)
+    owner = str(loc.pop(1)) if tagged else None
     kind, message = error["type"], error["msg"].removeprefix("Value error, ")
     context = error.get("ctx", {})
     if kind == "extra_forbidden":
-        message = _unknown_field(str(loc[-1]), owner if len(loc) == 2 else None, loc[:-1])
+        holder = next((part for part in loc[-2::-1] if isinstance(part, str)), "")
+        known = _fields(request).get(owner if owner and len(loc) == 2 else holder)
+        message = _unknown_field(str(loc[-1]), known)
     elif kind == "union_tag_invalid":
         loc.append("type")
         message = f"{context['tag'][:40]!r} is not offered; use one of {context['expected_tags']}"
@@ -56,8 +67,7 @@ def _fault(error: ErrorDetails) -> Fault:
     return Fault(loc=tuple(loc), msg=message, type=kind)
 
 
-def _unknown_field(name: str, owner: str | None, parents: Sequence[str | int]) -> str:
-    known = _fields_by_owner().get(owner or (str(parents[-1]) if parents else ""))
+def _unknown_field(name: str, known: Sequence[str] | None) -> str:
     if known is None:
         return "unknown field; remove it"
     close = get_close_matches(name[:64], known, n=1)
@@ -66,15 +76,16 @@ def _unknown_field(name: str, owner: str | None, parents: Sequence[str | int]) -
 
 
 @cache
-def _fields_by_owner() -> dict[str, list[str]]:
+def _fields(request: type[BaseModel]) -> dict[str, list[str]]:
     """Field names by the `type` of their object, or by the field that holds it."""
-    schema = PriceRequest.model_json_schema()
-    fields = {
-        "": list(schema["properties"]),
-        "market": list(schema["$defs"]["Market"]["properties"]),
-    }
-    for definition in schema["$defs"].values():
+    schema = request.model_json_schema()
+    definitions, fields = schema["$defs"], {"": list(schema["properties"])}
+    for definition in (schema, *definitions.values()):
         properties = definition.get("properties", {})
         if "type" in properties:
             fields[properties["type"]["const"]] = list(properties)
+        for name, form in properties.items():
+            held = dict.fromkeys(re.findall(r"#/\$defs/(\w+)", json.dumps(form)))
+            if inner := [key for kind in held for key in definitions[kind].get("properties", ())]:
+                fields.setdefault(name, list(dict.fromkeys(inner)))
     return fields

@@ -17,6 +17,7 @@ import numpy as np
 from pricing.arrays import EPSILON
 from pricing.backend import Dispatcher, OutOfTime, TooLarge
 from pricing.outcome import NOTHING, Estimate
+from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Greek
 from pricing.sensitivity.closed_form import closed_forms
 from pricing.sensitivity.definitions import Entry, entries
@@ -65,6 +66,7 @@ class _Derivative:
     order: int
     stage: int = 0
     effort: int = 0
+    confirmed: bool = False
     best: Estimate = Estimate(math.nan, math.inf)  # noqa: RUF009 - it is frozen
 
     def improve(self, source: Source, relative: float, floor: float) -> bool:
@@ -73,12 +75,15 @@ class _Derivative:
         measured = source.measure(self.line.shifts(rule.nodes), rule.weights, self.effort)
         values, truncation = measured.values, rule.truncation(measured.values)
         noise = measured.error + 8 * EPSILON * float(np.abs(rule.weights) @ np.abs(values))
-        found, best = Estimate(float(rule.weights @ values), truncation + noise), self.best
-        if (
-            not found.error >= best.error
-            or abs(found.value - best.value) > found.error + best.error
-        ):
+        found, best = Estimate(rule.derivative(values), truncation + noise), self.best
+        apart = abs(found.value - best.value) > found.error + best.error
+        if apart or not (self.confirmed and found.error >= best.error):
             self.best = found
+        # Five nodes can look smooth by luck. Noisy prices seldom do, and cannot afford more.
+        self.confirmed = self.stage > 0 or isinstance(source.job.settings, MonteCarlo)
+        if not self.confirmed:
+            self.stage = 1
+            return True
         if self.best.error <= max(relative * abs(self.best.value), floor):
             return False
         if truncation > noise and self.stage < LAST_STAGE:
@@ -114,10 +119,11 @@ class _Work:
         if job.closed_form:
             tolerance = min(tolerance, CLOSED_FORM_TOLERANCE * scale)
         relative = min(max(100 * tolerance / scale, FINEST), COARSEST)
+        floor = tolerance * min(1e3 * relative**2, 0.1)  # for a Greek near 0, over one step
         source = source_for(job, tolerance, {task.line for task in tasks}, self.devices)
         try:
             while tasks:
-                tasks = [task for task in tasks if task.improve(source, relative, tolerance / 10)]
+                tasks = [task for task in tasks if task.improve(source, relative, floor)]
         except TooLarge:
             return ["finer Greeks would pass the memory limit"]
         name = source.job.method.name

@@ -123,7 +123,7 @@ class Lines:
             return self._for_a_short_rate(asset, parallel=True), math.inf, math.inf
         moves = [_log_deviation(problem, a) / scales.sharpness(a, expiry) for a in problem.assets]
         size = min(min(filter(None, moves), default=scales.STILL), 0.5) / expiry / 3
-        if scales.is_exercisable_now(problem):  # the premium begins where a rate passes 0
+        if scales.has_early_exercise(problem):  # the premium begins where a rate passes 0
             rate, carry = problem.rate.total(expiry) / expiry, asset.carry.total(expiry) / expiry
             near = min(filter(None, (abs(rate), abs(rate - carry))), default=size)
             size = min(size, max(near / 2, size / 30))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pricing import tails
 from pricing.arrays import Array
-from pricing.contracts import American, Average, BondClaim, DiscreteBarrier
+from pricing.contracts import American, Average, DiscreteBarrier
 from pricing.curves import piece_ends
 from pricing.dynamics import Asset, Normal
 from pricing.note import Note
@@ -45,7 +45,7 @@ def spot_scale(problem: Problem, index: int) -> float:
     asset, (times, distances) = problem.assets[index], _dates(problem, index)
     first = np.unique(np.append(np.arange(len(times))[:MOST_DATES], distances.argmin()))
     widths = [deviation(asset, time) / sharpness(asset, time) for time in times[first].tolist()]
-    scales = np.maximum(widths, distances[first] / 3)
+    scales = np.maximum(widths, distances[first] / 4)
     return float(scales[scales > 0].min()) if scales.any() else 0.0
 
 
@@ -54,7 +54,7 @@ def time_scale(problem: Problem) -> float:
     scale = expiry = problem.contract.expiry
     for index, asset in enumerate(problem.assets):
         times, distances = _dates(problem, index)
-        gaps = expiry * np.minimum(distances / 3 / (deviation(asset, expiry) or math.inf), 1) ** 2
+        gaps = expiry * np.minimum(distances / 4 / (deviation(asset, expiry) or math.inf), 1) ** 2
         scale = min(scale, float(np.maximum(times, gaps).min()))
     return scale
 
@@ -71,12 +71,15 @@ def first_event(problem: Problem) -> float:
     return float(times[times > 0].min(initial=contract.expiry))
 
 
+def has_early_exercise(problem: Problem) -> bool:
+    return problem.contract.product.endswith(("american", "bermudan"))
+
+
 def is_exercisable_now(problem: Problem) -> bool:
     contract = problem.contract
-    if isinstance(contract, American) or getattr(contract, "american", False):
+    if contract.product.endswith("american"):
         return True
-    times = getattr(contract, "times", np.empty(0))
-    return isinstance(contract, BondClaim) if times is None else 0 in times
+    return has_early_exercise(problem) and 0 in getattr(contract, "times", ())
 
 
 def _dates(problem: Problem, index: int) -> tuple[Array, Array]:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pricing.arrays import Array
+from pricing.arrays import EPSILON, Array
 from pricing.backend import Dispatcher
+from pricing.bounds import price_bounds
 from pricing.dynamics import Correlated
 from pricing.limiting import is_certain
 from pricing.methods import monte_carlo
@@ -111,16 +112,19 @@ class LikeGrids(Source):
         sums = [Level.weighted(row, weights) for row in rows]
         order = min(scheme.order(sums[-3].resolution) for scheme in schemes)
         error = discretization_error(sums, order, wary=least > 3) + sums[-1].doubt
-        more = last < len(ladder) and effort < SPARE_LEVELS and error > sums[-1].unseen / 2
+        unseen = sums[-1].unseen
+        if shared:  # diffusion has smoothed it over more than a step, but for the last rounding
+            last_bits = 16 * EPSILON * price_bounds(self.job.problem)[1] * np.abs(weights).sum()
+            unseen = min(unseen, rows[-1][0].unseen + float(last_bits))
+        more = last < len(ladder) and effort < SPARE_LEVELS and error > unseen / 2
         more = more and schemes[0].work(ladder[last]).memory < LONG_STEP_MEMORY
-        values = np.array([level.value for level in rows[-1]])
-        return Measured(values, error + sums[-1].unseen, more)
+        return Measured(np.array([level.value for level in rows[-1]]), error + unseen, more)
 
     def _schemes(self, problem: Problem) -> list[Scheme]:
         method = self.job.method
         if is_certain(problem) or method.objection(problem) or not method.schemes:
             return []
-        return method.schemes(problem, self.tolerance / 1000, self.devices.deadline.remaining())
+        return method.schemes(problem, self.tolerance / 100, self.devices.deadline.remaining())
 
     def _scheme(self, key: Key) -> Scheme | None:
         if key not in self.schemes:

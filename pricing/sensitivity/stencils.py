@@ -22,6 +22,9 @@ class Stencil:
     highest: Array
     """Takes the values to the two highest coefficients, times what they say of the error."""
 
+    def derivative(self, values: Array) -> float:
+        return float(self.weights @ (values - values[self.nodes.index(0)]))
+
     def truncation(self, values: Array) -> float:
         return float(np.abs(self.highest @ (values - values[self.nodes.index(0)])).sum())
 
@@ -37,6 +40,7 @@ def stencil(central: bool, stage: int, order: int, rough: bool) -> Stencil:
     coefficients = np.linalg.inv(nodes[:, None] ** np.arange(len(nodes)))
     weights, highest = math.factorial(order) * coefficients[order], coefficients[-2:]
     factor = max(abs(weights @ nodes**power) for power in (len(nodes), len(nodes) + 1))
+    factor *= 1 if central else 4  # the far nodes say less of what happens at 0
     if rough:
         # A jump short of a one-sided stencil's first node hardly shows, so none can bound it.
         places = np.linspace(1e-6 if central else nodes[1] / 2, 0.99, 200)

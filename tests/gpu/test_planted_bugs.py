@@ -8,10 +8,11 @@ from gpu_engines.device import Gpu
 from gpu_engines.launcher import Launcher
 from pricing.backend import NEVER
 from service.hardware import Hardware
+from service.settings import Settings
 
 
 def why_refused():
-    hardware = Hardware(threads=1)
+    hardware = Hardware(Settings(threads=1))
     assert hardware.gpu is None
     return hardware.why_no_gpu
 
@@ -25,7 +26,7 @@ def why_refused():
         ("rebates + (alive - still) * row.rebate", "rebates + still * row.rebate", "Barrier"),
         ("(before + track.v) * stride.own", "(before + before) * stride.own", "Journey"),
         ("regret = regret - stopped", "regret = regret + stopped", "Policy"),
-        ("values[(first + k) % nodes]", "values[(first + k + 1) % nodes]", "asian"),
+        ("values[(first + k) % nodes]", "values[(first + k + 1) % nodes]", "path_integral"),
         ("exponent += 2 * covariance", "exponent += covariance", "grid"),
         ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
         ("node - lower", "node + 1 - lower", "path_integral"),

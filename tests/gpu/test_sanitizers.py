@@ -10,9 +10,10 @@ from tests.gpu.shim import SANITIZE
 SELF_TEST = """
 import sys
 from service.hardware import Hardware
+from service.settings import Settings
 from tests.gpu.double import CupyDouble
 sys.modules["cupy"] = CupyDouble(edit_source=lambda source: source.replace(*sys.argv[1:]))
-hardware = Hardware(1)
+hardware = Hardware(Settings(threads=1))
 print("passed" if hardware.gpu else hardware.why_no_gpu)
 """
 

@@ -52,7 +52,7 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
         (VANILLA, {"model": {"volatility": FALLING}}, "model.volatility.implied.1", "0.212132"),
         (VANILLA, {"assets": 2}, "market.spot", "basket"),
         (VANILLA, {"tolerance": 0}, "tolerance", "greater than 0"),
-        (VANILLA, {"greeks": ["delta"]}, "greeks", "drop"),
+        (VANILLA, {"greeks": ["cross_gamma"]}, "greeks.0", "drop"),
         (VANILLA, {"method": "grid"}, "method", "use analytic, fourier, path_integral"),
         (
             VANILLA,

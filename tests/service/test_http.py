@@ -1,4 +1,5 @@
 import json
+import re
 import threading
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import pathprice
 from pricing.solver import solve
 from service.examples import EXAMPLES
+from service.routes import ROUTES
 from tests.helpers import BARRIER, request_for, serving
 
 VANILLA = request_for({"type": "vanilla"})
@@ -35,11 +37,12 @@ def test_a_statistical_estimate_says_its_confidence(post):
 
 def test_every_documented_example_prices(post):
     schema = post.client.get("/openapi.json").json()
-    for route in ("/v1/price", "/v1/price/batch"):
-        body = schema["paths"][route]["post"]["requestBody"]["content"]["application/json"]
+    for route in ROUTES:
+        body = schema["paths"][route.path]["post"]["requestBody"]["content"]["application/json"]
         for example in body["examples"].values():
-            reply = post(example["value"], route=route)
-            assert all(result["error"]["tolerance_met"] for result in reply.get("results", [reply]))
+            reply = post(example["value"], route=route.path)
+            route.result.model_validate(reply)
+            assert not re.search("'detail'|'tolerance_met': False", str(reply))
     offered = schema["components"]["schemas"]["PriceRequest"]["properties"]["instrument"]
     assert {e["instrument"]["type"] for e in EXAMPLES.values()} == set(
         offered["discriminator"]["mapping"]
@@ -67,7 +70,7 @@ def test_one_items_crash_spares_the_rest_of_the_batch(post, monkeypatch):
     def crashing(jobs, devices):
         return 1 / 0 if any(job.request.id for job in jobs) else solve(jobs, devices)
 
-    monkeypatch.setattr("service.pricer.solve", crashing)
+    monkeypatch.setattr("pricing.valuation.solve", crashing)
     kin = VANILLA | {"method": "fourier"}
     results = post({"requests": [kin | {"id": "x"}, kin]}, route="/v1/price/batch")["results"]
     assert results[0]["detail"][0]["type"] == "internal_error"
@@ -90,7 +93,7 @@ def test_one_items_crash_spares_the_rest_of_the_batch(post, monkeypatch):
         ("/v1/price", json.dumps(VANILLA | {"tolerance": 10**400}), 422, ["body", "tolerance"]),
         ("/v1/price", b" " * (2**20 + 1), 413, ["body"]),
         ("/v1/price", (b" " * 2**19 for _ in range(3)), 413, ["body"]),
-        ("/v1/price/batch", b"[]", 422, ["body", "requests"]),
+        ("/v1/price/batch", b"{}", 422, ["body", "requests"]),
         ("/v1/price/batch", b'{"requests": [], "market": 1}', 422, ["body", "market"]),
         ("/v1/price/batch", json.dumps({"requests": [1] * 21}), 413, ["body", "requests"]),
         ("/v1/prices", b"{}", 404, ["path"]),
@@ -106,7 +109,7 @@ def test_refusals_have_one_shape(post, route, body, status, loc):
 def test_capabilities_and_health(post):
     capabilities = post.client.get("/v1/capabilities").json()
     grid = next(method for method in capabilities["methods"] if method["type"] == "grid")
-    assert {entry["instrument"] for entry in grid["prices"]} == {"basket"}
+    assert {entry["instrument"] for entry in grid["prices"]} == {"basket", "autocallable"}
     assert capabilities["limits"]["batch_size"] == 20
     assert post.client.get("/healthz").json() == {"status": "ok"}
     assert post.client.get("/readyz").json()["status"] == "ready"
@@ -121,7 +124,7 @@ def test_the_event_loop_answers_while_a_job_runs(post, monkeypatch):
             released.wait(60)
         return solve(jobs, devices)
 
-    monkeypatch.setattr("service.pricer.solve", held)
+    monkeypatch.setattr("pricing.valuation.solve", held)
     long_job = threading.Thread(target=post, args=(VANILLA | {"method": "monte_carlo"},))
     long_job.start()
     begun.wait(60)

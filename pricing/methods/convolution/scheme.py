@@ -128,7 +128,8 @@ def schemes(
     claims: Sequence[Claim], problem: Problem, kind: JobKind, tolerance: float, seconds: float
 ) -> list[Scheme]:
     """One for each of the problem's readings."""
-    width = least_width(claims, TRUNCATION_SHARE * tolerance)
+    generous = 1e-5 if claims[0].dimensions == 1 else 1.0  # differences magnify the truncation
+    width = least_width(claims, generous * TRUNCATION_SHARE * tolerance)
     scheme = _Scheme(claims, kind, width, tolerance, seconds)
     if problem.moves is None:
         return [scheme]

@@ -92,6 +92,7 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
             summary = run.extend(paths, devices)
             found = _outcome(summary, run, steps, bounds)
             best = found if run.paths == paths else min(found, best, key=lambda o: o.error)
+            devices.report(best.price, best.error)
             wanted = _next_steps(summary, run, steps, tolerance) if refining else steps
             if wanted == steps and (paths := _next_paths(summary, run, tolerance)) == run.paths:
                 shortfall = _why_stopped(summary, run)
@@ -179,9 +180,9 @@ def _next_paths(summary: Summary, run: Run, tolerance: float) -> int:
     excess = summary.shrinking / (tolerance - fixed if fixed < 0.9 * tolerance else fixed / 9)
     if summary.error <= tolerance or excess <= 1:
         return run.paths
-    if (
-        run.settings.sampler == "sobol"
-    ):  # balanced at powers of 2; the error falls as 1/paths at best
+    # Sobol points are balanced at powers of 2, and their error falls as 1/paths at best. A note's
+    # many jumps leave them little of either.
+    if run.settings.sampler == "sobol" and not (run.script.product == "Note" and excess < 1.4):
         growth = 2.0 ** max(math.floor(math.log2(min(excess, MOST_GROWTH))), 1)
     else:
         growth = 1.1 * min(excess, math.sqrt(MOST_GROWTH)) ** 2

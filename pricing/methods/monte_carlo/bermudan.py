@@ -112,6 +112,7 @@ def solve(
             found, settled = _between_bounds(blank, settings, paths, devices)
             price, error = confine(found.price, found.error, bounds)
             best = replace(found, price=price, error=error)
+            devices.report(price, error)
             more = settings.paths or min(4 * paths, MAX_PATHS)
             settled &= blank.fitting(paths) == blank.fitting(more)
             if more == paths or (not settings.paths and (error <= tolerance or settled)):

@@ -1,0 +1,1 @@
+"""From market quotes back to a volatility, a model or a density."""

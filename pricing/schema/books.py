@@ -1,0 +1,100 @@
+"""Requests for many trades at once: a batch, and scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, SkipValidation
+
+from pricing.models import Model
+from pricing.schema.base import Amount, Frozen, Years
+from pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE
+from pricing.schema.market import Market
+from pricing.schema.request import Id, PriceRequest, TimeLimit
+from pricing.schema.result import Failure, Timing
+
+BATCH_SECONDS = 300.0
+_RUNGS = Field(min_length=1, max_length=MAX_LADDER)
+
+
+class Shared(Frozen):
+    """Items are validated one by one, so that a bad one fails alone."""
+
+    market: Market | None = None
+    """For each item that has none of its own."""
+    model: Model | None = None
+    """For each item that has none of its own."""
+
+    def filled(self, item: Any) -> Any:
+        if not ((self.market or self.model) and isinstance(item, Mapping)):
+            return item
+        shared = {"market": self.market, "model": self.model}
+        return {name: value for name, value in shared.items() if value} | dict(item)
+
+
+class BatchRequest(Shared):
+    requests: list[SkipValidation[PriceRequest]]
+    time_limit: TimeLimit = BATCH_SECONDS
+    """Seconds for the whole batch. An item also keeps its own limit."""
+
+
+class Trade(PriceRequest):
+    quantity: Amount = 1.0
+    """Negative if sold."""
+
+
+class Ladders(Frozen):
+    """Every combination of these is a scenario."""
+
+    spot: Annotated[tuple[Annotated[float, Field(strict=True, gt=-1, le=1e6)], ...], _RUNGS] = (
+        0.0,
+    )
+    """Relative moves of every spot: -0.1 is a fall of 10%."""
+    volatility: Annotated[
+        tuple[Annotated[float, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_AMOUNT)], ...], _RUNGS
+    ] = (0.0,)
+    """Added to what vega moves: 0.01 is one point."""
+    rate: Annotated[
+        tuple[Annotated[float, Field(strict=True, ge=-MAX_RATE, le=MAX_RATE)], ...], _RUNGS
+    ] = (0.0,)
+    """Added to the rate."""
+    time: Annotated[tuple[Years, ...], _RUNGS] = (0.0,)
+    """Years that pass."""
+
+
+class ScenarioRequest(Shared):
+    trades: Annotated[list[SkipValidation[Trade]], Field(min_length=1)]
+    ladders: Ladders
+    time_limit: TimeLimit = 30.0
+    """Seconds for all of it."""
+    id: Id | None = None
+
+
+class Scenario(Frozen):
+    spot: float
+    volatility: float
+    rate: float
+    time: float
+    value: float | None = None
+    """Of the whole book: Σ quantity·price. None if a trade failed."""
+    error: float | None = None
+
+
+class TradePrices(Frozen):
+    id: str | None = None
+    quantity: float
+    prices: list[float]
+    """Of one unit, in the order of the scenarios."""
+    errors: list[float]
+    tolerance_met: bool
+    methods: list[str]
+    warnings: list[str]
+
+
+class ScenarioResult(Frozen):
+    id: str | None = None
+    scenarios: list[Scenario]
+    """The spot changes fastest, then the volatility, the rate and the time."""
+    trades: list[TradePrices | Failure]
+    timing: Timing

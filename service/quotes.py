@@ -1,0 +1,103 @@
+"""The calls that start from market quotes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pricing.errors import RequestError
+from pricing.outcome import Estimate
+from pricing.quotes import calibration, density
+from pricing.quotes.implied import Inquiry, implied
+from pricing.schema.quotes import (
+    CalibrationRequest,
+    CalibrationResult,
+    DensityRequest,
+    DensityResult,
+    VolatilityBatch,
+    VolatilityRequest,
+    VolatilityResult,
+    VolatilityResults,
+)
+from pricing.schema.result import ErrorEstimate, Failure, Timing
+from pricing.schema.validation import validate_as
+from service.call import Call
+from service.pricer import Pricer
+from service.results import failure, missed, not_reached
+
+SEARCHED_TOGETHER = 128
+LOOSELY = "the price, or the time limit, fixes the volatility no closer"
+
+
+def implied_volatility(pricer: Pricer, request: Any, call: Call) -> VolatilityResult:
+    inquiry = Inquiry.of(validate_as(VolatilityRequest, request))
+    (found,) = implied([inquiry], pricer.router(call, call.deadline(inquiry.request.time_limit)))
+    if isinstance(found, RequestError):
+        raise found
+    return _result(inquiry, found, call.timing())
+
+
+def implied_volatilities(pricer: Pricer, request: Any, call: Call) -> VolatilityResults:
+    batch = validate_as(VolatilityBatch, request)
+    pricer.check_size(batch.requests, "requests")
+    whole, shared = call.deadline(batch.time_limit), {"market": batch.market, "model": batch.model}
+    shared = {name: value for name, value in shared.items() if value}
+    results: dict[int, VolatilityResult | Failure] = {}
+    inquiries: dict[int, Inquiry] = {}
+    for index, item in enumerate(batch.requests):
+        try:
+            call.pace(whole)
+            if whole.remaining() < 0:
+                raise not_reached()
+            filled = shared | dict(item) if isinstance(item, Mapping) else item
+            inquiries[index] = Inquiry.of(validate_as(VolatilityRequest, filled))
+        except Exception as error:
+            results[index] = failure(item, error)
+    for some in _lots(inquiries):
+        asked = [inquiries[index] for index in some]
+        limit = call.timing().total_ms / 1e3 + min(x.request.time_limit for x in asked)
+        answers = implied(asked, pricer.router(call, call.deadline(min(limit, batch.time_limit))))
+        times = call.timing()
+        for index, x, found in zip(some, asked, answers, strict=True):
+            results[index] = (
+                failure(x.request, found)
+                if isinstance(found, RequestError)
+                else _result(x, found, times)
+            )
+    ordered = [results[index] for index in range(len(results))]
+    return VolatilityResults.model_construct(results=ordered, timing=call.timing())
+
+
+def calibrate(pricer: Pricer, request: Any, call: Call) -> CalibrationResult:
+    valid = validate_as(CalibrationRequest, request)
+    found = calibration.calibrate(valid, pricer.router(call, call.deadline(valid.time_limit)))
+    return CalibrationResult(id=valid.id, timing=call.timing(), **found._asdict())
+
+
+def risk_neutral_density(pricer: Pricer, request: Any, call: Call) -> DensityResult:
+    valid = validate_as(DensityRequest, request)
+    found = density.density(valid, call.deadline(valid.time_limit))
+    return DensityResult(id=valid.id, timing=call.timing(), **found._asdict())
+
+
+def _lots(inquiries: dict[int, Inquiry]) -> list[Sequence[int]]:
+    """All that have a closed form, and then the others a few at a time."""
+    hard = [index for index, inquiry in inquiries.items() if not inquiry.quote]
+    lots = [hard[at : at + SEARCHED_TOGETHER] for at in range(0, len(hard), SEARCHED_TOGETHER)]
+    return [*filter(None, [[index for index, x in inquiries.items() if x.quote], *lots])]
+
+
+def _result(inquiry: Inquiry, found: Estimate, times: Timing) -> VolatilityResult:
+    met = found.error <= inquiry.tolerance
+    return VolatilityResult(
+        id=inquiry.request.id,
+        volatility=found.value,
+        error=ErrorEstimate(
+            estimate=found.error,
+            kind="rounding" if inquiry.quote else "discretization",
+            tolerance=inquiry.tolerance,
+            tolerance_met=met,
+        ),
+        timing=times,
+        warnings=[] if met else [missed(inquiry.tolerance, LOOSELY)],
+    )
