@@ -71,7 +71,8 @@ class _Derivative:
 
     def improve(self, source: Source, relative: float, floor: float) -> bool:
         """Takes one more measurement, and tells whether another is called for."""
-        rule = stencil(self.line.central, self.stage, self.order, self.line.rough)
+        noisy = isinstance(source.job.settings, MonteCarlo)
+        rule = stencil(self.line.central, self.stage, self.order, self.line.rough, noisy)
         measured = source.measure(self.line.shifts(rule.nodes), rule.weights, self.effort)
         values, truncation = measured.values, rule.truncation(measured.values)
         noise = measured.error + 8 * EPSILON * float(np.abs(rule.weights) @ np.abs(values))
@@ -80,7 +81,7 @@ class _Derivative:
         if apart or not (self.confirmed and found.error >= best.error):
             self.best = found
         # Five nodes can look smooth by luck. Noisy prices seldom do, and cannot afford more.
-        self.confirmed = self.stage > 0 or isinstance(source.job.settings, MonteCarlo)
+        self.confirmed = self.stage > 0 or noisy
         if not self.confirmed:
             self.stage = 1
             return True

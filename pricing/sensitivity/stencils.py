@@ -30,17 +30,18 @@ class Stencil:
 
 
 @cache
-def stencil(central: bool, stage: int, order: int, rough: bool) -> Stencil:
+def stencil(central: bool, stage: int, order: int, rough: bool, noisy: bool = False) -> Stencil:
     """Stage 0 has five nodes and stage 1 two more. Each later one is half as wide as the last.
 
     The powers left out are taken to be no larger than the two highest that are in. A `rough` price
-    may also have a jump in its first or second derivative, anywhere among the nodes.
+    may also have a jump in its first or second derivative, anywhere among the nodes. The highest
+    coefficients of `noisy` prices are mostly noise, which is margin enough.
     """
     nodes = np.array((_CENTRAL if central else _ONE_SIDED)[min(stage, 1)], dtype=float)
     coefficients = np.linalg.inv(nodes[:, None] ** np.arange(len(nodes)))
     weights, highest = math.factorial(order) * coefficients[order], coefficients[-2:]
     factor = max(abs(weights @ nodes**power) for power in (len(nodes), len(nodes) + 1))
-    factor *= 1 if central else 4  # the far nodes say less of what happens at 0
+    factor *= 1 if central or noisy else 4  # the far nodes say less of what happens at 0
     if rough:
         # A jump short of a one-sided stencil's first node hardly shows, so none can bound it.
         places = np.linspace(1e-6 if central else nodes[1] / 2, 0.99, 200)

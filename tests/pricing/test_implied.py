@@ -56,7 +56,7 @@ def test_europeans_to_machine_precision(kind):
         assert below <= quote <= above
         misses.append(abs(result.volatility / request["model"]["volatility"] - 1))
     assert len(misses) > 0.95 * len(requests)
-    assert np.median(misses) < 1e-15
+    assert np.median(misses) < 8 * np.finfo(float).eps  # the rounding of the quotes themselves
 
 
 def test_a_price_of_1e_minus_200_still_fixes_the_volatility():
