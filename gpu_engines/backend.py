@@ -30,6 +30,14 @@ class CupyBackend:
         self.support = Launcher(cupy, programs.support_program())
         self.products = cache(lambda name: Launcher(cupy, programs.simulation_program(name)))
         self.uploaded: tuple[Simulation, DeviceArray, list[DeviceArray]] | None = None
+        self.thrift = 1
+        """A simulation takes this many times less memory at once."""
+
+    def free_memory(self) -> None:
+        """Gives back all that is kept for speed."""
+        self.uploaded = None
+        self.xp.fft.config.get_plan_cache().clear()
+        self.xp.get_default_memory_pool().free_all_blocks()
 
     @cached_property
     def steps(self) -> Launcher:
@@ -55,7 +63,7 @@ class CupyBackend:
             source = _sampler(words), words, simulation.seed
             return self.to_host(self._sums(simulation, tables, source, first, count))
 
-        sums, most = 0.0, GROUPS * max(SHAPED_DRAWS // (GROUPS * shaping.draws), 1)
+        sums, most = 0.0, GROUPS * max(SHAPED_DRAWS // (self.thrift * GROUPS * shaping.draws), 1)
         for start in range(first, first + count, most):
             some = min(most, first + count - start)
             normals = self._fill(words, shaping.draws, simulation.seed, start, some)
@@ -81,7 +89,10 @@ class CupyBackend:
         first: int,
         count: int,
     ) -> DeviceArray:
-        (sampler, draws, seed), blocks = source, min(-(-count // THREADS), self.most_blocks)
+        (sampler, draws, seed), blocks = (
+            source,
+            min(-(-count // THREADS), -(-self.most_blocks // self.thrift)),
+        )
         partials = self.xp.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
         sums = self.xp.empty((MOMENTS, GROUPS), dtype=np.float64)
         kernel = programs.simulation_kernel(simulation.product, sampler, single=simulation.single)

@@ -1,4 +1,4 @@
-"""Finding the GPU, and the one long-lived thread that uses it.
+"""A GPU, the one long-lived thread that uses it, and its faults.
 
 CuPy keeps the current device and the FFT plans for each thread, so a pool would keep planning.
 """
@@ -6,17 +6,20 @@ CuPy keeps the current device and the FFT plans for each thread, so a pool would
 from __future__ import annotations
 
 import importlib
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from gpu_engines.backend import CupyBackend
-from pricing.backend import Backend, Deadline, OutOfTime
+from pricing.backend import LOOK_SECONDS, Backend, Deadline, OutOfTime
 
 T = TypeVar("T")
 
 JOB_SHARE, PLAN_SHARE = 0.8, 0.1  # of the memory that is free at start-up
+THRIFTS = (1, 4, 32)  # each try after running out of memory works in smaller pieces
+# CUDA's status codes that leave the context unusable: ECC, addresses, timeouts, bad instructions.
+STICKY = frozenset({214, 220, 700, 702, 709, 710, 714, 715, 716, 717, 718, 719})
 INSTALL = 'install the gpu extra: pip install ".[gpu]"'
 ADVICE = {  # by CUDA's status code
     34: "only CUDA's stub library was found; install the NVIDIA driver (525 or newer)",
@@ -32,11 +35,19 @@ class NoGpuError(Exception):
     """Why no GPU can be used, and what would mend that."""
 
 
-class Gpu:
-    """The first visible CUDA device."""
+class GpuError(Exception):
+    """A task failed on the device. The message says how, and is fit for a caller."""
 
-    def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="gpu")
+
+class Gpu:
+    """One visible CUDA device."""
+
+    def __init__(self, index: int = 0) -> None:
+        self.index, self.retries, self.memory_in_use = index, 0, 0
+        self.lost: str | None = None
+        """The error after which this process cannot use the device again."""
+        self.tasks: set[Future[Any]] = set()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix=f"gpu{index}")
         try:
             self._thread.submit(self._open).result()
         except Exception as error:
@@ -45,8 +56,7 @@ class Gpu:
 
     def _open(self) -> None:
         cupy: Any = importlib.import_module("cupy")
-        cupy.cuda.runtime.getDeviceCount()  # raises with the reason, which is_available() hides
-        device = cupy.cuda.Device(0)
+        device = cupy.cuda.Device(self.index)
         device.use()
         free, _ = device.mem_info
         self.memory = int(JOB_SHARE * free)
@@ -54,19 +64,63 @@ class Gpu:
         cupy.fft.config.get_plan_cache().set_memsize(int(PLAN_SHARE * free))
         float(cupy.fft.irfft(cupy.fft.rfft(cupy.exp(cupy.zeros(8))))[0])  # loads each library
         float((cupy.linalg.inv(cupy.eye(2)) @ cupy.zeros(2))[0])
-        name = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
+        name = cupy.cuda.runtime.getDeviceProperties(self.index)["name"].decode()
         self.backend = CupyBackend(cupy, name, device.attributes["MultiProcessorCount"])
 
+    def submit(self, task: Callable[[Backend], T]) -> Future[T]:
+        """Tasks take turns. One that the device fails raises GpuError."""
+        future = self._thread.submit(self._attempt, task)
+        self.tasks.add(future)
+        future.add_done_callback(self.tasks.discard)
+        return future
+
     def run(self, task: Callable[[Backend], T], deadline: Deadline) -> T:
-        """A task that has not begun by the deadline never does; one that has keeps its own time."""
-        future = self._thread.submit(task, self.backend)
-        patience = min(max(deadline.remaining(), 0.01), threading.TIMEOUT_MAX)
-        if not wait([future], patience).done and future.cancel():
-            raise OutOfTime
-        return future.result()
+        return outcome(self.submit(task), deadline)
 
     def close(self) -> None:
         self._thread.shutdown(cancel_futures=True)
+
+    def _attempt(self, task: Callable[[Backend], T]) -> T:
+        if self.lost:
+            raise GpuError(self.lost)
+        try:
+            for thrift in THRIFTS:
+                self.backend.thrift = thrift
+                with suppress(MemoryError):  # left first, so that the task's arrays are freed
+                    return task(self.backend)
+                self.backend.free_memory()
+                self.retries += thrift < THRIFTS[-1]
+        except RuntimeError as error:  # what CUDA and its libraries raise
+            status = getattr(error, "status", None)
+            said = f"the GPU failed with {type(error).__name__}" + f" {status}" * bool(status)
+            if status in STICKY or not self._answers():
+                self.lost = said
+            raise GpuError(said) from error
+        finally:
+            self.memory_in_use = int(self.backend.xp.get_default_memory_pool().total_bytes())
+        raise GpuError("the GPU ran out of memory")
+
+    def _answers(self) -> bool:
+        """A library's own error code can hide a sticky one."""
+        try:
+            return float(self.backend.xp.zeros(1)[0]) == 0
+        except (MemoryError, RuntimeError) as error:
+            return isinstance(error, MemoryError)
+
+
+def visible_devices() -> int:
+    try:  # this raises with the reason, which is_available() hides
+        return int(importlib.import_module("cupy").cuda.runtime.getDeviceCount())
+    except Exception as error:
+        raise NoGpuError(_explain(error)) from error
+
+
+def outcome(future: Future[T], deadline: Deadline) -> T:
+    """A task that has not begun by the deadline never does; one that has keeps its own time."""
+    while not wait([future], LOOK_SECONDS).done:
+        if deadline.remaining() < 0 and future.cancel():
+            raise OutOfTime
+    return future.result()
 
 
 def _explain(error: Exception) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import copy
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -35,7 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from pathprice.doctor import examine
 
         return examine(settings)
-    _serve(settings, options.host, options.port)
+    from service.server import serve as run
+
+    run(settings, options.host, options.port)
     return 0
 
 
@@ -43,13 +44,3 @@ def _port(text: str) -> int:
     if not (text.isdecimal() and int(text) < 2**16):
         raise argparse.ArgumentTypeError("must be a whole number from 0 to 65535")
     return int(text)
-
-
-def _serve(settings: Settings, host: str, port: int) -> None:
-    import uvicorn
-
-    from service.app import create_app
-
-    logs = copy.deepcopy(uvicorn.config.LOGGING_CONFIG)
-    logs["loggers"]["pathprice"] = {"handlers": ["default"], "level": "INFO"}
-    uvicorn.run(create_app(settings), host=host, port=port, log_config=logs)

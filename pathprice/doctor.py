@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import closing
 from functools import partial
 
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend, usable_builds
-from gpu_engines.device import Gpu, NoGpuError
+from gpu_engines.device import Gpu, NoGpuError, visible_devices
 from pricing.backend import NEVER, Backend
 from service import crossover, self_test
 from service.router import threshold_factor
@@ -33,23 +34,23 @@ def examine(settings: Settings) -> int:
             healthy = False
 
     try:
-        gpu = Gpu()
+        for index in range(visible_devices()):
+            with closing(Gpu(index)) as gpu:
+                healthy &= _examine_gpu(gpu, cpu)
     except NoGpuError as reason:
-        print(f"GPU: none in use: {reason}")
-        print("  Every job runs on the CPU, so there is no crossover to measure.")
-        return int(not healthy)
-    try:
-        print(
-            f"GPU: {gpu.backend.name}, {gpu.memory >> 20} MB for a job, "
-            f"double precision at 1/{gpu.double_slowdown} of single"
-        )
-        checks = self_test.for_the_gpu(FULL_PATHS, FULL_SCALE)
-        if not gpu.run(partial(_passes, checks), NEVER):
-            return 1
-        _report_crossovers(cpu, gpu)
-    finally:
-        gpu.close()
+        print(f"GPU: not in use: {reason}")
     return int(not healthy)
+
+
+def _examine_gpu(gpu: Gpu, cpu: Backend) -> bool:
+    print(
+        f"GPU {gpu.index}: {gpu.backend.name}, {gpu.memory >> 20} MB for a job, "
+        f"double precision at 1/{gpu.double_slowdown} of single"
+    )
+    passed = gpu.run(partial(_passes, self_test.for_the_gpu(FULL_PATHS, FULL_SCALE)), NEVER)
+    if passed and gpu.index == 0:
+        _report_crossovers(cpu, gpu)
+    return passed
 
 
 def _passes(checks: Iterable[self_test.Check], backend: Backend) -> bool:

@@ -13,6 +13,7 @@ from pricing.arrays import Array, DeviceArray
 from pricing.schema.result import Device
 
 if TYPE_CHECKING:
+    from pricing.methods.monte_carlo.paths import Paths, Sums
     from pricing.methods.monte_carlo.simulation import Simulation
 
 T = TypeVar("T")
@@ -30,9 +31,12 @@ class TooLarge(Exception):  # noqa: N818
 
 @dataclass(slots=True)
 class Stop:
-    """A time by which another thread wants the work to end."""
+    """What a scheduler has to say to work that has begun."""
 
     at: float = math.inf
+    """A time by which it is to end."""
+    pace: Callable[[Deadline], None] | None = None
+    """Called at each look at the clock, and may keep the work waiting."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,11 +49,14 @@ class Deadline:
         return min(self.at, self.stop.at) - time.perf_counter()
 
     def check(self) -> None:
+        if self.stop.pace:
+            self.stop.pace(self)
         if self.remaining() < 0:
             raise OutOfTime
 
 
 NEVER = Deadline(math.inf)
+LOOK_SECONDS = 0.02  # between a waiting thread's looks at its deadline, which can move
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +137,9 @@ class Dispatcher(Protocol):
 
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
         """Raises OutOfTime or TooLarge when the task cannot be done."""
+
+    def simulate(self, work: Work, paths: Paths) -> tuple[Sums, Device]:
+        """As `run`, on as many devices as there are."""
 
     def report(self, price: float, error: float) -> None:
         """The best so far, for a caller who watches."""

@@ -1,118 +1,114 @@
-"""The HTTP routes. The event loop reads bodies and does closed forms; threads do all else."""
+"""The FastAPI app: its routes and its life."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import AsyncIterator, Sequence
+import math
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib.metadata import version
+from functools import partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
-from pydantic import BaseModel
+from fastapi.routing import APIRoute
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 
-from pricing.errors import RequestError
-from pricing.schema.result import Failure, Fault
-from pricing.schema.validation import validate
-from pricing.solver import Job
-from service import bodies, openapi
-from service.call import Call
+from pricing.schema.result import VERSION, Failure, Fault
+from service import openapi
+from service.access import Keys
 from service.capabilities import capabilities
-from service.pricer import Pricer
-from service.results import INTERNAL_FAULT
-from service.routes import PRICE, ROUTES, Route
-from service.settings import Settings
-
-INLINE_BYTES = 2048  # a longer body is parsed in a thread
+from service.front import Front
+from service.node import Node
+from service.replies import reply
+from service.routes import ROUTES, Route
+from service.settings import PREFIX, Settings
 
 log = logging.getLogger("pathprice")
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    pricer = Pricer(settings or Settings())
-    body_mb = pricer.settings.max_body_mb
+    node = Node(settings or Settings())
+    hardware = node.pricer.hardware
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        log.info(await run_in_threadpool(pricer.hardware.describe))
+        log.info(await run_in_threadpool(hardware.describe))
         yield
-        pricer.hardware.close()
+        await run_in_threadpool(hardware.close)
 
-    app = FastAPI(
+    app: FastAPI = FastAPIOffline(
         title="pathprice",
-        version=version("pathprice"),
+        version=VERSION,
         summary="Ask for a tolerance; get a price whose error estimate is true.",
         lifespan=lifespan,
-        exception_handlers={RequestError: _refused, HTTPException: _no_route, Exception: _failed},
+        exception_handlers={HTTPException: _no_route},
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
     )
-
-    def add(route: Route) -> None:
-        async def endpoint(request: Request) -> Response:
-            body, call = await bodies.read(request, body_mb), Call()
-            given = None
-            if route is PRICE and len(body) <= INLINE_BYTES:
-                given = validate(bodies.parse(body))
-                if job := Job.if_closed_form(given):
-                    return _reply(pricer.price_job(job, call))
-            return await run_in_threadpool(
-                lambda: _reply(route.work(pricer, given or bodies.parse(body), call))
-            )
-
-        app.post(
-            route.path,
-            name=route.path,
-            summary=route.summary,
-            response_model=route.result,
-            responses=openapi.REFUSALS,
-            openapi_extra=openapi.body_of(route),
-        )(endpoint)
-
+    app.state.node = node
+    app.add_middleware(Front, keys=Keys(node.settings.keys), metrics=node.metrics)
     for route in ROUTES:
-        add(route)
+        _add(app, node, route)
 
-    @app.get("/v1/capabilities")
+    @app.get("/v1/capabilities", responses=openapi.UNAUTHORIZED)
     async def list_capabilities() -> dict[str, Any]:
         """Which method prices which instrument under which model, on which device; the limits."""
-        return capabilities(pricer.hardware, pricer.settings)
+        return capabilities(hardware, node.settings)
 
-    @app.get("/healthz")
-    async def alive() -> dict[str, str]:
-        """The process is alive."""
-        return {"status": "ok"}
+    @app.get("/healthz", responses=openapi.UNWELL)
+    async def alive() -> Response:
+        """The process is alive, and need not be replaced."""
+        if hardware.lost:
+            return _unwell("gpu_lost", f"{hardware.lost[0]}; restart this process to use it again")
+        return reply({"status": "ok"})
 
-    @app.get("/readyz")
-    async def ready() -> dict[str, str]:
+    @app.get("/readyz", responses=openapi.UNWELL)
+    async def ready() -> Response:
         """The self-tests are done, and requests can be priced."""
-        return {"status": "ready", "device": "gpu" if pricer.hardware.gpu else "cpu"}
+        if node.scheduler.closing_at < math.inf:
+            return _unwell("draining", "this node is shutting down; use another")
+        if node.settings.require_gpu and not hardware.gpu:
+            return _unwell("no_gpu", f"{PREFIX}REQUIRE_GPU is set, and {hardware.why_no_gpu}")
+        return reply({"status": "ready", "device": "gpu" if hardware.gpu else "cpu"})
+
+    @app.get("/metrics", response_class=Response)
+    async def metrics() -> Response:
+        """For Prometheus."""
+        return Response(generate_latest(node.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/", include_in_schema=False)
     async def home() -> Response:
         return RedirectResponse("docs")
 
-    openapi.add_request_schemas(app)
+    openapi.complete(app, guarded=bool(node.settings.keys))
     return app
 
 
-def _reply(model: BaseModel, status: int = 200, headers: Any = None) -> Response:
-    return Response(model.model_dump_json(exclude_none=True), status, headers, "application/json")
+def _add(app: FastAPI, node: Node, route: Route) -> None:
+    """The node reads the body itself, to hold it to its limits and to parse it off the loop."""
+    serve = partial(node.serve, route)
+    added = APIRoute(
+        route.path,
+        lambda: None,
+        methods=["POST"],
+        name=route.path,
+        summary=route.summary,
+        response_model=route.result,
+        responses=openapi.responses_of(route),
+        openapi_extra=openapi.body_of(route),
+    )
+    added.app = serve
+    app.router.routes.append(added)
 
 
-def _failure(faults: Sequence[Fault], status: int, headers: Any = None) -> Response:
-    return _reply(Failure(detail=list(faults)), status, headers)
-
-
-async def _refused(request: Request, error: RequestError) -> Response:
-    faults = [fault.model_copy(update={"loc": ("body", *fault.loc)}) for fault in error.detail]
-    return _failure(faults, error.status, {"Retry-After": "60"} if error.status == 503 else None)
+def _unwell(kind: str, message: str) -> Response:
+    return reply(Failure(detail=[Fault(loc=(), msg=message, type=kind)]), 503, {"Retry-After": "5"})
 
 
 async def _no_route(request: Request, error: HTTPException) -> Response:
     fault = Fault(loc=("path",), msg=f"{error.detail}; /docs lists the routes", type="route")
-    return _failure([fault], error.status_code, error.headers)
-
-
-async def _failed(request: Request, error: Exception) -> Response:
-    return _failure([INTERNAL_FAULT], 500)
+    return reply(Failure(detail=[fault]), error.status_code, error.headers)

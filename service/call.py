@@ -5,31 +5,42 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from pricing.backend import Deadline, Stop, Work
-from pricing.schema.result import Timing
+from pricing.errors import RequestError
+from pricing.schema.result import Fault, Timing
+
+Listener: TypeAlias = Callable[[dict[str, Any]], None]
+
+
+class BusyError(Exception):
+    """The whole call is turned away for now. Pricing code takes it for no fault of an input."""
+
+    def __init__(self, reason: str, status: int = 503) -> None:
+        fault = Fault(loc=(), msg=f"{reason}; try again shortly", type="busy")
+        self.refusal = RequestError(fault, status=status)
 
 
 class Call:
     """As it is in-process. The HTTP service's calls also wait their turn; see `scheduler`."""
 
-    def __init__(self) -> None:
+    def __init__(self, listener: Listener | None = None) -> None:
         self.arrived, self.stop = time.perf_counter(), Stop()
         self.waited = 0.0
         """Seconds spent in queues."""
-        self.listener: Callable[[dict[str, Any]], None] | None = None
+        self.listener = listener
         """Takes each line of progress."""
 
     def deadline(self, seconds: float) -> Deadline:
         return Deadline(self.arrived + seconds, self.stop)
 
     def pace(self, deadline: Deadline) -> None:
-        """Called between pieces of work."""
+        """Called between pieces of work. It returns at the call's turn, or at the deadline."""
 
     @contextmanager
     def room(self, work: Work, deadline: Deadline, *, on_cpu: bool) -> Iterator[None]:
-        """Held while one piece of work runs."""
+        """Held while one piece of work runs. Raises OutOfTime if its turn does not come."""
         yield
 
     def timing(self, since: float | None = None, waited_before: float = 0.0) -> Timing:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from importlib.metadata import version
 from typing import Any
 
 from pricing.methods.table import METHODS
 from pricing.schema import limits
+from pricing.schema.result import VERSION
 from service.hardware import Hardware
 from service.settings import Settings
 
 _LIMITS = {
+    "nesting": limits.MAX_NESTING,
     "assets": limits.MAX_ASSETS,
     "schedule_length": limits.MAX_SCHEDULE,
     "curve_points": limits.MAX_CURVE_POINTS,
@@ -35,7 +36,7 @@ _LIMITS = {
 def capabilities(hardware: Hardware, settings: Settings) -> dict[str, Any]:
     gpu = hardware.gpu
     return {
-        "version": version("pathprice"),
+        "version": VERSION,
         "methods": [
             {
                 "type": method.name,
@@ -61,14 +62,17 @@ def capabilities(hardware: Hardware, settings: Settings) -> dict[str, Any]:
             },
             "gpu": {
                 "available": gpu is not None,
+                "count": len(hardware.gpus),
                 "name": gpu.backend.name if gpu else None,
                 "reason": hardware.why_no_gpu or None,
             },
+            "cluster": {"workers": hardware.cluster.workers} if hardware.cluster else None,
         },
         "limits": {
             **_LIMITS,
             "batch_size": settings.max_batch,
             "body_mb": settings.max_body_mb,
-            "job_memory_mb": settings.job_memory_mb,
+            "job_memory_mb": min(settings.job_memory_mb, settings.memory_mb),
+            "key_jobs": settings.key_jobs if settings.keys else None,
         },
     }

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import logging
 import threading
+from collections import Counter
 from functools import cached_property
 
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend, usable_builds
-from gpu_engines.device import Gpu, NoGpuError
+from gpu_engines.device import Gpu, NoGpuError, visible_devices
 from pricing.backend import NEVER
 from service import self_test
+from service.cluster import Cluster
 from service.settings import Settings
 
 log = logging.getLogger("pathprice")
@@ -21,8 +23,11 @@ class Hardware:
 
     def __init__(self, settings: Settings) -> None:
         self.threads, self.numpy = settings.threads, NumpyBackend(settings.threads)
-        self.why_no_gpu = ""
-        self._gpu: Gpu | None = None
+        self.cluster = Cluster(settings.scheduler) if settings.scheduler else None
+        self.fallbacks: Counter[str] = Counter()
+        """Work that went elsewhere, by what failed it."""
+        self._gpus: list[Gpu] | None = None
+        self._unusable: list[str] = []
         self._looking = threading.Lock()
 
     @cached_property
@@ -35,28 +40,60 @@ class Hardware:
         return None
 
     @property
-    def gpu(self) -> Gpu | None:
+    def all_gpus(self) -> list[Gpu]:
+        """Those that passed the self-test, the lost ones too."""
         with self._looking:
-            if self._gpu is None and not self.why_no_gpu:
-                try:
-                    self._gpu = _tested_gpu()
-                except NoGpuError as reason:
-                    self.why_no_gpu = str(reason)
-            return self._gpu
+            if self._gpus is None:
+                self._gpus = self._find_gpus()
+            return self._gpus
+
+    @property
+    def gpus(self) -> list[Gpu]:
+        """Those that work, the least busy first."""
+        return sorted((gpu for gpu in self.all_gpus if not gpu.lost), key=lambda g: len(g.tasks))
+
+    @property
+    def gpu(self) -> Gpu | None:
+        return next(iter(self.gpus), None)
+
+    @property
+    def lost(self) -> list[str]:
+        return [f"device {gpu.index} is lost: {gpu.lost}" for gpu in self._gpus or () if gpu.lost]
+
+    @property
+    def why_no_gpu(self) -> str:
+        return "; ".join(self.lost or self._unusable)
 
     def describe(self) -> str:
         cpu = f"{(self.compiled or self.numpy).name}, {self.threads} threads"
-        if gpu := self.gpu:
-            return f"Large jobs run on {gpu.backend.name}, and the rest on the CPU: {cpu}."
+        if names := ", ".join(gpu.backend.name for gpu in self.gpus):
+            unused = "".join(f" Not in use: {reason}." for reason in self._unusable)
+            return f"Large jobs run on {names}, and the rest on the CPU: {cpu}.{unused}"
         return f"No GPU is used: {self.why_no_gpu}. Everything runs on the CPU: {cpu}."
 
     def close(self) -> None:
-        if self._gpu:
-            self._gpu.close()
+        if self.cluster:
+            self.cluster.close()
+        for gpu in self._gpus or ():
+            gpu.close()
+
+    def _find_gpus(self) -> list[Gpu]:
+        try:
+            visible = visible_devices()
+        except NoGpuError as reason:
+            self._unusable.append(str(reason))
+            return []
+        found = []
+        for index in range(visible):
+            try:
+                found.append(_tested(Gpu(index)))
+            except NoGpuError as reason:
+                self._unusable.append(f"device {index}: " * (visible > 1) + str(reason))
+        return found
 
 
-def _tested_gpu() -> Gpu:
-    gpu, checks = Gpu(), self_test.for_the_gpu()
+def _tested(gpu: Gpu) -> Gpu:
+    checks = self_test.for_the_gpu()
     if fault := gpu.run(lambda backend: self_test.first_fault(backend, checks), NEVER):
         gpu.close()
         raise NoGpuError(f"the GPU failed its self-test ({fault}); run `pathprice doctor`")

@@ -1,22 +1,41 @@
-"""The requests in the OpenAPI schema. FastAPI cannot see them: routes read their own bodies."""
+"""What FastAPI cannot see for its OpenAPI schema, as routes read their own bodies and keys."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from pricing.schema.result import Failure
-from service.routes import ROUTES, Route
+from service.exchange import NDJSON
+from service.front import GUARDED
+from service.routes import BATCH, PRICE, ROUTES, Route
 
+Responses: TypeAlias = dict[int | str, dict[str, Any]]
 _SCHEMAS = "#/components/schemas/"
 
-REFUSALS: dict[int | str, dict[str, Any]] = {
-    413: {"model": Failure, "description": "Past a size limit"},
-    422: {"model": Failure, "description": "A wrong, unknown or unsupported field or combination"},
-    503: {"model": Failure, "description": "The GPU was asked for, and cannot be used"},
-}
+
+def _refusals(meanings: dict[int, str]) -> Responses:
+    return {status: {"model": Failure, "description": text} for status, text in meanings.items()}
+
+
+UNAUTHORIZED = _refusals({401: "API keys are set, and the request has no valid one"})
+UNWELL = _refusals({503: "It is not"})
+REFUSALS = UNAUTHORIZED | _refusals(
+    {
+        408: "The body came too slowly",
+        413: "Past a size limit",
+        422: "A wrong, unknown or unsupported field or combination",
+        429: "This key has its limit of calls at work; see Retry-After",
+        503: "The node is full or closing, or the GPU was asked for and cannot be used",
+    }
+)
+
+
+def responses_of(route: Route) -> Responses:
+    lines: Responses = {200: {"content": {NDJSON: {"schema": {"type": "string"}}}}}
+    return REFUSALS | (lines if route in (PRICE, BATCH) else {})
 
 
 def body_of(route: Route) -> dict[str, Any]:
@@ -25,8 +44,14 @@ def body_of(route: Route) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
-def add_request_schemas(app: FastAPI) -> None:
-    _, schema = models_json_schema(
+def complete(app: FastAPI, *, guarded: bool) -> None:
+    _, requests = models_json_schema(
         [(route.request, "validation") for route in ROUTES], ref_template=_SCHEMAS + "{model}"
     )
-    app.openapi()["components"]["schemas"].update(schema["$defs"])
+    schema = app.openapi()
+    schema["components"]["schemas"].update(requests["$defs"])
+    if guarded:
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        for path, operations in schema["paths"].items():
+            for operation in operations.values():
+                operation["security"] = [{"key": []}] if path.startswith(GUARDED) else []

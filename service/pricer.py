@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence, Sized
 from typing import Any
 
 from pricing import valuation
-from pricing.backend import Deadline
+from pricing.backend import Deadline, OutOfTime, Work
 from pricing.errors import refusal
 from pricing.refinement import OUT_OF_TIME
 from pricing.schema.books import BatchRequest
@@ -17,10 +17,13 @@ from pricing.schema.result import BatchResult, Failure, PriceResult
 from pricing.schema.validation import validate, validate_as
 from pricing.solver import LARGEST_FAMILY, Job
 from service.call import Call
+from service.cluster import Cluster, ClusterError
 from service.hardware import Hardware
 from service.results import failure, not_reached, price_result
 from service.router import Router, unavailable
 from service.settings import Settings
+
+LOTS_A_WORKER, LARGEST_LOT = 8, 32  # a lot is the items of one task on a cluster
 
 Placed = Iterator[tuple[int, PriceResult | Failure]]
 
@@ -33,8 +36,9 @@ class Pricer:
         return Router(self.hardware, self.settings, device, deadline, call)
 
     def price(self, request: Any, call: Call | None = None) -> PriceResult:
-        call = call or Call()
-        return self.price_job(self.prepare(validate(request)), call)
+        call, valid = call or Call(), validate(request)
+        call.pace(call.deadline(valid.time_limit))
+        return self.price_job(self.prepare(valid), call)
 
     def prepare(self, request: PriceRequest) -> Job:
         if request.device == "gpu" and not self.hardware.gpu:
@@ -52,6 +56,8 @@ class Pricer:
         results: list[Any] = [None] * len(batch.requests)
         for index, result in self.each_of(batch, call):
             results[index] = result
+            if call.listener:
+                call.listener({"index": index, "result": result})
         return BatchResult.model_construct(results=results, timing=call.timing())
 
     def check_size(self, items: Sized, name: str) -> None:
@@ -83,8 +89,41 @@ class Pricer:
                 yield from self._run_family({index: job}, call, whole)
             else:
                 alone.append({index: job})
-        for family in (*families.values(), *alone):
-            yield from self._run_family(family, call, whole)
+        rest = [*families.values(), *alone]
+        if self.hardware.cluster and sum(map(len, rest)) >= self.settings.cluster_batch:
+            yield from self._on_cluster(self.hardware.cluster, rest, call, whole)
+        else:
+            for family in rest:
+                yield from self._run_family(family, call, whole)
+
+    def _on_cluster(
+        self, cluster: Cluster, families: list[dict[int, Job]], call: Call, whole: Deadline
+    ) -> Placed:
+        """What the cluster leaves undone, and what asks for this node's GPU, is priced here."""
+        left = {index: job for family in families for index, job in family.items()}
+        size = min(max(len(left) // (LOTS_A_WORKER * max(cluster.workers, 1)), 1), LARGEST_LOT)
+        lots: list[dict[int, PriceRequest]] = []
+        for family in families:
+            if not lots or len(lots[-1]) >= size:
+                lots.append({})
+            lots[-1] |= {i: job.request for i, job in family.items() if job.request.device != "gpu"}
+        notices = []
+        try:
+            with call.room(Work(None, 0, 0), whole, on_cpu=False):
+                for index, result in cluster.price(filter(None, lots), whole):
+                    del left[index]
+                    yield index, result
+        except OutOfTime:
+            pass
+        except ClusterError as error:
+            self.hardware.fallbacks["cluster"] += 1
+            notices.append(error.notice)
+        for family in families:
+            if jobs := {index: job for index, job in family.items() if index in left}:
+                for index, result in self._run_family(jobs, call, whole):
+                    if isinstance(result, PriceResult):
+                        result.warnings.extend(notices)
+                    yield index, result
 
     def _run(
         self, jobs: Sequence[Job], router: Router, since: float, waited: float
@@ -101,6 +140,7 @@ class Pricer:
 
     def _run_family(self, jobs: dict[int, Job], call: Call, whole: Deadline) -> Placed:
         """One item must take neither the others' time nor, by failing, their results."""
+        call.pace(whole)
         now, request = time.perf_counter(), next(iter(jobs.values())).request
         deadline = Deadline(min(now + request.time_limit, whole.at), whole.stop)
         try:

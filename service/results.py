@@ -11,6 +11,7 @@ from pricing.errors import RequestError, refusal
 from pricing.outcome import CONFIDENCE, Outcome
 from pricing.schema.result import Device, ErrorEstimate, Failure, Fault, PriceResult, Timing
 from pricing.solver import Job
+from service.call import BusyError
 
 CLOSED_FORM = Device(type="cpu", name="numpy", reason="small job: a closed form")
 NOT_STARTED = Device(
@@ -64,13 +65,13 @@ def missed(tolerance: float, why: str) -> str:
 
 def failure(item: Any, error: Exception) -> Failure:
     """One item of many. A fault of the whole call is raised again."""
+    if isinstance(error, BusyError):
+        raise error
     given = item.get("id") if isinstance(item, Mapping) else getattr(item, "id", None)
     name = given[:1024] if isinstance(given, str) else None
     if not isinstance(error, RequestError):
         log.error("an item failed", exc_info=error)
         return Failure(id=name, detail=[INTERNAL_FAULT])
-    if error.detail[0].type == "busy":
-        raise error
     return Failure(id=name, detail=error.detail)
 
 

@@ -1,9 +1,11 @@
 """Requests and a running service for the tests."""
 
 import itertools
+import time
 from contextlib import contextmanager
 
 from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
 
 import pathprice
 from service.app import create_app
@@ -84,3 +86,21 @@ def serving(**settings):
 
         post.client = client
         yield post
+
+
+def metrics_of(client):
+    """Each sample by its name and its labels' values, the labels in alphabetical order."""
+    return {
+        (sample.name, *(value for _, value in sorted(sample.labels.items()))): sample.value
+        for family in text_string_to_metric_families(client.get("/metrics").text)
+        for sample in family.samples
+    }
+
+
+def until(condition, seconds=60):
+    """Waits for it, and gives its value."""
+    end = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < end, "it never happened"
+        time.sleep(0.02)
+    return value

@@ -2,13 +2,8 @@
 
 import json
 import re
-import socket
-import subprocess
-import sys
-import time
 from pathlib import Path
 
-import httpx
 import pytest
 
 import pathprice
@@ -29,32 +24,9 @@ def table_rows(page, start):
     ]
 
 
-@pytest.fixture
-def server():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "pathprice", "serve", "--port", str(port)]
-    with (
-        subprocess.Popen(command, cwd=ROOT) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as client,
-    ):
-        try:
-            for _ in range(1200):
-                try:
-                    client.get("/readyz")
-                    break
-                except httpx.ConnectError:
-                    assert process.poll() is None
-                    time.sleep(0.1)
-            yield client
-        finally:
-            process.terminate()
-
-
 def test_the_readmes_curl_gives_its_price(server):
     body = re.search(r"curl .*? -d '(.*?)'", README, re.S).group(1)
-    result = server.post("/v1/price", json=json.loads(body)).json()
+    result = server.client.post("/v1/price", json=json.loads(body)).json()
     assert f'"price": {result["price"]:.6f}' in README
 
 
@@ -84,7 +56,8 @@ def test_the_table_of_settings():
     rows = {name: default for name, default, _ in table_rows("deployment.md", rf"\| `{PREFIX}")}
     assert list(rows) == [PREFIX + name.upper() for name in Settings.model_fields]
     for field, default in zip(Settings.model_fields.values(), rows.values(), strict=True):
-        assert field.default_factory or field.default == float(default)
+        listed = {"none": None, "false": False, "info": "info"}.get(default, default)
+        assert field.default_factory or field.default == listed or field.default == float(listed)
 
 
 def test_the_public_names_are_listed():

@@ -12,7 +12,7 @@ from pricing.schema.base import Amount, Frozen, Years
 from pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE
 from pricing.schema.market import Market
 from pricing.schema.request import Id, PriceRequest, TimeLimit
-from pricing.schema.result import Failure, Timing
+from pricing.schema.result import VERSION, Failure, Timing
 
 BATCH_SECONDS = 300.0
 _RUNGS = Field(min_length=1, max_length=MAX_LADDER)
@@ -98,3 +98,4 @@ class ScenarioResult(Frozen):
     """The spot changes fastest, then the volatility, the rate and the time."""
     trades: list[TradePrices | Failure]
     timing: Timing
+    version: str = VERSION

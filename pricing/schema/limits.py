@@ -1,5 +1,6 @@
 """Limits on a request, checked before any work. /v1/capabilities reports them."""
 
+MAX_NESTING = 200  # of JSON; the parser's own
 MAX_ASSETS = 100
 MAX_SCHEDULE = 20_000  # under the 21,201 dimensions of the Sobol sequence
 MAX_CURVE_POINTS = 1_000

@@ -13,7 +13,7 @@ from pricing.schema.books import BATCH_SECONDS
 from pricing.schema.limits import MAX_DENSITY_QUOTES, MAX_QUOTES, MAX_VOLATILITY
 from pricing.schema.market import Market
 from pricing.schema.request import Id, TimeLimit
-from pricing.schema.result import ErrorEstimate, Failure, Timing
+from pricing.schema.result import VERSION, ErrorEstimate, Failure, Timing
 
 
 def _name(model: Any) -> Any:
@@ -49,11 +49,13 @@ class VolatilityResult(Frozen):
     error: ErrorEstimate
     timing: Timing
     warnings: list[str] = Field(default_factory=list)
+    version: str = VERSION
 
 
 class VolatilityResults(Frozen):
     results: list[VolatilityResult | Failure]
     timing: Timing
+    version: str = VERSION
 
 
 class StrikeQuote(Frozen):
@@ -105,6 +107,7 @@ class CalibrationResult(Frozen):
     converged: bool
     timing: Timing
     warnings: list[str] = Field(default_factory=list)
+    version: str = VERSION
 
 
 class DensityRequest(Frozen):
@@ -131,3 +134,4 @@ class DensityResult(Frozen):
     misses: list[float]
     """Each quote's price under the density, less the quote."""
     timing: Timing
+    version: str = VERSION

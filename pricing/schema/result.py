@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from importlib.metadata import version
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
 from pricing.schema.base import Frozen
 from pricing.schema.methods import NamedMethod
+
+VERSION = version("pathprice")
 
 ErrorKind: TypeAlias = Literal["rounding", "discretization", "statistical"]
 
@@ -81,6 +84,8 @@ class PriceResult(Frozen):
     warnings: list[str] = Field(default_factory=list)
     amplification_factor: float | None = None
     """Of a tree: the most that one step multiplies any Fourier mode by (von Neumann)."""
+    version: str = VERSION
+    """Of the pathprice that priced it."""
 
 
 class Fault(Frozen):
@@ -100,3 +105,4 @@ class Failure(Frozen):
 class BatchResult(Frozen):
     results: list[PriceResult | Failure]
     timing: Timing
+    version: str = VERSION

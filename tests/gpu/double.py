@@ -6,6 +6,8 @@ host shim, logs transfers and waits, and fails on request.
 
 import inspect
 import threading
+from collections import Counter
+from functools import partial
 from types import SimpleNamespace
 
 import cupy as real
@@ -15,29 +17,34 @@ from tests.gpu.double_array import DeviceArray, operand
 from tests.gpu.shim import HostModule
 
 NAME = "CuPy double"
+SHIM = threading.Lock()  # its thread indices are globals
 UFUNCS = ("exp", "minimum", "maximum", "conj", "log", "sqrt")
 
 
 class CupyDouble:
     ndarray, float64 = DeviceArray, np.float64
 
-    def __init__(self, *, memory=2**33, double_slowdown=2, edit_source=lambda source: source):
-        self.events, self.faults, self.thread = [], {}, None
+    def __init__(
+        self, *, devices=1, memory=2**33, double_slowdown=2, edit_source=lambda source: source
+    ):
+        self.events, self.launches, self.threads = [], Counter(), {}
+        self.faults = {}
+        """By event, or by (device, event): an error, or a list with one for each time."""
         self.edit_source = edit_source
-        device = SimpleNamespace(
-            use=self._use,
-            mem_info=(memory, memory),
-            attributes={
-                "MultiProcessorCount": 1,
-                "SingleToDoublePrecisionPerfRatio": double_slowdown,
-            },
-        )
+        attributes = {"MultiProcessorCount": 1, "SingleToDoublePrecisionPerfRatio": double_slowdown}
+
+        def device(index):
+            use = partial(self._use, index)
+            return SimpleNamespace(use=use, mem_info=(memory, memory), attributes=attributes)
+
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: self.note("count") or 1,
+            getDeviceCount=lambda: self.note("count") or devices,
             getDeviceProperties=lambda index: {"name": NAME.encode()},
         )
-        self.cuda = SimpleNamespace(Device=lambda index: device, runtime=runtime)
-        plans = SimpleNamespace(set_memsize=lambda size: None)
+        self.cuda = SimpleNamespace(Device=device, runtime=runtime)
+        plans = SimpleNamespace(set_memsize=lambda size: None, clear=lambda: None)
+        pool = SimpleNamespace(free_all_blocks=partial(self.note, "free"), total_bytes=lambda: 512)
+        self.get_default_memory_pool = lambda: pool
         self.fft = SimpleNamespace(config=SimpleNamespace(get_plan_cache=lambda: plans))
         for name in ("rfft", "irfft", "rfftn", "irfftn"):
             setattr(self.fft, name, self._bound(getattr(real.fft, name), _transform(name)))
@@ -60,11 +67,14 @@ class CupyDouble:
 
     def note(self, event):
         """Logs an event, or raises the fault that waits for it."""
-        if event != "count" and threading.current_thread() is not self.thread:
+        device = self.threads.get(threading.current_thread())
+        if event != "count" and device is None:
             raise AssertionError("the device was used from a thread that did not choose it")
-        if event in self.faults:
-            raise self.faults.pop(event)
+        for key in (event, (device, event)):
+            if fault := self.faults.get(key):
+                raise fault.pop() if isinstance(fault, list) else self.faults.pop(key)
         self.events.append(event)
+        self.launches[device] += event == "launch"
 
     def RawModule(self, *, code, options, name_expressions):  # noqa: N802
         real.RawModule(code=code, options=options, name_expressions=name_expressions)
@@ -72,8 +82,8 @@ class CupyDouble:
         module = HostModule(self.edit_source(code), name_expressions)
         return SimpleNamespace(get_function=lambda name: self._kernel(module, name))
 
-    def _use(self):
-        self.thread = threading.current_thread()
+    def _use(self, index):
+        self.threads[threading.current_thread()] = index
 
     def _bound(self, original, stand_in, event="operation"):
         signature = inspect.signature(original)
@@ -104,7 +114,8 @@ class CupyDouble:
             assert threads <= 1024
             assert sum(map(len, packed)) <= 4096
             self.note("launch")
-            module.launch(name, blocks, threads, b"".join(packed))
+            with SHIM:
+                module.launch(name, blocks, threads, b"".join(packed))
 
         return launch
 

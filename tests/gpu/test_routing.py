@@ -1,11 +1,10 @@
-"""Where jobs go when the GPU is absent, small, slow, busy or failing."""
+"""Where jobs go when the GPU is absent, small, slow or busy."""
 
 import logging
 import sys
 import threading
 
 import pytest
-from cupy.cuda.memory import OutOfMemoryError
 from cupy.cuda.runtime import CUDARuntimeError
 
 from pathprice.doctor import examine
@@ -86,20 +85,6 @@ def test_slow_double_precision_raises_the_threshold_for_doubles_only(install):
     with serving(gpu_monte_carlo_work=1000) as post:
         assert "slow double precision" in post(SIMULATION)["device"]["reason"]
         assert post(single)["device"]["type"] == "gpu"
-
-
-@pytest.mark.parametrize("fault", [OutOfMemoryError(1, 1), CUDARuntimeError(700)])
-def test_a_gpu_fault_is_never_hidden(install, fault):
-    double = install()
-    with serving(gpu_monte_carlo_work=0) as post:
-        wanted = post(SIMULATION)
-        double.faults["launch"] = fault
-        result = post(SIMULATION)
-        double.faults["launch"] = fault
-        post(SIMULATION | {"device": "gpu"}, status=503)
-    assert result["price"] == pytest.approx(wanted["price"], rel=1e-10)
-    assert result["device"]["type"] == "cpu"
-    assert "the GPU failed" in result["warnings"][0]
 
 
 def test_a_busy_gpu_holds_up_neither_small_jobs_nor_the_time_limit(install):

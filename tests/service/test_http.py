@@ -1,12 +1,14 @@
 import json
 import re
 import threading
+from importlib.metadata import version
 
 import pytest
 
 import pathprice
 from pricing.solver import solve
 from service.examples import EXAMPLES
+from service.results import INTERNAL_FAULT
 from service.routes import ROUTES
 from tests.helpers import BARRIER, request_for, serving
 
@@ -21,6 +23,7 @@ def post():
 
 def test_a_result_has_the_contracts_shape(post):
     result = post(request_for({**BARRIER, "monitoring": 12}, id="trade 7", tolerance=1e-6))
+    assert result.pop("version") == version("pathprice")
     assert list(result) == ["id", "price", "error", "method", "device", "timing", "warnings"]
     assert result["id"] == "trade 7"
     assert 0 < result["error"].pop("estimate") <= 1e-6
@@ -55,7 +58,29 @@ def test_the_openapi_schema_has_no_loose_reference(post):
         part.partition('"')[0] for part in json.dumps(schema).split("#/components/schemas/")[1:]
     }
     assert named <= set(schema["components"]["schemas"])
-    assert "swagger" in post.client.get("/").text
+
+
+def test_the_docs_page_needs_no_internet(post):
+    assets = re.findall(r'(?:src|href)="(.*?)"', post.client.get("/docs").text)
+    assert len(assets) >= 2
+    assert all(asset.startswith("/") and post.client.get(asset).is_success for asset in assets)
+
+
+def test_the_stated_nesting_is_the_limit(post):
+    def fault(depth):
+        body = b"[" * depth + b"1" + b"]" * depth
+        return post.client.post("/v1/price", content=body).json()["detail"][0]["msg"]
+
+    most = post.client.get("/v1/capabilities").json()["limits"]["nesting"]
+    assert "nests" not in fault(most)
+    assert "nests" in fault(most + 1)
+
+
+def test_a_crash_shows_no_traceback(post, monkeypatch, caplog):
+    monkeypatch.setattr("pricing.valuation.solve", lambda jobs, devices: 1 / 0)
+    for request in (VANILLA, VANILLA | {"method": "fourier"}):
+        assert post(request, status=500) == {"detail": [INTERNAL_FAULT.model_dump(mode="json")]}
+    assert "ZeroDivisionError" in caplog.text
 
 
 def test_a_batch_keeps_its_order_and_its_failures_in_place(post):

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, Work
+from pricing.backend import Dispatcher, OutOfTime, Work
 from pricing.methods.monte_carlo.importance import aimed
+from pricing.methods.monte_carlo.paths import Paths
 from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
 from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
@@ -32,8 +30,8 @@ class Run:
         memory += 0 if fused else 40 * min(SHAPED_DRAWS, target * simulation.draws)
         operations = (target - self.paths) * simulation.cost
         work = Work("monte_carlo", operations, memory, not simulation.single, compiled=fused)
-        task = partial(_simulate, simulation, self.paths, target, devices.deadline)
-        (sums, self.paths), self.device = devices.run(work, task)
+        paths = Paths(simulation, self.paths, target)
+        (sums, self.paths), self.device = devices.simulate(work, paths)
         self.sums = self.sums + sums
         return summarise(self.sums, self.paths, self.script, self.settings)
 
@@ -68,17 +66,3 @@ def simulation_of(script: Script, settings: MonteCarlo) -> Simulation:
         single=settings.precision == "single" and not script.shaping,
         shaping=script.shaping,
     )
-
-
-def _simulate(
-    simulation: Simulation, first: int, target: int, deadline: Deadline, backend: Backend
-) -> tuple[Array, int]:
-    """The sums from path `first` on, and the path reached. The first call is made however late."""
-    sums = np.zeros((MOMENTS, GROUPS))
-    most = max(backend.path_steps_per_call // simulation.cost, 2 * GROUPS)
-    while True:
-        count = min(1 << (most.bit_length() - 1), target - first)
-        sums += backend.simulate(simulation, first, count)
-        first += count
-        if first == target or deadline.remaining() < 0:
-            return sums, first

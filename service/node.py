@@ -1,0 +1,87 @@
+"""One serving process: its pricer and scheduler, and how a posted request goes through them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from starlette.types import Receive, Scope, Send
+
+from pricing.errors import RequestError
+from pricing.schema.request import PriceRequest
+from pricing.schema.result import PriceResult
+from pricing.schema.validation import validate
+from pricing.solver import Job
+from service.bodies import Bodies, parse
+from service.call import Call
+from service.exchange import NDJSON, Exchange
+from service.front import Visit
+from service.metrics import Metrics
+from service.pricer import Pricer
+from service.replies import reply
+from service.routes import PRICE, Route
+from service.scheduler import Scheduler
+from service.settings import Settings
+
+INLINE_BYTES = 2048  # a longer body is parsed in a thread
+
+
+class Node:
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.pricer = settings, Pricer(settings)
+        self.scheduler, self.bodies = Scheduler(settings), Bodies(settings)
+        self.metrics = Metrics(self.pricer.hardware, self.scheduler)
+
+    async def serve(self, route: Route, scope: Scope, receive: Receive, send: Send) -> None:
+        """A closed form costs less than a hand-over to a thread, so it is done here."""
+        visit: Visit = scope["visit"]
+        body = await self.bodies.read(receive, visit.headers.get(b"content-length", b""))
+        stream = NDJSON.encode() in visit.headers.get(b"accept", b"").lower()
+        try:
+            given: PriceRequest | None = None
+            if route is PRICE and len(body) <= INLINE_BYTES and not stream:
+                call = Call()
+                try:
+                    job = Job.if_closed_form(given := validate(parse(body)))
+                except RequestError:
+                    self.metrics.count_refusal()
+                    raise
+                if job:
+                    result = self._noted(self.pricer.price_job(job, call), visit)
+                    await reply(result)(scope, receive, send)
+                    return
+
+            def work(call: Call) -> object:
+                try:
+                    return self._noted(route.work(self.pricer, given or parse(body), call), visit)
+                except RequestError:
+                    if route is PRICE:
+                        self.metrics.count_refusal()
+                    raise
+
+            await self.schedule(work, scope, receive, send, stream=stream)
+        finally:
+            self.bodies.release(body)
+
+    async def schedule(
+        self,
+        work: Callable[[Call], object],
+        scope: Scope,
+        receive: Receive,
+        send: Send,
+        *,
+        stream: bool = False,
+    ) -> None:
+        call = self.scheduler.admit(scope["visit"].key, time.perf_counter())
+        try:
+            await Exchange(call, lambda: work(call), stream=stream)(scope, receive, send)
+        finally:
+            self.scheduler.dismiss(call)
+
+    def _noted(self, result: object, visit: Visit) -> object:
+        self.metrics.count(result)
+        if name := getattr(result, "id", None):
+            visit.notes["id"] = name
+        if isinstance(result, PriceResult):
+            visit.notes |= {"method": result.method.type, "device": result.device.type}
+        return result

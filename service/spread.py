@@ -1,0 +1,44 @@
+"""A simulation shared out in blocks. They are added in their order, whoever ran them."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Protocol
+
+from pricing.backend import Deadline, OutOfTime
+from pricing.methods.monte_carlo.paths import Paths, Sums
+
+
+class Pending(Protocol):
+    def sums(self, deadline: Deadline) -> Sums:
+        """Waits for them, or raises OutOfTime."""
+
+    def cancel(self) -> None: ...
+
+
+def spread(
+    blocks: Iterator[Paths], start: Callable[[Paths], Pending], ahead: int, deadline: Deadline
+) -> Sums:
+    """With `ahead` blocks under way at once. When time runs out, the unbroken first part counts."""
+    queue: deque[tuple[Paths, Pending]] = deque()
+    total: Sums | None = None
+    try:
+        while True:
+            queue.extend((block, start(block)) for block in islice(blocks, ahead - len(queue)))
+            if not queue:
+                break
+            block, sums = queue[0][0], queue[0][1].sums(deadline)
+            queue.popleft()
+            total = Sums(total.moments + sums.moments, sums.end) if total else sums
+            if sums.end < block.end or deadline.remaining() < 0:
+                break
+    except OutOfTime:
+        pass
+    finally:
+        for _, pending in queue:
+            pending.cancel()
+    if total is None:
+        raise OutOfTime
+    return total

@@ -1,0 +1,78 @@
+"""What runs on a cluster's worker. It prices as a node does, on its own GPU or CPU."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from pricing.backend import OutOfTime
+from pricing.methods.monte_carlo.paths import Sums
+from pricing.schema.books import BatchRequest
+from pricing.schema.result import VERSION, Device, Failure, PriceResult
+from service.call import Call
+from service.pricer import Pricer
+from service.settings import Settings
+
+WATCH_SECONDS = 0.1
+
+log = logging.getLogger("pathprice")
+
+
+def dask_setup(worker: object) -> None:
+    """Dask's `--preload` hook: the self-tests run before the worker takes any task."""
+    hardware = _pricer().hardware
+    logging.getLogger("distributed.worker").info(hardware.describe())
+    if _pricer().settings.require_gpu and not hardware.gpu:
+        logging.getLogger("distributed.worker").error("PATHPRICE_REQUIRE_GPU is set; exiting.")
+        os._exit(1)
+
+
+def simulate(version: str, seconds: float, arguments: Iterable[Any]) -> tuple[Sums, Device]:
+    work, paths, device = arguments
+    if seconds <= 0:
+        raise OutOfTime
+    share = replace(work, operations=(paths.end - paths.first) * paths.simulation.cost)
+    with _call(version) as call:
+        return _pricer().router(call, call.deadline(seconds), device).simulate(share, paths)
+
+
+def price(version: str, seconds: float, arguments: Iterable[Any]) -> list[PriceResult | Failure]:
+    (requests,) = arguments
+    with _call(version) as call:
+        batch = BatchRequest.model_construct(requests=requests, time_limit=seconds)
+        return _pricer().price_batch(batch, call).results
+
+
+@cache
+def _pricer() -> Pricer:
+    return Pricer(Settings(scheduler=None))
+
+
+@contextmanager
+def _call(version: str) -> Iterator[Call]:
+    """It stops when the service gives the task up. A lost GPU ends the process, for a new one."""
+    if version != VERSION:
+        raise RuntimeError(f"the worker has pathprice {VERSION}, and the service {version}")
+    worker = importlib.import_module("distributed").get_worker()
+    call, task, over = Call(), worker.state.tasks[worker.get_current_task()], threading.Event()
+
+    def watch() -> None:
+        while not over.wait(WATCH_SECONDS):
+            if task.state == "cancelled":
+                call.stop.at = 0.0
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield call
+    finally:
+        over.set()
+        if lost := _pricer().hardware.lost:
+            log.error("%s; exiting", lost[0])
+            os._exit(1)

@@ -1,0 +1,107 @@
+"""A GPU that runs out of memory or fails, and several GPUs on one node."""
+
+import sys
+
+import pytest
+from cupy.cuda.memory import OutOfMemoryError
+from cupy.cuda.runtime import CUDARuntimeError
+
+import pathprice
+from gpu_engines.backend import CupyBackend
+from service import self_test
+from tests.helpers import metrics_of, request_for, serving
+
+SIMULATION = request_for(
+    {"type": "asian", "fixings": 4}, method={"type": "monte_carlo", "paths": 4096, "seed": 7}
+)
+ILLEGAL_ADDRESS, BAD_VALUE = 700, 1
+
+
+@pytest.fixture(autouse=True)
+def brief_self_test(monkeypatch):
+    checks = list(self_test.for_the_gpu())[:1]
+    monkeypatch.setattr(self_test, "for_the_gpu", lambda: checks)
+
+
+@pytest.fixture(scope="module")
+def right():
+    return pytest.approx(pathprice.price(SIMULATION | {"device": "cpu"}).price, rel=1e-10)
+
+
+def test_out_of_memory_is_tried_again_in_smaller_pieces(install, right):
+    double = install()
+    with serving(gpu_monte_carlo_work=0) as post:
+        double.faults["launch"] = [OutOfMemoryError(1, 1)] * 2
+        result = post(SIMULATION)
+        assert metrics_of(post.client)["pathprice_gpu_retries_total", "0"] == 2
+    assert (result["price"], result["device"]["type"], result["warnings"]) == (right, "gpu", [])
+    assert double.events.count("free") == 2
+
+
+def test_lasting_want_of_memory_goes_to_the_cpu_unless_the_gpu_was_asked_for(install, right):
+    double = install()
+    with serving(gpu_monte_carlo_work=0) as post:
+        double.faults["launch"] = [OutOfMemoryError(1, 1)] * 6
+        result = post(SIMULATION)
+        refused = post.client.post("/v1/price", json=SIMULATION | {"device": "gpu"})
+        assert post(SIMULATION)["device"]["type"] == "gpu"
+        assert post.client.get("/healthz").is_success
+        assert metrics_of(post.client)["pathprice_fallbacks_total", "gpu_memory"] == 1
+    assert (result["price"], result["device"]["type"]) == (right, "cpu")
+    assert "ran out of memory" in result["warnings"][0]
+    assert (refused.status_code, refused.json()["detail"][0]["loc"]) == (503, ["body", "device"])
+    assert "retry-after" in refused.headers
+
+
+def test_a_passing_error_costs_one_job_its_gpu(install, right):
+    double = install()
+    with serving(gpu_monte_carlo_work=0) as post:
+        double.faults["launch"] = CUDARuntimeError(BAD_VALUE)
+        result = post(SIMULATION)
+        assert post(SIMULATION)["device"]["type"] == "gpu"
+    assert (result["price"], result["device"]["type"]) == (right, "cpu")
+    assert "the GPU failed" in result["warnings"][0]
+
+
+def test_a_sticky_error_takes_the_device_out(install, right):
+    double = install()
+    with serving(gpu_monte_carlo_work=0, require_gpu=True) as post:
+        assert post.client.get("/readyz").json()["device"] == "gpu"
+        double.faults["launch"] = CUDARuntimeError(ILLEGAL_ADDRESS)
+        result = post(SIMULATION)
+        double.events.clear()
+        later = post(SIMULATION)
+        post(SIMULATION | {"device": "gpu"}, status=503)
+        health, ready = (post.client.get(route) for route in ("/healthz", "/readyz"))
+        metrics = metrics_of(post.client)
+    assert (result["price"], later["price"], double.events) == (right, right, [])
+    assert "CUDARuntimeError 700" in result["warnings"][0]
+    assert "device 0 is lost" in later["device"]["reason"]
+    assert (health.status_code, ready.status_code) == (503, 503)
+    assert metrics["pathprice_gpu_up", "0"] == 0
+    assert metrics["pathprice_fallbacks_total", "gpu_error"] == 1
+
+
+def test_a_node_that_needs_a_gpu_is_not_ready_without_one(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with serving(require_gpu=True) as post:
+        reply = post.client.get("/readyz")
+        assert post.client.get("/healthz").is_success
+    assert reply.status_code == 503
+    assert "CuPy is not installed" in reply.json()["detail"][0]["msg"]
+
+
+def test_several_gpus_share_a_simulation_and_survive_the_loss_of_one(install, monkeypatch, right):
+    monkeypatch.setattr(CupyBackend, "path_steps_per_call", 2048)
+    prices = []
+    for devices in (1, 3):
+        double = install(devices=devices)
+        with serving(gpu_monte_carlo_work=0) as post:
+            double.launches.clear()
+            prices.append(post(SIMULATION)["price"])
+            assert len(+double.launches) == devices
+            if devices > 1:
+                double.faults[1, "launch"] = CUDARuntimeError(ILLEGAL_ADDRESS)
+                result = post(SIMULATION | {"device": "gpu"})
+    assert prices[0] == prices[1] == result["price"] == right
+    assert "on another" in result["warnings"][0]
