@@ -10,7 +10,7 @@ BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard pricing/kerne
 HAS_DRIVER := $(shell nvidia-smi -L >/dev/null 2>&1 && echo yes)
 SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 
-.PHONY: serve test lint bench papers audit kernels
+.PHONY: serve test lint bench load fuzz papers audit kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
@@ -27,6 +27,12 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
+
+load: .venv/installed-dev
+	ulimit -n 8192 && $(BIN)/python -m benchmarks.load
+
+fuzz: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 tests/service/test_fuzz.py --hypothesis-profile long
 
 papers: .venv/installed-dev
 	$(BIN)/python -m benchmarks.papers

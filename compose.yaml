@@ -1,6 +1,6 @@
 # docker compose up        on a GPU node
 # docker compose up cpu    anywhere else
-# The service has no authentication, so its port is published on loopback only.
+# No API key is set here, so the port is published on loopback only.
 services:
   gpu:
     build:
@@ -8,13 +8,16 @@ services:
       target: gpu
     ports: ["127.0.0.1:8000:8000"]
     restart: unless-stopped
+    stop_grace_period: 40s
+    environment:
+      PATHPRICE_REQUIRE_GPU: "true"
     volumes: ["kernel-cache:/var/cache/pathprice"]
     deploy:
       resources:
         reservations:
           devices:
             - driver: nvidia
-              count: 1
+              count: all
               capabilities: [gpu]
 
   cpu:
@@ -24,6 +27,7 @@ services:
       target: cpu
     ports: ["127.0.0.1:8000:8000"]
     restart: unless-stopped
+    stop_grace_period: 40s
 
 volumes:
   kernel-cache:

@@ -1,34 +1,62 @@
-"""The benchmark's contracts in QuantLib. Under ACT/360 every date is a whole day."""
+"""The benchmark's contracts in QuantLib, from our own requests. Under ACT/360 each date is a day.
+
+Each function gives (prices, standard error), the latter 0 unless it simulates.
+"""
 
 import QuantLib as ql  # noqa: N813
 
 TODAY = ql.Date(4, 1, 2027)
-DAYS = ql.Actual360()
+DAYS, CALENDAR = ql.Actual360(), ql.NullCalendar()
+RIGHTS = {"call": ql.Option.Call, "put": ql.Option.Put}
+ql.Settings.instance().evaluationDate = TODAY
 
 
-def process(spot, rate, volatility):
-    ql.Settings.instance().evaluationDate = TODAY
+def _curve(rate):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS))
+
+
+def _process(request, asset=None):
+    market, volatility = request["market"], request["model"]["volatility"]
     return ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.0, DAYS)),
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.TARGET(), volatility, DAYS)),
+        ql.QuoteHandle(ql.SimpleQuote(market["spot"] if asset is None else market["spot"][asset])),
+        _curve(market.get("dividend_yield", 0.0)),
+        _curve(market["rate"]),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, CALENDAR, volatility, DAYS)),
     )
 
 
-def asian(spot, fixings, paths):
-    """A call at 100 with daily fixings, by plain pseudo-random paths: (price, standard error)."""
-    dates = [TODAY + day for day in range(1, fixings + 1)]
-    option = ql.DiscreteAveragingAsianOption(
-        ql.Average.Arithmetic,
-        0.0,
-        0,
-        dates,
-        ql.PlainVanillaPayoff(ql.Option.Call, 100.0),
-        ql.EuropeanExercise(dates[-1]),
-    )
+def _heston(request):
+    market, (_, *parameters) = request["market"], request["model"].values()
+    spot = ql.QuoteHandle(ql.SimpleQuote(market["spot"]))
+    return ql.HestonModel(ql.HestonProcess(_curve(market["rate"]), _curve(0.0), spot, *parameters))
+
+
+def _dates(terms, count):
+    return [TODAY + round(360 * terms["expiry"] * k / count) for k in range(1, count + 1)]
+
+
+def _terms(request):
+    terms = request["instrument"]
+    payoff = ql.PlainVanillaPayoff(RIGHTS[terms["right"]], terms["strike"])
+    expiry, style = TODAY + round(360 * terms["expiry"]), terms.get("exercise")
+    if style == "bermudan":
+        return payoff, ql.BermudanExercise(_dates(terms, terms["exercise_times"]))
+    return payoff, ql.AmericanExercise(TODAY, expiry) if style else ql.EuropeanExercise(expiry)
+
+
+def _value(option, engine):
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def _asian(request):
+    dates = _dates(request["instrument"], request["instrument"]["fixings"])
+    return ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, *_terms(request))
+
+
+def simulated_asian(request, paths):
     engine = ql.MCDiscreteArithmeticAPEngine(
-        process(spot, 0.05, 0.2),
+        _process(request),
         "pseudorandom",
         brownianBridge=False,
         antitheticVariate=False,
@@ -36,47 +64,60 @@ def asian(spot, fixings, paths):
         requiredSamples=paths,
         seed=1,
     )
-    option.setPricingEngine(engine)
-    return option.NPV(), option.errorEstimate()
+    return [_value(option := _asian(request), engine)], option.errorEstimate()
 
 
-def heston_american(spot, model):
-    """A quarter-year put at 100, on 800 time steps, 400 prices and 50 variances."""
-    flat = process(spot, 0.1, 0.2)
-    market = flat.riskFreeRate(), flat.dividendYield(), ql.QuoteHandle(ql.SimpleQuote(spot))
-    heston = ql.HestonModel(ql.HestonProcess(*market, *model.values()))
-    option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Put, 100.0), ql.AmericanExercise(TODAY, TODAY + 90)
-    )
-    option.setPricingEngine(ql.FdHestonVanillaEngine(heston, 800, 400, 50))
-    return option.NPV()
-
-
-def barrier(spot, dates, paths):
-    """A half-year put at 100, knocked out at 50 on its dates only: (price, standard error)."""
-    option = ql.BarrierOption(
-        ql.Barrier.DownOut,
-        50.0,
-        0.0,
-        ql.PlainVanillaPayoff(ql.Option.Put, 100.0),
-        ql.EuropeanExercise(TODAY + 180),
-    )
+def barrier(request):
+    terms = request["instrument"]
+    option = ql.BarrierOption(ql.Barrier.DownOut, terms["lower"], 0.0, *_terms(request))
     engine = ql.MCBarrierEngine(
-        process(spot, 0.1, 0.25),
+        _process(request),
         "pseudorandom",
-        timeSteps=dates,
-        requiredSamples=paths,
+        timeSteps=terms["monitoring"],
+        requiredSamples=100_000,
         isBiased=True,  # no bridge between the dates
         seed=1,
     )
-    option.setPricingEngine(engine)
-    return option.NPV(), option.errorEstimate()
+    return [_value(option, engine)], option.errorEstimate()
 
 
-def asian_by_differences(spot, fixings):
-    """A one-year call at 100, on 400 time steps, 400 prices and 400 averages."""
-    dates = [TODAY + 360 * k // fixings for k in range(1, fixings + 1)]
-    payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(dates[-1])
-    option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, payoff, exercise)
-    option.setPricingEngine(ql.FdBlackScholesAsianEngine(process(spot, 0.05, 0.2), 400, 400, 400))
-    return option.NPV()
+def asian(request):
+    engine = ql.FdBlackScholesAsianEngine(_process(request), 400, 400, 400)
+    return [_value(_asian(request), engine)], 0
+
+
+def max_call(request):
+    payoff, exercise = _terms(request)
+    processes, correlation = [_process(request, i) for i in (0, 1)], request["model"]["correlation"]
+    engine = ql.Fd2dBlackScholesVanillaEngine(*processes, correlation, 400, 400, 90)
+    return [_value(ql.BasketOption(ql.MaxBasketPayoff(payoff), exercise), engine)], 0
+
+
+def heston_american(request):
+    engine = ql.FdHestonVanillaEngine(_heston(request), 800, 400, 50)
+    return [_value(ql.VanillaOption(*_terms(request)), engine)], 0
+
+
+def bermudan(request):
+    engine = ql.FdBlackScholesVanillaEngine(_process(request), 480, 1600)
+    return [_value(ql.VanillaOption(*_terms(request)), engine)], 0
+
+
+def americans(*requests):
+    scheme = ql.QdFpAmericanEngine.accurateScheme()
+    return [
+        _value(ql.VanillaOption(*_terms(r)), ql.QdFpAmericanEngine(_process(r), scheme))
+        for r in requests
+    ], 0
+
+
+def europeans(*requests):
+    return [
+        _value(ql.VanillaOption(*_terms(r)), ql.AnalyticEuropeanEngine(_process(r)))
+        for r in requests
+    ], 0
+
+
+def heston_chain(*requests):
+    engine = ql.AnalyticHestonEngine(_heston(requests[0]))
+    return [_value(ql.VanillaOption(*_terms(r)), engine) for r in requests], 0

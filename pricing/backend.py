@@ -72,6 +72,8 @@ class Work:
     double: bool = True
     compiled: bool = False
     """Whether the compiled extension would speed it up."""
+    to_follow: float = 0.0
+    """Operations that are known to come after it, so that a large job shows itself early."""
 
 
 @dataclass(frozen=True, slots=True)

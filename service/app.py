@@ -47,6 +47,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         lifespan=lifespan,
         exception_handlers={HTTPException: _no_route},
         redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False},  # `Front` does that job
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.node = node

@@ -11,7 +11,6 @@ from pricing.errors import RequestError
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import PriceResult
 from pricing.schema.validation import validate
-from pricing.solver import Job
 from service.bodies import Bodies, parse
 from service.call import Call
 from service.exchange import NDJSON, Exchange
@@ -42,13 +41,12 @@ class Node:
             if route is PRICE and len(body) <= INLINE_BYTES and not stream:
                 call = Call()
                 try:
-                    job = Job.if_closed_form(given := validate(parse(body)))
+                    result = self.pricer.price_if_quick(given := validate(parse(body)), call)
                 except RequestError:
                     self.metrics.count_refusal()
                     raise
-                if job:
-                    result = self._noted(self.pricer.price_job(job, call), visit)
-                    await reply(result)(scope, receive, send)
+                if result:
+                    await reply(self._noted(result, visit))(scope, receive, send)
                     return
 
             def work(call: Call) -> object:

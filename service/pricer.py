@@ -16,6 +16,7 @@ from pricing.schema.request import PriceRequest
 from pricing.schema.result import BatchResult, Failure, PriceResult
 from pricing.schema.validation import validate, validate_as
 from pricing.solver import LARGEST_FAMILY, Job
+from service import plain
 from service.call import Call
 from service.cluster import Cluster, ClusterError
 from service.hardware import Hardware
@@ -37,8 +38,16 @@ class Pricer:
 
     def price(self, request: Any, call: Call | None = None) -> PriceResult:
         call, valid = call or Call(), validate(request)
+        if result := plain.price_one(valid, call):
+            return result
         call.pace(call.deadline(valid.time_limit))
         return self.price_job(self.prepare(valid), call)
+
+    def price_if_quick(self, request: PriceRequest, call: Call) -> PriceResult | None:
+        if result := plain.price_one(request, call):
+            return result
+        job = Job.if_closed_form(request)
+        return self.price_job(job, call) if job else None
 
     def prepare(self, request: PriceRequest) -> Job:
         if request.device == "gpu" and not self.hardware.gpu:
@@ -71,12 +80,12 @@ class Pricer:
         """Each result with its place, as it is done. Closed forms go first, and then the kin."""
         whole, alone = call.deadline(batch.time_limit), []
         families: dict[Hashable, dict[int, Job]] = defaultdict(dict)
-        for index, item in enumerate(batch.requests):
+        for index, item in plain.sift(batch, call, whole):
+            if not isinstance(item, PriceRequest):
+                yield index, item
+                continue
             try:
-                call.pace(whole)
-                if whole.remaining() < 0:
-                    raise not_reached()
-                job = self.prepare(validate(batch.filled(item)))
+                job = self.prepare(item)
                 kin = job.kin
             except Exception as error:
                 yield index, failure(item, error)

@@ -100,7 +100,8 @@ class ScheduledCall(Call):
 
     @contextmanager
     def room(self, work: Work, deadline: Deadline, *, on_cpu: bool) -> Iterator[None]:
-        self._foreseen += work.operations / RATES[work.kind or "other"] if on_cpu else math.inf
+        operations = work.operations + work.to_follow
+        self._foreseen += operations / RATES[work.kind or "other"] if on_cpu else math.inf
         self._take_turn(deadline)
         with ExitStack() as stack:
             if on_cpu and work.memory > UNCOUNTED_BYTES:

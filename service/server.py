@@ -19,6 +19,7 @@ from service.settings import PREFIX, Settings
 
 # How long a pricing thread may keep the event loop from the interpreter; Python's own is 5 ms.
 SWITCH_SECONDS = 5e-5
+YOUNG_OBJECTS = 20_000
 SENDING_SECONDS = 5  # after the drain, for the last replies
 KEEP_ALIVE_SECONDS = 75  # longer than load balancers keep theirs, so that they close first
 
@@ -53,7 +54,9 @@ def serve(settings: Settings, host: str, port: int) -> None:
         timeout_graceful_shutdown=math.ceil(settings.drain_seconds) + SENDING_SECONDS,
     )
     sys.setswitchinterval(SWITCH_SECONDS)
-    gc.freeze()  # a full collection stops every thread, and need not visit the modules
+    # A full collection stops every thread, so it skips the modules and comes seldom.
+    gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
     # BLAS's own threads spin while they wait, and keep no job's priority.
     with threadpool_limits(1, "blas"), suppress(KeyboardInterrupt):
         Server(config).run()

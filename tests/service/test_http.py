@@ -78,7 +78,7 @@ def test_the_stated_nesting_is_the_limit(post):
 
 def test_a_crash_shows_no_traceback(post, monkeypatch, caplog):
     monkeypatch.setattr("pricing.valuation.solve", lambda jobs, devices: 1 / 0)
-    for request in (VANILLA, VANILLA | {"method": "fourier"}):
+    for request in (request_for(BARRIER), VANILLA | {"method": "fourier"}):
         assert post(request, status=500) == {"detail": [INTERNAL_FAULT.model_dump(mode="json")]}
     assert "ZeroDivisionError" in caplog.text
 

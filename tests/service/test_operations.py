@@ -125,7 +125,7 @@ def test_a_weak_or_missing_key_stops_the_start(keys):
 
 @pytest.mark.parametrize(("host", "warned"), [("192.0.2.1", True), ("127.0.0.1", False)])
 def test_exposure_without_a_key_is_warned_of(monkeypatch, caplog, host, warned):
-    for name in ("sys.setswitchinterval", "gc.freeze"):
+    for name in ("sys.setswitchinterval", "gc.freeze", "gc.set_threshold"):
         monkeypatch.setattr(name, lambda *_: None)
     monkeypatch.setattr(logs, "configure", lambda level: None)
     monkeypatch.setattr(uvicorn.Server, "run", lambda self: None)  # so nothing listens

@@ -88,8 +88,10 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
         if refining := run.script.bias_order and not settings.steps:
             steps, paths = FIRST_STEPS, min(paths, FIRST_PATHS)
             run = Run(write_script(problem, steps), settings)
+        needed = 0.0
         while True:
-            summary = run.extend(paths, devices)
+            summary = run.extend(paths, devices, needed)
+            needed = 0.0 if settings.paths else run.paths * summary.shrinking / tolerance
             found = _outcome(summary, run, steps, bounds)
             best = found if run.paths == paths else min(found, best, key=lambda o: o.error)
             devices.report(best.price, best.error)

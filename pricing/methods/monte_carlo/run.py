@@ -23,13 +23,14 @@ class Run:
         self.sums, self.paths = np.zeros((MOMENTS, GROUPS)), 0
         self.device: Device | None = None
 
-    def extend(self, target: int, devices: Dispatcher) -> Summary:
-        """Simulate up to `target` paths, or as many as time allows."""
+    def extend(self, target: int, devices: Dispatcher, needed: float = 0.0) -> Summary:
+        """Simulate up to `target` paths, or as many as time allows; `needed` are, in the end."""
         simulation, fused = self.simulation, self.simulation.shaping is None
         memory = 2**22 + 512 * simulation.draws + 8 * simulation.rows.size
         memory += 0 if fused else 40 * min(SHAPED_DRAWS, target * simulation.draws)
         operations = (target - self.paths) * simulation.cost
-        work = Work("monte_carlo", operations, memory, not simulation.single, compiled=fused)
+        later = max(needed - target, 0) * simulation.cost
+        work = Work("monte_carlo", operations, memory, not simulation.single, fused, later)
         paths = Paths(simulation, self.paths, target)
         (sums, self.paths), self.device = devices.simulate(work, paths)
         self.sums = self.sums + sums
