@@ -4,12 +4,15 @@ import asyncio
 import json
 import re
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
 
 import httpx
+import numpy as np
 import uvloop
 
 from benchmarks.verdicts import conclude
@@ -25,6 +28,11 @@ GRID = request_for(
     assets=2,
     tolerance=1e-12,
 )
+BOOK = """
+import re, pathprice.cli
+assert not pathprice.cli.main()
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
 
 
 async def client(server, body, more, pause=0.0):
@@ -136,7 +144,30 @@ def batches():
     )
 
 
+def books():
+    """By the command line, less what it takes for one row."""
+    costs = []
+    for size in (1, 10_000, 100_000):
+        rows = [f"call,{50 + 100 * k / size},1,100,5%,20%,{k}" for k in range(size)]
+        with tempfile.TemporaryDirectory() as folder:
+            book = Path(folder, "book.csv")
+            book.write_text("\n".join(["right,strike,expiry,spot,rate,volatility,quantity", *rows]))
+            command = [sys.executable, "-c", BOOK, "book", book, "-o", book.with_stem("prices")]
+            start, done = (
+                time.perf_counter(),
+                subprocess.run(command, capture_output=True, check=True),
+            )
+        costs.append(np.array([time.perf_counter() - start, int(done.stdout) / 1024]))
+    small, large = costs[1] - costs[0], costs[2] - costs[0]
+    print(
+        "A book of 10,000: {:.1f} s, {:.0f} MB; of 100,000: {:.1f} s, {:.0f} MB".format(
+            *small, *large
+        )
+    )
+    yield "books are linear", (large < 12.5 * small).all()
+
+
 if __name__ == "__main__":
     with running() as node:
         verdicts = [*throughput(node), *latency(node), *memory(node), *overload(node)]
-    conclude([*verdicts, *batches()])
+    conclude([*verdicts, *batches(), *books()])

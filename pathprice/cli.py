@@ -3,41 +3,113 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
+from typing import Any
 
 from pydantic import ValidationError
 
+from pathprice import commands
+from pathprice.commands import BAD_INPUT, KEY, NO_SERVICE
+from pathprice.protocol import ServiceError
+from pricing.errors import RequestError
+from pricing.schema.books import BookOptions
+from pricing.schema.display import printable
+from pricing.schema.result import VERSION
 from service.settings import PREFIX, Settings
+
+STATUSES = """
+exit status:
+  0 all priced          1 some trades failed     2 bad input
+  3 no usable service   4 all priced, but some missed their tolerance
+"""
+EXAMPLES = {
+    "price": """
+  pathprice price examples/note.json
+  pathprice price --url http://127.0.0.1:8000 < request.json > result.json
+""",
+    "book": """
+  pathprice book examples/book.csv --output prices.xlsx
+  pathprice book trades.csv --dates dmy --greeks delta,vega --url http://127.0.0.1:8000
+""",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="pathprice", description="Option prices to a tolerance, with true error estimates."
-    )
-    parser.add_argument("--version", action="version", version=version("pathprice"))
-    commands = parser.add_subparsers(dest="command", required=True)
-    serve = commands.add_parser("serve", help="start the HTTP service")
-    serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
-    serve.add_argument("--port", type=_port, default=8000, help="default: %(default)s")
-    commands.add_parser("doctor", help="test this machine's GPU and CPU engines, and time them")
-    options = parser.parse_args(arguments)
-
+    options = _parser().parse_args(arguments)
     try:
-        settings = Settings()
+        return _run(options, Settings())
     except ValidationError as error:
         for fault in error.errors():
             print(f"{PREFIX}{str(fault['loc'][0]).upper()}: {fault['msg']}", file=sys.stderr)
-        return 2
+        return BAD_INPUT
+    except RequestError as error:
+        for cause in error.detail:
+            print(printable(str(cause).removeprefix("query.")), file=sys.stderr)
+        return BAD_INPUT if error.status in (413, 422) else NO_SERVICE
+    except ServiceError as error:
+        print(error, file=sys.stderr)
+        return NO_SERVICE
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        print(f"{error.filename}: {error.strerror}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 130
+
+
+def _run(options: argparse.Namespace, settings: Settings) -> int:
     if options.command == "doctor":
         from pathprice.doctor import examine
 
         return examine(settings)
-    from service.server import serve as run
+    if options.command == "serve":
+        from service.server import serve
 
-    run(settings, options.host, options.port)
-    return 0
+        serve(settings, options.host, options.port)
+        return 0
+    return commands.price(options) if options.command == "price" else commands.book(options)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pathprice",
+        description="Option prices to a tolerance, with true error estimates.",
+        epilog="examples:" + "".join(text.rstrip() for text in EXAMPLES.values()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=VERSION)
+    choices = parser.add_subparsers(dest="command", required=True)
+    _pricing(choices, "price", "price a JSON request, a list of them, or a batch")
+    book = _pricing(choices, "book", "price a CSV or XLSX file with one trade a row")
+    book.add_argument("-o", "--output", help="a .csv or .xlsx file for the book with its prices")
+    for name, field in BookOptions.model_fields.items():
+        words = getattr(getattr(field.annotation, "__args__", [None])[0], "__args__", None)
+        offered = words if field.default is None else None
+        book.add_argument(f"--{name.replace('_', '-')}", choices=offered, help=field.description)
+    serve = choices.add_parser("serve", help="start the HTTP service and the web page")
+    serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
+    serve.add_argument("--port", type=_port, default=8000, help="default: %(default)s")
+    choices.add_parser("doctor", help="test this machine's GPU and CPU engines, and time them")
+    return parser
+
+
+def _pricing(choices: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = choices.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"examples:{EXAMPLES[name]}{STATUSES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("file", nargs="?", default="-", help="standard input by default")
+    parser.add_argument("--url", help="of a service to do the work; this process by default")
+    parser.add_argument("--api-key", help=f"for that service; better given as {KEY}")
+    parser.add_argument("--json", action="store_true", help="print JSON on a terminal too")
+    return parser
 
 
 def _port(text: str) -> int:

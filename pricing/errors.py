@@ -13,11 +13,14 @@ class RequestError(ValueError):
     """A request that was refused. `status` is the HTTP status that it maps to."""
 
     def __init__(self, *detail: Fault, status: int = 422) -> None:
-        super().__init__(
-            "; ".join(f"{'.'.join(map(str, f.loc)) or 'request'}: {f.msg}" for f in detail)
-        )
+        super().__init__("; ".join(map(str, detail)))
         self.detail = list(detail)
         self.status = status
+
+    @property
+    def field(self) -> str:
+        """The first one at fault, such as `instrument.strike`."""
+        return self.detail[0].field
 
 
 def refusal(

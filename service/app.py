@@ -7,25 +7,35 @@ import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import RedirectResponse
+from fastapi.responses import FileResponse
 from fastapi.routing import APIRoute
+from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
 
 from pricing.schema.result import VERSION, Failure, Fault
 from service import openapi
 from service.access import Keys
+from service.books import route as books
 from service.capabilities import capabilities
 from service.front import Front
 from service.node import Node
 from service.replies import reply
-from service.routes import ROUTES, Route
+from service.routes import ROUTES
 from service.settings import PREFIX, Settings
+
+WEB = Path(__file__).with_name("web")
+PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    "Cache-Control": "no-cache",
+}
 
 log = logging.getLogger("pathprice")
 
@@ -53,7 +63,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.node = node
     app.add_middleware(Front, keys=Keys(node.settings.keys), metrics=node.metrics)
     for route in ROUTES:
-        _add(app, node, route)
+        _add(app, route.path, partial(node.serve, route), openapi.description_of(route))
+    _add(app, books.PATH, node.serve_book, openapi.description_of_book())
 
     @app.get("/v1/capabilities", responses=openapi.UNAUTHORIZED)
     async def list_capabilities() -> dict[str, Any]:
@@ -83,25 +94,17 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @app.get("/", include_in_schema=False)
     async def home() -> Response:
-        return RedirectResponse("docs")
+        return FileResponse(WEB / "index.html", headers=PAGE_HEADERS)
+
+    app.mount("/web", StaticFiles(directory=WEB))
 
     openapi.complete(app, guarded=bool(node.settings.keys))
     return app
 
 
-def _add(app: FastAPI, node: Node, route: Route) -> None:
+def _add(app: FastAPI, path: str, serve: ASGIApp, description: dict[str, Any]) -> None:
     """The node reads the body itself, to hold it to its limits and to parse it off the loop."""
-    serve = partial(node.serve, route)
-    added = APIRoute(
-        route.path,
-        lambda: None,
-        methods=["POST"],
-        name=route.path,
-        summary=route.summary,
-        response_model=route.result,
-        responses=openapi.responses_of(route),
-        openapi_extra=openapi.body_of(route),
-    )
+    added = APIRoute(path, lambda: None, methods=["POST"], name=path, **description)
     added.app = serve
     app.router.routes.append(added)
 

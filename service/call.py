@@ -11,7 +11,7 @@ from pricing.backend import Deadline, Stop, Work
 from pricing.errors import RequestError
 from pricing.schema.result import Fault, Timing
 
-Listener: TypeAlias = Callable[[dict[str, Any]], None]
+Listener: TypeAlias = Callable[[dict[str, Any]], object]
 
 
 class BusyError(Exception):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 from starlette.types import Receive, Scope, Send
 
@@ -12,6 +13,7 @@ from pricing.schema.request import PriceRequest
 from pricing.schema.result import PriceResult
 from pricing.schema.validation import validate
 from service.bodies import Bodies, parse
+from service.books import route as books
 from service.call import Call
 from service.exchange import NDJSON, Exchange
 from service.front import Visit
@@ -58,6 +60,16 @@ class Node:
                     raise
 
             await self.schedule(work, scope, receive, send, stream=stream)
+        finally:
+            self.bodies.release(body)
+
+    async def serve_book(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers, options = scope["visit"].headers, books.options_of(scope["query_string"])
+        body = await self.bodies.read(receive, headers.get(b"content-length", b""))
+        try:
+            data = books.file_in(body, headers.get(b"content-type", b""))
+            work = partial(books.price_book, self.pricer, self.metrics, data, options)
+            await self.schedule(work, scope, receive, send)
         finally:
             self.bodies.release(body)
 

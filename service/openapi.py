@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import Any, TypeAlias
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
 from pydantic.json_schema import models_json_schema
 
+from pricing.schema.books import BookOptions
 from pricing.schema.result import Failure
+from service.books.report import MEDIA_TYPES
 from service.exchange import NDJSON
 from service.front import GUARDED
 from service.routes import BATCH, PRICE, ROUTES, Route
@@ -33,15 +35,37 @@ REFUSALS = UNAUTHORIZED | _refusals(
 )
 
 
-def responses_of(route: Route) -> Responses:
+def description_of(route: Route) -> dict[str, Any]:
+    """As arguments of FastAPI's route."""
     lines: Responses = {200: {"content": {NDJSON: {"schema": {"type": "string"}}}}}
-    return REFUSALS | (lines if route in (PRICE, BATCH) else {})
-
-
-def body_of(route: Route) -> dict[str, Any]:
     named = {name: {"summary": name, "value": value} for name, value in route.examples.items()}
     content = {"schema": {"$ref": _SCHEMAS + route.request.__name__}, "examples": named}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+    return {
+        "summary": route.summary,
+        "response_model": route.result,
+        "responses": REFUSALS | (lines if route in (PRICE, BATCH) else {}),
+        "openapi_extra": {
+            "requestBody": {"required": True, "content": {"application/json": content}}
+        },
+    }
+
+
+def description_of_book() -> dict[str, Any]:
+    file = {"schema": {"type": "string", "format": "binary"}}
+    options = BookOptions.model_json_schema()["properties"]
+    options["greeks"]["default"] = ",".join(options["greeks"]["default"])
+    return {
+        "summary": "Price a CSV or XLSX file with one trade a row",
+        "response_class": Response,
+        "responses": REFUSALS | {200: {"content": dict.fromkeys(MEDIA_TYPES.values(), file)}},
+        "openapi_extra": {
+            "requestBody": {"required": True, "content": {"application/octet-stream": file}},
+            "parameters": [
+                {"name": name, "in": "query", "description": form["description"], "schema": form}
+                for name, form in options.items()
+            ],
+        },
+    }
 
 
 def complete(app: FastAPI, *, guarded: bool) -> None:

@@ -44,7 +44,7 @@ def refused(error: Exception) -> Response:
         return reply(Failure(detail=[INTERNAL_FAULT]), 500)
     faults = [
         fault
-        if len(fault.loc) > 1 and fault.loc[0] in ROOTS and fault.type != "extra_forbidden"
+        if len(fault.loc) > 1 and fault.loc[0] in ROOTS
         else fault.model_copy(update={"loc": ("body", *fault.loc)})
         for fault in error.detail
     ]

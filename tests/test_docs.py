@@ -2,16 +2,20 @@
 
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import pathprice
+from pathprice.cli import _parser
 from pricing.methods.table import METHODS
 from service.settings import PREFIX, Settings
 from tests.helpers import serving
 
 ROOT = Path(__file__).parents[1]
+URL = "http://127.0.0.1:8000"
 README = (ROOT / "README.md").read_text()
 PAGES = "\n".join(page.read_text() for page in sorted((ROOT / "docs").glob("*.md")))
 JSON_EXAMPLES = re.findall(r"```json (\S+)\n(.*?)```", PAGES, re.S)
@@ -24,16 +28,57 @@ def table_rows(page, start):
     ]
 
 
-def test_the_readmes_curl_gives_its_price(server):
-    body = re.search(r"curl .*? -d '(.*?)'", README, re.S).group(1)
-    result = server.client.post("/v1/price", json=json.loads(body)).json()
-    assert f'"price": {result["price"]:.6f}' in README
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", README + PAGES, re.S)
 
 
-def test_the_readmes_python_prints_what_it_says(capsys):
-    code = re.search(r"```python\n(.*?)```", README, re.S).group(1)
-    exec(code, {})
+def commands(*starts):
+    """In the shell blocks; one goes on over indented lines."""
+    found = [re.findall(r"^\S.*(?:\n .*)*", block, re.M) for block in blocks("sh")]
+    return [command for some in found for command in some if command.startswith(starts)]
+
+
+@pytest.mark.parametrize("command", commands("curl", "pathprice price", "pathprice book"), ids=len)
+def test_the_commands_run(server, tmp_path, command):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    path = f"PATH={Path(sys.executable).parent}:$PATH; "
+    done = subprocess.run(
+        path + command.replace(URL, server.url),
+        shell=True,
+        cwd=tmp_path,
+        capture_output=True,
+        check=True,
+    )
+    if done.stdout:
+        assert (
+            abs(json.loads(done.stdout)["price"] - float(re.search(r'`"price": (.*?)`', README)[1]))
+            < 1e-5
+        )
+    else:
+        assert next(tmp_path.glob("prices.*")).stat().st_size > 2000
+
+
+def test_the_commands_for_a_node_parse():
+    own = [c.partition("pathprice ")[2].split() for c in commands("pathprice serve", "PATHPRICE_")]
+    assert [_parser().parse_args(words).command for words in own] == ["serve"] * 2
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=len)
+def test_the_python_prints_what_it_says(server, capsys, code):
+    exec(code.replace(URL, server.url), {})
     assert code.endswith(f"# {capsys.readouterr().out}")
+
+
+def test_the_request_that_power_query_makes(server):
+    (query,) = blocks("powerquery")
+    options = dict(re.findall(r'(\w+) = "(\w+)"', re.search(r"Query = \[(.*)\]", query)[1]))
+    path, rows = (
+        re.search('RelativePath = "(.*)"', query)[1],
+        (ROOT / "examples/book.csv").read_text(),
+    )
+    body = "\n".join(rows.replace(",", "\t").splitlines()[:3])
+    reply = server.client.post(path, params=options, content=body, headers={"X-API-Key": ""})
+    assert (reply.headers["x-rows-priced"], reply.content[:2]) == ("2", b"PK")
 
 
 @pytest.mark.parametrize(("route", "body"), JSON_EXAMPLES, ids=[r for r, _ in JSON_EXAMPLES])

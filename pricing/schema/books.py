@@ -1,17 +1,17 @@
-"""Requests for many trades at once: a batch, and scenarios."""
+"""Requests for many trades at once: a batch, a book in a file, and scenarios."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, SkipValidation
+from pydantic import BeforeValidator, Field, SkipValidation
 
 from pricing.models import Model
-from pricing.schema.base import Amount, Frozen, Years
-from pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE
+from pricing.schema.base import Amount, Date, Frozen, Years
+from pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE, MAX_TIME_LIMIT
 from pricing.schema.market import Market
-from pricing.schema.request import Id, PriceRequest, TimeLimit
+from pricing.schema.request import GreekName, Id, PriceRequest, TimeLimit
 from pricing.schema.result import VERSION, Failure, Timing
 
 BATCH_SECONDS = 300.0
@@ -37,6 +37,35 @@ class BatchRequest(Shared):
     requests: list[SkipValidation[PriceRequest]]
     time_limit: TimeLimit = BATCH_SECONDS
     """Seconds for the whole batch. An item also keeps its own limit."""
+
+
+def _names(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    return [] if given in ("", "none") else [name.strip() for name in given.lower().split(",")]
+
+
+class BookOptions(Frozen):
+    """From a URL's query or the command line, so each may be text."""
+
+    greeks: Annotated[
+        tuple[GreekName, ...], BeforeValidator(_names, json_schema_input_type=str)
+    ] = ("delta", "gamma", "vega", "theta", "rho")
+    """Names with commas between them, or none."""
+    valuation_date: Date | None = None
+    """For the rows that have none."""
+    dates: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read 03/04/27, if the file does not settle it."""
+    decimal: Literal["point", "comma"] | None = None
+    """How to read 1,250, if the file does not settle it."""
+    sheet: str | None = None
+    """Of a workbook in which several hold trades."""
+    encoding: str | None = None
+    """Of a CSV file that is not in Unicode, CP949 or Windows-1252."""
+    format: Literal["csv", "xlsx"] | None = None
+    """Of the output; the input's by default."""
+    time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT)] = MAX_TIME_LIMIT
+    """Seconds for the whole book."""
 
 
 class Trade(PriceRequest):

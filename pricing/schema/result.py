@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from importlib.metadata import version
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
 from pricing.schema.base import Frozen
+from pricing.schema.display import printable, with_error
 from pricing.schema.methods import NamedMethod
 
 VERSION = version("pathprice")
@@ -87,6 +88,40 @@ class PriceResult(Frozen):
     version: str = VERSION
     """Of the pathprice that priced it."""
 
+    def row(self) -> dict[str, Any]:
+        """Flat, as a table wants it."""
+        greeks = (self.greeks or {}).items()
+        return {
+            "id": self.id,
+            "price": self.price,
+            "error": self.error.estimate,
+            "tolerance_met": self.error.tolerance_met,
+            "method": self.method.type,
+            "device": self.device.name,
+            "total_ms": self.timing.total_ms,
+            **{name: greek.value for name, greek in greeks},
+            **{f"{name}_error": greek.error for name, greek in greeks},
+            "warnings": "; ".join(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        error, notes = self.error, self.statistics
+        sure = f" at {error.confidence:.0%}" if error.confidence else ""
+        lines = [("id", self.id)] if self.id else []
+        lines += [
+            ("price", with_error(self.price, error.estimate) + sure),
+            ("tolerance", f"{error.tolerance:.3g}, {'met' if error.tolerance_met else 'NOT met'}"),
+            ("method", f"{self.method.type} on {self.device.name}, {self.timing.total_ms:,.1f} ms"),
+        ]
+        lines += [(name, with_error(g.value, g.error)) for name, g in (self.greeks or {}).items()]
+        if notes:
+            dated = zip(notes.times, notes.redemption, strict=True)
+            figures = {f"ends at {time:.2f}": figure for time, figure in dated}
+            figures |= {"knock-in": notes.knock_in, "loss": notes.loss, "life": notes.expected_life}
+            lines += [(name, with_error(f.value, f.error)) for name, f in figures.items()]
+        lines += [("warning", warning) for warning in self.warnings]
+        return "\n".join(f"{name:<13}{printable(text)}" for name, text in lines)
+
 
 class Fault(Frozen):
     loc: tuple[str | int, ...]
@@ -94,12 +129,25 @@ class Fault(Frozen):
     msg: str
     type: str
 
+    @property
+    def field(self) -> str:
+        return ".".join(map(str, self.loc[self.loc[:1] == ("body",) :]))
+
+    def __str__(self) -> str:
+        return f"{self.field or 'request'}: {self.msg}"
+
 
 class Failure(Frozen):
     """A refusal; in a batch it stands in the place of the request that failed."""
 
     id: str | None = None
     detail: list[Fault]
+
+    def row(self) -> dict[str, Any]:
+        return {"id": self.id, "problem": "; ".join(map(str, self.detail))}
+
+    def __str__(self) -> str:
+        return printable(f"{self.id or 'request'} was refused: {self.row()['problem']}")
 
 
 class BatchResult(Frozen):

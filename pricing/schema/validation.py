@@ -79,7 +79,7 @@ def _unknown_field(name: str, known: Sequence[str] | None) -> str:
 def _fields(request: type[BaseModel]) -> dict[str, list[str]]:
     """Field names by the `type` of their object, or by the field that holds it."""
     schema = request.model_json_schema()
-    definitions, fields = schema["$defs"], {"": list(schema["properties"])}
+    definitions, fields = schema.get("$defs", {}), {"": list(schema["properties"])}
     for definition in (schema, *definitions.values()):
         properties = definition.get("properties", {})
         if "type" in properties:

@@ -1,0 +1,145 @@
+"""`pathprice price` and `pathprice book`."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import from_json, to_json
+from tqdm import tqdm
+
+from pathprice import local, tables
+from pathprice.client import Client
+from pricing.errors import refusal
+from pricing.schema.books import BatchRequest, BookOptions
+from pricing.schema.display import printable, with_error
+from pricing.schema.result import Failure, PriceResult
+from pricing.schema.validation import validate_as
+from service.books.book import Book
+from service.books.report import MEDIA_TYPES, Report
+from service.books.table import shown
+from service.settings import Settings
+
+DONE, SOME_FAILED, BAD_INPUT, NO_SERVICE, TOLERANCE_MISSED = range(5)
+KEY = "PATHPRICE_API_KEY"
+QUIET_SECONDS = 0.7  # before a progress bar shows
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+_BAR: dict[str, Any] = {"delay": QUIET_SECONDS, "leave": False, "disable": None}
+
+
+def price(options: Namespace) -> int:
+    data = _read(options.file)
+    try:
+        given = from_json(_json_text(data))
+    except ValueError as error:
+        raise refusal(("file",), f"is not valid JSON: {error}", kind="json_invalid") from None
+    given = {"requests": given} if isinstance(given, list) else given
+    if isinstance(given, dict) and "requests" in given:
+        validate_as(BatchRequest, given)
+        rows = tables.rows(results := _priced(options, **given))
+        text = tables.table(rows, ("id", "price", "error", "method", *GREEKS))
+        _print(options, {"results": results}, text)
+        return _status(rows)
+    with _engine(options) as engine, tqdm(bar_format="{elapsed}  {desc}", **_BAR) as bar:
+
+        def show(value: float, error: float) -> None:
+            bar.set_description_str(with_error(value, error), refresh=False)
+            bar.update()
+
+        result = engine.price(given, progress=show)
+    _print(options, result, str(result))
+    return _status([result.row()])
+
+
+def book(options: Namespace) -> int:
+    output, given = options.output and Path(options.output), vars(options)
+    asked = {name: given[name] for name in BookOptions.model_fields if given[name] is not None}
+    reading = validate_as(BookOptions, asked)
+    kind = _kind_of(output, options) if output else ""
+    trades = Book(_read(options.file), reading, 2**20 if options.url else Settings().max_batch)
+    if trades.unread:
+        _say(f"Kept, but not read: {', '.join(trades.unread)}")
+    report = Report(trades, _priced(options, trades.requests, time_limit=reading.time_limit))
+    lines = [
+        {"row": trade.row, **_names(trades, trade.cells), **figures}
+        for trade, figures in zip(trades.trades, report.figures, strict=True)
+    ]
+    if output:
+        output.write_bytes(report.file(kind))
+        for problem in [line["problem"] for line in lines if "problem" in line][:10]:
+            _say(problem)
+    elif reading.format:
+        sys.stdout.buffer.write(report.file(reading.format))
+    else:
+        names = ("row", "id", "type", "price", "error", *GREEKS, "position_value")
+        _print(options, lines, tables.table(lines, names))
+    _say(f"{report.priced:,} priced, {report.failed:,} failed" + f"; wrote {output}" * bool(output))
+    return _status(lines)
+
+
+def _kind_of(output: Path, options: Namespace) -> str:
+    """Found before the work, so that none is lost."""
+    kind = options.format or output.suffix.lower().lstrip(".")
+    if kind not in MEDIA_TYPES:
+        raise refusal(("--output",), "should end in .csv or .xlsx, or come with --format")
+    if output.is_dir() or not os.access(output if output.exists() else output.parent, os.W_OK):
+        raise refusal(("--output",), f"{output} cannot be written; check its folder")
+    if output.exists() and options.file != "-" and output.samefile(options.file):
+        raise refusal(("--output",), "is the book itself; give another name")
+    return str(kind)
+
+
+def _names(trades: Book, cells: list[Any]) -> dict[str, str]:
+    columns = {name: trades.columns.get(name) for name in ("id", "type")}
+    return {name: shown(cells[column.place]).strip() for name, column in columns.items() if column}
+
+
+def _priced(options: Namespace, requests: list[Any], **shared: Any) -> list[PriceResult | Failure]:
+    with _engine(options) as engine, tqdm(total=len(requests), unit=" trades", **_BAR) as bar:
+        return list(engine.price_batch(requests, progress=lambda *_: bar.update(), **shared))
+
+
+@contextmanager
+def _engine(options: Namespace) -> Iterator[Any]:
+    if not options.url:
+        yield local
+        return
+    try:
+        client = Client(options.url, options.api_key or os.environ.get(KEY), retries=3)
+    except ValueError as error:
+        raise refusal(("--url",), str(error)) from None
+    with client:
+        yield client
+
+
+def _read(name: str) -> bytes:
+    if name == "-" and sys.stdin.isatty():
+        raise refusal(("file",), "is required: name one, or pipe it in")
+    return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
+
+
+def _json_text(data: bytes) -> str:
+    """PowerShell's `>` writes UTF-16."""
+    return data.decode(json.detect_encoding(data))
+
+
+def _print(options: Namespace, value: object, text: str) -> None:
+    if sys.stdout.isatty() and not options.json:
+        print(text)
+    else:
+        sys.stdout.buffer.write(to_json(value, exclude_none=True) + b"\n")
+
+
+def _say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def _status(rows: Iterable[Mapping[str, Any]]) -> int:
+    outcomes = {"failed" if row.get("problem") else row.get("tolerance_met") for row in rows}
+    return SOME_FAILED if "failed" in outcomes else TOLERANCE_MISSED if False in outcomes else DONE

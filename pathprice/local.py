@@ -1,0 +1,109 @@
+"""Pricing in this process."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from itertools import count
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from pathprice.protocol import Progress
+from pricing.errors import refusal
+from pricing.schema.books import BATCH_SECONDS, ScenarioResult
+from pricing.schema.quotes import CalibrationResult, DensityResult, VolatilityResult
+from pricing.schema.request import PriceRequest
+from pricing.schema.result import Failure, PriceResult
+from service.call import Call
+
+if TYPE_CHECKING:
+    from service.pricer import Pricer
+
+Json: TypeAlias = Mapping[str, Any]
+
+
+def price(request: Json | PriceRequest, *, progress: Progress | None = None) -> PriceResult:
+    """Price one request in this process. A refused one raises `RequestError`.
+
+    `progress` is called with each improving price and its error.
+    """
+
+    def tell(line: dict[str, Any]) -> None:
+        if progress:
+            progress(line["progress"]["price"], line["progress"]["error"])
+
+    return _pricer().price(request, Call(tell if progress else None))
+
+
+def price_batch(
+    requests: Iterable[Json | PriceRequest],
+    *,
+    market: Json | None = None,
+    model: Json | None = None,
+    time_limit: float = BATCH_SECONDS,
+    progress: Progress | None = None,
+) -> list[PriceResult | Failure]:
+    """Price each request, in order. A refused one is a `Failure` in its place.
+
+    `market` and `model` serve the requests that have none. `time_limit` is for all of them.
+    `progress` is called with the number that are done, and the number in all.
+    """
+    batch, done = batch_of(requests, market, model, time_limit), count(1)
+    tell = (lambda _: progress(next(done), len(batch["requests"]))) if progress else None
+    return _pricer().price_batch(batch, Call(tell)).results
+
+
+def scenarios(request: Json) -> ScenarioResult:
+    """Price `trades` over `ladders` of spot, volatility, rate and time."""
+    result: ScenarioResult = _call("/v1/scenarios", request)
+    return result
+
+
+def implied_volatility(request: Json) -> VolatilityResult:
+    """The volatility at which a vanilla `instrument` in a `market` has this `price`."""
+    result: VolatilityResult = _call("/v1/implied-volatility", request)
+    return result
+
+
+def implied_volatilities(
+    requests: Iterable[Json],
+    *,
+    market: Json | None = None,
+    model: str | None = None,
+    time_limit: float = BATCH_SECONDS,
+) -> list[VolatilityResult | Failure]:
+    """A whole chain at once, as `price_batch` does for prices."""
+    batch = batch_of(requests, market, model, time_limit)
+    return list(_call("/v1/implied-volatility/batch", batch).results)
+
+
+def calibrate(request: Json) -> CalibrationResult:
+    """Fit a `model` to `quotes` in a `market`."""
+    result: CalibrationResult = _call("/v1/calibrate", request)
+    return result
+
+
+def density(request: Json) -> DensityResult:
+    """The risk-neutral density at an `expiry`, from its `quotes`."""
+    result: DensityResult = _call("/v1/density", request)
+    return result
+
+
+def batch_of(requests: Iterable[Any], market: Any, model: Any, time_limit: float) -> Json:
+    if isinstance(requests, Mapping | PriceRequest | str):
+        raise refusal(("requests",), "must be a list of requests", kind="list_type")
+    return {"requests": list(requests), "market": market, "model": model, "time_limit": time_limit}
+
+
+def _call(path: str, request: Json) -> Any:
+    from service.routes import ROUTES
+
+    return next(route for route in ROUTES if route.path == path).work(_pricer(), request, Call())
+
+
+@cache
+def _pricer() -> Pricer:
+    """Made on first use, so that importing the package loads no engine."""
+    from service.pricer import Pricer
+    from service.settings import Settings
+
+    return Pricer(Settings())

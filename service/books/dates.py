@@ -1,0 +1,75 @@
+"""Dates as people type them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
+
+from service.books.table import CellError
+
+ORDERS = ("dmy", "mdy", "ymd")
+_MONTHS = "january february march april may june july august september october november december"
+_WEEKDAY = r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?"
+_TIME = re.compile(
+    r"[t ,]+(?:오전 |오후 )?(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$"
+)
+_PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
+_GAP = r"(?:[-/.,년월年月 ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
+_THREE = re.compile(rf"{_PART}{_GAP}{_PART}{_GAP}{_PART}[.일日]?", re.ASCII)
+
+
+def readings(text: str) -> dict[str, date]:
+    """What the text would be in each order that fits it; under "" if it shows its own."""
+    text = re.sub(_WEEKDAY, "", text[:80].lower()).strip()
+    if clock := _TIME.search(text):
+        if clock[3] and clock[1].strip("0:."):  # the day would depend on the zone
+            return {}
+        text = text[: clock.start()]
+    text = re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text)
+    if not (found := _THREE.fullmatch(text)):
+        return {}
+    parts = found.groups()
+    if parts[0].isalpha():
+        orders = {"": "mdy"}
+    elif len(parts[0]) == 4 or re.search("[년年]", text):
+        orders = {"": "ymd"}
+    elif parts[1].isalpha():
+        orders = {"": "dmy"}
+    else:
+        orders = {order: order for order in ORDERS}
+    dates = {key: _date(dict(zip(order, parts, strict=True))) for key, order in orders.items()}
+    return {key: day for key, day in dates.items() if day}
+
+
+def _date(parts: dict[str, str]) -> date | None:
+    year, month = parts["y"], parts["m"]
+    named = [i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
+    with suppress(ValueError):
+        if len(year) in (2, 4):
+            century = 2000 * (len(year) == 2)
+            return date(century + int(year), named[0] if named else int(month), int(parts["d"]))
+    return None
+
+
+def orders_of(texts: Iterable[str]) -> set[str]:
+    """The orders that fit them all. Every order remains if they contradict each other."""
+    fitting = set(ORDERS)
+    for found in map(readings, texts):
+        if found and "" not in found:
+            fitting &= set(found)
+    return fitting or set(ORDERS)
+
+
+def day(text: str, orders: set[str]) -> date | None:
+    """None if it is no date."""
+    if not (found := readings(text)):
+        return None
+    days = sorted({found[order] for order in (*orders, "") if order in found})
+    if not days:
+        raise CellError(f"is no date in the order {' or '.join(orders)}; write it as YYYY-MM-DD")
+    if len(days) > 1:
+        either = " or ".join(map(str, days))
+        raise CellError(f"could be {either}; write it as YYYY-MM-DD, or give the `dates` option")
+    return days[0]

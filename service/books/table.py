@@ -1,0 +1,65 @@
+"""A file's cells, as its reader found them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, TypeAlias
+
+from pricing.errors import RequestError, refusal
+
+MOST_COLUMNS = 256
+MOST_TITLE_ROWS = 50
+EXCEL_EPOCH = date(1899, 12, 30)
+
+Row: TypeAlias = tuple[int, list[Any]]
+"""Its number in the file, and its cells: text, or from a workbook also numbers, dates and flags."""
+
+
+class Percent(float):
+    """A workbook's number that is shown as a percentage."""
+
+
+class CellError(ValueError):
+    """What is wrong with a cell, to follow its name and its text."""
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    header: list[str]
+    rows: list[Row]
+    kind: str
+    """csv or xlsx."""
+    delimiter: str = ""
+    epoch: date = EXCEL_EPOCH
+
+
+def file_fault(message: str, status: int = 422) -> RequestError:
+    return refusal(("file",), message, kind="book", status=status)
+
+
+def filled(rows: Iterable[Row], most: int) -> list[Row]:
+    kept = []
+    for number, cells in rows:
+        if any(cell is not None and (type(cell) is not str or cell.strip()) for cell in cells):
+            if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
+                raise file_fault(f"row {number} has over {MOST_COLUMNS} columns; drop some", 413)
+            kept.append((number, cells[:MOST_COLUMNS]))
+            if len(kept) > most:
+                raise file_fault(f"it has over {most} trades; split it", 413)
+    return kept
+
+
+def shown(cell: Any) -> str:
+    """As a person would have typed it."""
+    if isinstance(cell, Percent):
+        return f"{100 * cell:.15g}%"
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if cell is None else str(cell)
+
+
+def letters(column: int) -> str:
+    """A spreadsheet's name for the column with this index."""
+    return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

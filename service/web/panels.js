@@ -1,0 +1,119 @@
+// What is shown of a result.
+
+import { explained, post } from "./api.js";
+import { $, duration, figure, make, say, small, spaced, table } from "./dom.js";
+import { plot } from "./plot.js";
+
+const SIDE_SECONDS = 8; // for a ladder, and for each method in a comparison
+const MOVES = Array.from({ length: 21 }, (_, i) => (i - 10) / 40);
+
+const withError = (value, error) => `${figure(value, error)} ± ${small(error)}`;
+const percent = ({ value }) => `${(100 * value).toFixed(2)}%`;
+const list = (pairs) =>
+  make("dl", {}, pairs.map(([name, ...value]) => make("div", {}, make("dt", {}, name), make("dd", {}, ...value))));
+
+function opened(name) {
+  $(`#${name}`).hidden = false;
+  return $(`#${name} > div`);
+}
+
+function headline(price, error) {
+  return make("p", { class: "price" }, figure(price, error), " ", make("small", {}, `± ${small(error)}`));
+}
+
+export function showProgress({ price, error, elapsed_ms }) {
+  $("#quote").replaceChildren(headline(price, error), say("quiet", `Refining, ${duration(elapsed_ms)}…`));
+}
+
+export function showQuote({ price, error, method, device, timing, greeks, warnings }) {
+  const { type, ...settings } = method;
+  const verdict = error.tolerance_met ? ["good", "met"] : ["warn", "not met"];
+  const lines = (value, bound) => {
+    if (!Array.isArray(value)) return [make("div", {}, figure(value, bound, 6), " ", make("small", {}, `± ${small(bound)}`))];
+    return value.flatMap((entry, i) => lines(entry, bound[i]));
+  };
+  const sensitivities = Object.entries(greeks ?? {}).map(([name, g]) => [spaced(name), lines(g.value, g.error)]);
+  $("#quote").replaceChildren(
+    headline(price, error.estimate),
+    list([
+      ["tolerance", `${small(error.tolerance)} `, make("span", { class: verdict[0] }, verdict[1])],
+      ["error", error.confidence ? `statistical, ${100 * error.confidence}%` : error.kind],
+      ["method", make("span", { title: JSON.stringify(settings) }, spaced(type))],
+      ["device", make("span", { title: device.reason }, `${device.type.toUpperCase()}, ${device.name}`)],
+      ["time", duration(timing.total_ms), timing.queue_ms >= 1 && `, ${duration(timing.queue_ms)} queued`],
+    ]),
+    ...(sensitivities.length ? [list(sensitivities)] : []),
+    ...warnings.map((warning) => say("warn", warning)),
+  );
+}
+
+export function showNote({ times, redemption, knock_in, loss, expected_life }) {
+  const rows = redemption.map((chance, i) => [
+    `${times[i].toFixed(2)} years`,
+    make("meter", { value: chance.value, "aria-hidden": "true" }),
+    percent(chance),
+    `± ${small(100 * chance.error)}%`,
+  ]);
+  opened("note").replaceChildren(
+    table(["observation", "", "probability", "error"], rows),
+    list([
+      ["knocks in", percent(knock_in)],
+      ["loses", percent(loss)],
+      ["expected life", `${expected_life.value.toFixed(2)} years`],
+    ]),
+  );
+}
+
+export function showConvergence(steps, result) {
+  const holder = opened("convergence");
+  const { estimate, tolerance, kind } = result.error;
+  if (kind === "rounding") return holder.replaceChildren(say("quiet", "A closed form: nothing to refine."));
+  const all = steps.at(-1)?.error === estimate ? steps : [...steps, { price: result.price, error: estimate }];
+  const points = all.map(({ price, error }, i) => [i + 1, error, withError(price, error)]);
+  plot(holder, points, { name: "The error estimate at each level", across: "error estimate by level", log: true, markY: tolerance });
+}
+
+export async function showLadder(request, result, signal) {
+  const { greeks, time_limit, ...trade } = request;
+  const spot = request.market?.spot;
+  if (spot === undefined) return;
+  const holder = opened("ladder");
+  holder.replaceChildren(say("quiet", "Working…"));
+  // A picture needs few digits.
+  trade.tolerance = Math.max(result.error.tolerance, 1e-3 * Math.abs(result.price));
+  try {
+    const book = { trades: [trade], ladders: { spot: MOVES }, time_limit: SIDE_SECONDS };
+    const [{ prices, errors, detail, tolerance_met }] = (await post("v1/scenarios", book, signal)).trades;
+    if (detail) return holder.replaceChildren(say("warn", detail[0].msg));
+    const [today, across] = Array.isArray(spot) ? [100, "all spots, % of today's"] : [spot, "spot"];
+    const points = MOVES.map((move, i) => [today * (1 + move), prices[i], withError(prices[i], errors[i])]);
+    plot(holder, points, { name: "Value against spot", across, markX: today });
+    if (!tolerance_met) holder.append(say("warn", `Rough: off by up to ${small(Math.max(...errors))}.`));
+  } catch (error) {
+    if (!signal.aborted) holder.replaceChildren(say("fault", explained(error)));
+  }
+}
+
+/** One after another, so that each one's time is its own. */
+export async function showMethods(request, result, capabilities, signal) {
+  const { greeks, ...same } = request;
+  const fits = (entry) => entry.model === request.model.type && entry.instrument === request.instrument.type;
+  const [holder, rows] = [opened("methods"), []];
+  const header = ["method", "price", "error", "from the quote", "tolerance", "device", "time"];
+  for (const { type } of capabilities.methods.filter((method) => method.prices.some(fits))) {
+    const waiting = [spaced(type), make("td", { class: "quiet", colspan: 6 }, "Working…")];
+    holder.replaceChildren(table(header, [...rows, waiting]));
+    const fields = { method: type, tolerance: result.error.tolerance, time_limit: SIDE_SECONDS, statistics: false };
+    try {
+      const { price, error, device, timing } = await post("v1/price", { ...same, ...fields }, signal);
+      const [gap, met] = [small(Math.abs(price - result.price)), error.tolerance_met ? "met" : "not met"];
+      const figures = [figure(price, error.estimate), small(error.estimate), gap, met];
+      rows.push([spaced(type), ...figures, device.name, duration(timing.total_ms)]);
+    } catch (error) {
+      if (signal.aborted) return;
+      if (error.detail?.[0].type === "unsupported") continue;
+      rows.push([spaced(type), make("td", { class: "fault", colspan: 6 }, explained(error))]);
+    }
+  }
+  holder.replaceChildren(table(header, rows));
+}

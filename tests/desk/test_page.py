@@ -1,0 +1,143 @@
+"""The web page in headless Chromium. With SCREENSHOTS set to a folder, pictures are saved there."""
+
+import csv
+import json
+import os
+import re
+import shlex
+import shutil
+
+import openpyxl
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import pathprice
+from service.examples import EXAMPLES
+from tests.server import ROOT, running
+
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+KEY = "the-page-0123456789"
+BARRIER = "barrier: down-and-out put, watched daily"
+# Chromium calls home by itself; this leaves it no name to look up.
+OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium: apt-get install chromium")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[OFFLINE])
+
+
+@pytest.fixture
+def page(browser, server):
+    with browser.new_context(
+        viewport={"width": 1400, "height": 860}, color_scheme="dark"
+    ) as window:
+        page, troubles = window.new_page(), []
+        page.on("pageerror", troubles.append)
+        page.on("request", lambda r: "//127.0.0.1:" in r.url or troubles.append(r.url))
+        page.goto(server.url)
+        expect(box(page, "strike")).to_have_value("100")
+        yield page
+    assert not troubles
+
+
+def box(page, name):
+    return page.get_by_role("textbox", name=name, exact=True)
+
+
+def picture(page, name):
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
+
+
+def test_a_barrier_by_keyboard(page):
+    page.get_by_label("Start from").select_option(BARRIER)
+    box(page, "volatility").fill("25%")
+    page.keyboard.press("Enter")
+    expect(page.locator("#quote")).to_contain_text("delta")
+    expect(page.locator(".price")).to_contain_text("12.10565")
+    expect(page.locator("#ladder circle")).to_have_count(21)
+    expect(page.locator("#convergence circle").first).to_be_visible()
+    box(page, "tolerance").fill("1e-2")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Compare").press("Enter")
+    expect(page.locator("#methods tbody td:nth-child(2)")).to_have_text([re.compile(r"^12\.")] * 4)
+    picture(page, "barrier")
+
+
+def test_a_note_at_phone_width(page):
+    name = next(name for name in EXAMPLES if name.startswith("autocallable"))
+    page.get_by_label("Start from").select_option(name)
+    box(page, "greeks").fill("")
+    page.get_by_role("button", name="Price", exact=True).click()
+    first = pathprice.price(EXAMPLES[name]).statistics.redemption[0].value
+    expect(page.locator("#note tbody tr").first).to_contain_text(f"{first:.2%}")
+    expect(page.locator("#ladder circle")).to_have_count(21)
+    picture(page, "note")
+    page.set_viewport_size({"width": 375, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    picture(page, "phone")
+
+
+def test_a_fault_shows_at_its_field(page):
+    page.emulate_media(color_scheme="light")
+    field = box(page, "volatility")
+    field.fill("20")
+    field.press("Enter")
+    expect(field).to_have_accessible_description(re.compile("so 20% is 0.2"))
+    expect(field).to_be_focused()
+    picture(page, "fault")
+    field.fill("0.2")
+    field.press("Enter")
+    expect(page.locator(".price")).to_be_visible()
+    expect(page.locator("[aria-invalid]")).to_have_count(0)
+
+
+def test_the_form_holds_every_example_and_its_code_runs(page, capsys):
+    for name, example in EXAMPLES.items():
+        page.get_by_label("Start from").select_option(name)
+        page.get_by_role("button", name="Copy as curl").click()
+        sent = json.loads(shlex.split(page.locator("#snippet").input_value())[-1])
+        valid = pathprice.PriceRequest.model_validate
+        assert valid(sent | {"greeks": None}) == valid(example | {"greeks": None})
+    page.get_by_label("Start from").select_option(BARRIER)
+    page.get_by_role("button", name="Copy as Python").click()
+    exec(page.locator("#snippet").input_value(), {})
+    assert "12.10565" in capsys.readouterr().out
+
+
+def test_a_book_goes_up_and_comes_down(page, tmp_path):
+    lines = (ROOT / "examples/book.csv").read_text().splitlines()[:8]
+    lines[3] = lines[3].replace("0.23", "23").replace("T03", "<img src=x>")
+    (book := tmp_path / "mine.csv").write_text("\n".join(lines))
+    page.get_by_role("link", name="Book").click()
+    page.locator("#file").set_input_files(book)
+    page.get_by_role("button", name="Price the book").click()
+    expect(page.locator("#book-result")).to_contain_text("6 priced, 1 failed")
+    expect(page.locator("#book-result tbody tr").first).to_contain_text("<img src=x>vanillaK4")
+    picture(page, "book")
+    for kind in ("csv", "xlsx"):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=f"Download {kind}").click()
+        download.value.save_as(tmp_path / download.value.suggested_filename)
+    first = next(csv.DictReader((tmp_path / "mine-prices.csv").read_text().splitlines()))
+    names, row, *_ = openpyxl.load_workbook(tmp_path / "mine-prices.xlsx").active.values
+    assert float(first["price"]) == pytest.approx(row[names.index("price")], rel=1e-14)
+
+
+def test_the_page_takes_a_key(page):
+    with running(api_keys=KEY) as guarded:
+        page.goto(guarded.url)
+        expect(page.locator("#trouble")).to_contain_text("needs a valid API key")
+        page.get_by_label("API key").fill(KEY)
+        box(page, "strike").press("Enter")
+        expect(page.locator(".price")).to_contain_text("9.227")
+        expect(page.locator("#trouble")).to_be_hidden()
+        page.get_by_role("button", name="Copy as curl").click()
+        assert KEY not in page.locator("#snippet").input_value()
