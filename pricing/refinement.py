@@ -143,8 +143,7 @@ def refine(
                 continue
             price, error = ladder.best()
             distance = abs(fixed.value - price) if fixed else 0.0
-            if ladder.trusted:
-                devices.report(price, error)
+            devices.report(price, error)
             if ladder.at_floor:
                 shortfall = AT_THE_FLOOR
                 break
@@ -205,7 +204,7 @@ class _Ladder:
             _, device = self.devices.run(work, lambda backend: None)
         except TooLarge as error:
             raise refusal(("method", "nodes"), f"{error}; ask for fewer nodes") from None
-        if work.memory > LONG_STEP_MEMORY and device.type == "cpu":
+        if work.memory > LONG_STEP_MEMORY / 4 and device.type == "cpu":
             self.foresee(self.run_pinned(resolution // 2), resolution)
         return run_level(self.scheme, resolution, self.devices)
 

@@ -102,10 +102,10 @@ def _read(job: Job, problems: Sequence[Problem], devices: Dispatcher) -> list[Ou
     if not method.schemes or method.objection(middle) or not method.reads(middle):
         return []
     shared = replace(middle, moves=np.log([problem.spots for problem in problems] / middle.spots))
-    schemes = method.schemes(shared, job.tolerance / 4, devices.deadline.remaining())
+    schemes = method.schemes(shared, job.aim / 4, devices.deadline.remaining())
     return [
         refine(
-            scheme, job.tolerance, devices, price_bounds(problem), wary=scheme.least_levels > 3
+            scheme, job.aim, devices, price_bounds(problem), wary=scheme.least_levels > 3
         ).outcome(job.settings, lambda nodes: {})
         for problem, scheme in zip(problems, schemes, strict=True)
     ]

@@ -66,6 +66,11 @@ class Job:
         return Job.of(self.request.model_copy(update=update), problem)
 
     @property
+    def aim(self) -> float:
+        """The tolerance, unless it is so far below rounding that to divide by it would overflow."""
+        return max(self.tolerance, 1e-40 * self.problem.scale, 1e-200)
+
+    @property
     def refining(self) -> NamedMethod:
         """The settings without a resolution."""
         fields = type(self.settings).model_fields
@@ -99,7 +104,7 @@ def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
         unused = f"nothing random is left, so {first.method.name} was not run: this is the limit"
         warnings = () if first.method is ANALYTIC else (unused,)
         return [Outcome(price.value, price.error, "rounding", first.settings, warnings=warnings)]
-    problems, tolerances = [job.problem for job in jobs], [job.tolerance for job in jobs]
+    problems, tolerances = [job.problem for job in jobs], [job.aim for job in jobs]
     outcomes = first.method.run(problems, first.settings, tolerances, devices)
     return [_bettered(*pair, devices) for pair in zip(jobs, outcomes, strict=True)]
 
@@ -135,7 +140,7 @@ def _bettered(job: Job, best: Outcome, devices: Dispatcher) -> Outcome:
         if best.error <= good_enough or devices.deadline.remaining() <= 0:
             break
         if method is not job.method and method.automatic:
-            (other,) = method.run([job.problem], method.defaults, [job.tolerance], devices)
+            (other,) = method.run([job.problem], method.defaults, [job.aim], devices)
             best = min(best, other, key=lambda outcome: outcome.error)
     return best
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtr
 
-from pricing.arrays import Array
+from pricing.arrays import NO_VARIANCE, Array
 from pricing.clock import Clock
 from pricing.curves import ZERO, Curve, piece_ends
 from pricing.dynamics import Correlated, Dynamics, Lognormal, Several
@@ -145,7 +145,7 @@ class LocalVol(SeveralAssets):
                 spots, carries, self.each(len(spots)), strict=True
             )
         )
-        if not expiry:
+        if expiry < NO_VARIANCE:
             still = tuple(Lognormal(asset.spot, asset.carry, ZERO) for asset in assets)
             return still[0] if len(still) == 1 else Correlated(still, self.matrix(len(still)))
         return assets[0] if len(assets) == 1 else Several(assets, self.matrix(len(assets)))

@@ -26,6 +26,7 @@ from pricing.sensitivity.sources import Source, source_for
 from pricing.sensitivity.stencils import LAST_STAGE, stencil
 from pricing.solver import Job
 
+SHORTEST_STEP = 1e-100
 FINEST, COARSEST = 1e-6, 1e-2  # of the accuracy aimed at, relative to the Greek
 CLOSED_FORM_TOLERANCE = 1e-9  # of the scale
 
@@ -106,6 +107,8 @@ class _Work:
         if not entry.factors:
             return []
         first, last = (self.lines.along(entry.factors[k]) for k in (0, -1))
+        if min(abs(first.length), abs(last.length)) < SHORTEST_STEP:
+            raise NoRoomError("too little time or volatility is left to take a step")
         if first == last:
             order = len(entry.factors)
             return [(self._task(first, order), first.length**-order)]
@@ -116,7 +119,7 @@ class _Work:
     def run(self) -> list[str]:
         """In rounds, so that every Greek has a value before any is made finer."""
         job, tasks, scale = self.job, list(self.tasks.values()), self.job.problem.scale
-        tolerance = job.tolerance
+        tolerance = job.aim
         if job.closed_form:
             tolerance = min(tolerance, CLOSED_FORM_TOLERANCE * scale)
         relative = min(max(100 * tolerance / scale, FINEST), COARSEST)

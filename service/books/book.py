@@ -104,6 +104,9 @@ class Book:
         if self._is_no_trade(trade, given):
             return
         values: dict[str, Any] = {}
+        yields = self.columns.get("dividend_yield")
+        if yields and "dividend_yield" not in given and squeezed(shown(trade.cells[yields.place])):
+            trade.problems.append(self._about(trade, yields.field, "is missing; write 0 for none"))
         for name in sorted(given, key=lambda name: name != "model"):
             model = values.get("model", "black_scholes")
             try:
@@ -122,15 +125,16 @@ class Book:
             trade.problems.append(self._about(trade, *error.args))
 
     def _is_no_trade(self, trade: Trade, given: dict[str, Any]) -> bool:
-        """A heading, a footnote, a total, or the header again."""
+        """A heading, a footnote, a row of units, a total, or the header again."""
         if sum(cell == self.columns[name].title for name, cell in given.items()) > 2:
             return True
-        if {"type", "right", "model"} & given.keys() and len(given) > 1:
+        if any(squeezed(shown(given.get(name))) in WORDS[name] for name in ("type", "right")):
             return False
-        texts = [cell for cell in map(tidied, trade.cells) if cell is not None]
-        if any(_TOTAL.fullmatch(squeezed(shown(cell))) for cell in texts[:2]):
+        texts = [shown(cell) for cell in map(tidied, trade.cells) if cell is not None]
+        if any(_TOTAL.fullmatch(squeezed(text)) for text in texts[:2]):
             return True
-        return given.keys() <= {"id"} and len(texts) == 1 and " " in shown(texts[0])
+        remark = len(texts) == 1 and " " in texts[0]
+        return remark or not any(sign.isdigit() for text in texts for sign in text)
 
 
 def _table(data: bytes, options: BookOptions, most_rows: int) -> Table:

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from pydantic_core import from_json
@@ -166,14 +167,15 @@ class Cells:
             cells = {row[column.place] for _, row in self.table.rows}
             for text in map(tidied, cells):
                 if isinstance(text, str) and not text.startswith(("{", "[")):
-                    yield from _entries(text)
+                    yield text
 
     @cached_property
     def _mark(self) -> str | None:
         if self.options.decimal:
             return {"point": ".", "comma": ","}[self.options.decimal]
         columns = [c for c in self.columns if c.field != "id" and c.field not in WORDS]
-        marks = numbers.marks_in(self._texts(columns))
+        texts = list(self._texts(columns))
+        marks = numbers.marks_in(texts) or numbers.marks_in(chain(*map(_entries, texts)))
         if not marks and self.table.delimiter == ",":
             return "."
         return marks.pop() if len(marks) == 1 else None
@@ -183,7 +185,7 @@ class Cells:
         if self.options.dates:
             return {self.options.dates}
         texts = self._texts([c for c in self.columns if c.field in TIMES | SCHEDULES])
-        return dates.orders_of(texts)
+        return dates.orders_of(chain(*map(_entries, texts)))
 
     def _could_be_percent(self, value: float, column: Column) -> bool:
         """In a column of 5, 3.5 and 0.25, the last is in percent too."""

@@ -86,7 +86,8 @@ async function show(response, priced, source, signal) {
 
 function digits(value, name) {
   if (name === "error") return value.toExponential(1);
-  return figure(value, 0, name === "price" || name === "position_value" ? 7 : 4);
+  if (name !== "position_value") return figure(value, 0, name === "price" ? 7 : 4);
+  return value.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 }
 
 /** The service's own CSV: commas, doubled quotes, and CRLF after each row. */

@@ -4,7 +4,7 @@ import { explained, post } from "./api.js";
 import { $, duration, figure, make, say, small, spaced, table } from "./dom.js";
 import { plot } from "./plot.js";
 
-const SIDE_SECONDS = 8; // for a ladder, and for each method in a comparison
+const SIDE_SECONDS = 5; // for a ladder, and for each method in a comparison
 const MOVES = Array.from({ length: 21 }, (_, i) => (i - 10) / 40);
 
 const withError = (value, error) => `${figure(value, error)} ± ${small(error)}`;
@@ -69,8 +69,10 @@ export function showConvergence(steps, result) {
   const { estimate, tolerance, kind } = result.error;
   if (kind === "rounding") return holder.replaceChildren(say("quiet", "A closed form: nothing to refine."));
   const all = steps.at(-1)?.error === estimate ? steps : [...steps, { price: result.price, error: estimate }];
-  const points = all.map(({ price, error }, i) => [i + 1, error, withError(price, error)]);
-  plot(holder, points, { name: "The error estimate at each level", across: "error estimate by level", log: true, markY: tolerance });
+  // The first levels have no estimate of their own, but the last one bounds theirs.
+  const bound = ({ price, error }) => Math.min(error, Math.abs(price - result.price) + estimate);
+  const points = all.map((step, i) => [i + 1, bound(step), withError(step.price, bound(step))]);
+  plot(holder, points, { name: "The error at each level", across: "error at each level", log: true, markY: tolerance });
 }
 
 export async function showLadder(request, result, signal) {

@@ -2,7 +2,7 @@
 
 import { figure, make } from "./dom.js";
 
-const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [230, 58, 14, 10, 38];
+const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [230, 58, 14, 16, 38];
 
 /** Round values that span these. A whole `step` is for exponents and counts. */
 function ticks(values, whole) {

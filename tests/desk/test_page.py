@@ -36,7 +36,7 @@ def browser():
 @pytest.fixture
 def page(browser, server):
     with browser.new_context(
-        viewport={"width": 1400, "height": 860}, color_scheme="dark"
+        viewport={"width": 1400, "height": 1080}, color_scheme="dark"
     ) as window:
         page, troubles = window.new_page(), []
         page.on("pageerror", troubles.append)
@@ -64,7 +64,7 @@ def test_a_barrier_by_keyboard(page):
     expect(page.locator(".price")).to_contain_text("12.10565")
     expect(page.locator("#ladder circle")).to_have_count(21)
     expect(page.locator("#convergence circle").first).to_be_visible()
-    box(page, "tolerance").fill("1e-2")
+    box(page, "tolerance").fill("0.05")
     page.keyboard.press("Enter")
     page.get_by_role("button", name="Compare").press("Enter")
     expect(page.locator("#methods tbody td:nth-child(2)")).to_have_text([re.compile(r"^12\.")] * 4)

@@ -135,6 +135,7 @@ class RateClaim(LineClaim):
     def _span(self, width: float) -> tuple[float, float]:
         rate = self.rate
         least, most = sorted((rate.r0, rate.mean(self.expiry)))
+        most += 1e-14 * abs(most)  # or a tiny spread would be rounded away
         if not rate.square_root:
             # With a bond for numéraire the rate drifts lower.
             spread = width * math.sqrt(rate.variance(self.expiry))

@@ -30,10 +30,11 @@ def value(
     grid = PriceGrid(claim, sizes.nodes)
     v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
     along_v, mixed = variance_terms(model, v, stencils(v, v, 1), stencils(v, v, 2))
-    jumps = [
-        (weight * stencils(v, np.minimum(v + rise, v[-1]), 0), grid.jump_matrix(mean).T)
-        for weight, rise, mean in claim.jump_mixture(len(v))
-    ]
+    jumps = []
+    for chance, rise, mean in claim.jump_mixture(len(v)):
+        deadline.check()
+        risen = stencils(v, np.minimum(v + rise, v[-1]), 0)
+        jumps.append((chance * risen, grid.jump_matrix(mean).T))
     floor, identity = claim.exercise_value(grid.x), np.eye(len(v))
 
     def rate(values: Array, along_x: Array, weight: float = 1.0) -> Array:

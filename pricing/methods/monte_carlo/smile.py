@@ -9,7 +9,7 @@ import numpy as np
 from pricing.arrays import Array
 from pricing.smile import Local
 
-MOST_ENTRIES = 2**23
+MOST_ENTRIES = 2**21
 
 
 def table_nodes(tables: int, steps: int) -> int:
