@@ -13,11 +13,11 @@ from cpu_fallback.note import note
 from cpu_fallback.payoffs import Sample, sample
 from cpu_fallback.policy import policy
 from cpu_fallback.stepper import NumpyStepper
-from cpu_fallback.sweep import solve, solve_above
+from cpu_fallback.sweep import NumpyStages, solve, solve_above
 from pricing.arrays import Array
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
 from pricing.methods.monte_carlo.terms import JourneyTerms, NoteTerms, PolicyTerms
-from pricing.tridiagonal import Floor
+from pricing.tridiagonal import Floor, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
 
@@ -38,6 +38,9 @@ class NumpyBackend:
 
     def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
         return solve_above(bands, known, floor) if floor else solve(bands, known)
+
+    def stages(self, plane: Plane) -> Stages:
+        return NumpyStages(plane)
 
     def normals(self, seed: int, draws: int, count: int) -> Array:
         return pseudo_normals(seed, np.arange(count, dtype=np.uint64), draws)

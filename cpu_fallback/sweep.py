@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 
 from pricing.arrays import Array, Mask
-from pricing.tridiagonal import Floor, apply
+from pricing.tridiagonal import Floor, Plane, apply
 
 MOST_POLICIES = 200
 
@@ -38,3 +38,26 @@ def solve_above(bands: Array, known: Array, floor: Floor) -> Array:
             break
         floor.held[lines], lines = better, changed
     return values
+
+
+class NumpyStages:
+    """The twin of native/plane.h."""
+
+    def __init__(self, plane: Plane) -> None:
+        self.plane = plane
+
+    def generate(self, values: Array, weight: float) -> Array:
+        plane = self.plane
+        implicit = apply(plane.along_x, values) + plane.along_v @ values
+        return np.asarray(plane.mixed @ apply(plane.first, values) + weight * implicit)
+
+    def relax(self, change: Array, values: Array, weight: float, step: float) -> Array:
+        plane, bands = self.plane, -weight * self.plane.along_x
+        bands[1] += 1
+        inverse = np.linalg.inv(np.eye(len(values)) - weight * plane.along_v)
+        known = inverse @ (change + step * plane.support) - step * plane.support
+        if not (floor := plane.floor):
+            return solve(bands, known)
+        change = solve_above(bands, known, Floor(floor.values - values, floor.held, floor.noise))
+        plane.support[:] = floor.held * (apply(bands, change) - known) / step
+        return change

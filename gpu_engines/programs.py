@@ -11,27 +11,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pricing.arrays import Array
-from pricing.kernels import shared_source
+from pricing.kernels import header, shared_source
+from pricing.kernels.pieces import AXES, PIECE_SET, SHAPE
 from pricing.methods.convolution import weights
 from pricing.methods.monte_carlo.simulation import PRODUCTS, SHAPED
 
 OPTIONS = ("--std=c++17",)
 THREADS = 256
-AXES = PIECES = 3
-
-# The structs of kernels/steps.cu, which are passed by value.
-SHAPE = np.dtype([("size", np.int32, AXES)], align=True)
-COVARIANCE = np.dtype([("entry", np.float64, (AXES, AXES))], align=True)
-PIECE_SET = np.dtype(
-    [
-        ("constant", np.float64, PIECES),
-        ("weight", np.float64, (PIECES, PIECES)),
-        ("cap", np.float64, (PIECES, PIECES)),
-        ("plane", np.float64, (PIECES, PIECES - 1, 1 + AXES)),
-        *((name, np.int32) for name in ("count", "rows", "planes", "unused")),
-    ],
-    align=True,
-)
+COVARIANCE = np.dtype([("entry", np.float64, (AXES, AXES))], align=True)  # of kernels/steps.cu
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,7 +108,7 @@ __constant__ double INTERPOLATION[STENCIL][STENCIL] = {_initialiser(weights.INTE
 __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.ROOT_BASIS)};
 """
     return Program(
-        tables + _read("steps.cu"),
+        tables + header("cuts.h") + _read("steps.cu"),
         {
             "damp": (Pointer(np.complex128), SHAPE, COVARIANCE),
             "cut": (_DOUBLES, _INT, _DOUBLE, _DOUBLE, _DOUBLE),

@@ -13,16 +13,17 @@ from typing import Any
 import numpy as np
 
 from gpu_engines.launcher import Launcher
-from gpu_engines.programs import AXES, COVARIANCE, PIECE_SET, SHAPE, THREADS
+from gpu_engines.programs import COVARIANCE, THREADS
 from pricing.arrays import DeviceArray
 from pricing.backend import Covariance, Piece
+from pricing.kernels.pieces import AXES, packed_pieces, packed_shape
 
 
 class CupyStepper:
     def __init__(self, cupy: Any, launcher: Launcher, shape: tuple[int, ...]) -> None:
         self.cupy, self.launcher, self.shape = cupy, launcher, shape
         self.nodes, self.absent = math.prod(shape), AXES - len(shape)
-        self.padded = np.array([((1,) * self.absent + shape,)], dtype=SHAPE)
+        self.padded = packed_shape(shape)
 
     def diffuse(self, values: DeviceArray, covariance: Covariance) -> DeviceArray:
         padded = np.zeros(1, COVARIANCE)
@@ -46,22 +47,11 @@ class CupyStepper:
     def exercise(
         self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
     ) -> DeviceArray:
-        packed, blocks = self._packed(pieces), _blocks(self.nodes)
+        packed, blocks = packed_pieces(pieces), _blocks(self.nodes)
         gains = self.cupy.empty((len(pieces), self.nodes), dtype=np.float64)
         self.launcher.launch("find_gains", blocks, values, growth, self.nodes, packed, gains)
         self.launcher.launch("exercise", blocks, values, gains, self.padded, packed, noise)
         return values
-
-    def _packed(self, pieces: Sequence[Piece]) -> Any:
-        packed = np.zeros(1, PIECE_SET)
-        rows, planes = len(pieces[0].weights), len(pieces[0].planes)
-        packed["count"], packed["rows"], packed["planes"] = len(pieces), rows, planes
-        for i, piece in enumerate(pieces):
-            packed["constant"][0, i] = piece.constant
-            packed["weight"][0, i, :rows], packed["cap"][0, i, :rows] = piece.weights, piece.caps
-            for k, (offset, *slopes) in enumerate(piece.planes):
-                packed["plane"][0, i, k] = offset, *[0.0] * self.absent, *slopes
-        return packed
 
 
 def _blocks(threads: int) -> int:

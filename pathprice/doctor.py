@@ -7,7 +7,8 @@ from contextlib import closing
 from functools import partial
 
 from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled import CompiledBackend, usable_builds
+from cpu_fallback.compiled import CompiledBackend
+from cpu_fallback.library import usable_builds
 from gpu_engines.device import Gpu, NoGpuError, visible_devices
 from pricing.backend import NEVER, Backend
 from service import crossover, self_test

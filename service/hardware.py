@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 import threading
 from collections import Counter
-from functools import cached_property
 
 from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled import CompiledBackend, usable_builds
+from cpu_fallback.compiled import CompiledBackend
+from cpu_fallback.library import usable_builds
 from gpu_engines.device import Gpu, NoGpuError, visible_devices
 from pricing.backend import NEVER
 from service import self_test
@@ -27,14 +27,26 @@ class Hardware:
         self.fallbacks: Counter[str] = Counter()
         """Work that went elsewhere, by what failed it."""
         self._gpus: list[Gpu] | None = None
+        self._compiled: dict[bool, CompiledBackend | None] = {}
         self._unusable: list[str] = []
         self._looking = threading.Lock()
 
-    @cached_property
+    @property
     def compiled(self) -> CompiledBackend | None:
+        """If all of it works."""
+        return self.compiled_for(simulation=False) and self.compiled_for(simulation=True)
+
+    def compiled_for(self, *, simulation: bool) -> CompiledBackend | None:
+        """The simulations' self-test takes a second, which other work need not wait for."""
+        if simulation not in self._compiled:
+            checks = self_test.simulations(self_test.PATHS) if simulation else self_test.on_grids()
+            self._compiled[simulation] = self._best_build(list(checks))
+        return self._compiled[simulation]
+
+    def _best_build(self, checks: list[self_test.Check]) -> CompiledBackend | None:
         for instruction_set in reversed(usable_builds()):
             backend = CompiledBackend(instruction_set, self.threads)
-            if not (fault := self_test.first_fault(backend, self_test.for_the_cpu())):
+            if not (fault := self_test.first_fault(backend, checks)):
                 return backend
             log.warning("%s failed its self-test and is not used: %s", backend.name, fault)
         return None

@@ -77,7 +77,7 @@ class Router:
             raise TooLarge(f"it needs {work.memory >> 20} MB, and a job may take {most} MB")
         backend = self.hardware.numpy
         if work.compiled and work.operations >= self.settings.compiled_work:
-            backend = self.hardware.compiled or backend
+            backend = self.hardware.compiled_for(simulation=work.kind == "monte_carlo") or backend
         with self.call.room(work, self.deadline, on_cpu=True):
             return task(backend), Device(type="cpu", name=backend.name, reason=reason)
 

@@ -27,6 +27,7 @@ from pricing.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
 
+PATHS = 333
 DOUBLE_AGREEMENT = 1e-10
 SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
 FIT_AGREEMENT = 1e-4  # a regression's columns are nearly dependent
@@ -167,12 +168,16 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
         yield Check(name, partial(_values, parts, nodes * scale))
 
 
-def for_the_cpu(paths: int = 333) -> list[Check]:
+def for_the_cpu(paths: int = PATHS) -> list[Check]:
+    return [*simulations(paths), *on_grids()]
+
+
+def on_grids() -> list[Check]:
     """One exercise boundary takes a single pass of the sweep, and two take its iteration."""
     one = sample_problem(model=HESTON, **AMERICAN)
     two = replace(sample_problem(**AMERICAN), rate=Curve((-0.01,)))
     return [
-        *simulations(paths),
+        *roll_backs(1),
         *(
             Check(f"finite_difference: {name}", partial(_solved, finite_difference.SOLVER, problem))
             for name, problem in (("one boundary", one), ("two boundaries", two))
@@ -180,7 +185,7 @@ def for_the_cpu(paths: int = 333) -> list[Check]:
     ]
 
 
-def for_the_gpu(paths: int = 333, scale: int = 1) -> list[Check]:
+def for_the_gpu(paths: int = PATHS, scale: int = 1) -> list[Check]:
     dense = {"bermudan": {"type": "vanilla", **_BERMUDAN}, "american": AMERICAN}
     return [
         *simulations(paths),

@@ -1,3 +1,5 @@
 // setup.py gives this file its instruction set.
 #include "simulate.h"
+#include "steps.h"
 #include "sweep.h"
+#include "plane.h"

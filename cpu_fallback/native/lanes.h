@@ -46,9 +46,7 @@ template <class T> inline Pack<T> log(const Pack<T>& x) {
     Pack<T> count = (Pack<T>(F::ROUNDER).template as<Bits>() | halvings).template as<T>() - (F::ROUNDER + 64);
     Pack<T> s = (m - T(1)) / (m + T(1)), square = s * s, series;
     if constexpr (sizeof(T) == 8)
-        series = polynomial<T>(square, 2.0, 0.6666666666666765, 0.3999999999930234, 0.2857142876064168,
-                               0.22222197056726048, 0.18183631680229329, 0.1531252814836419,
-                               0.14809710360655276);
+        series = polynomial<T>(square, 2.0000000000000004, 0.6666666666655292, 0.40000000061741614, 0.2857141602110767, 0.22223434547517906, 0.18121934431215214, 0.16837659970680488);
     else
         series = polynomial<T>(square, 1.9999999986313182, 0.6666681533815119, 0.3997485051751905,
                                0.29924390479144986);
@@ -89,7 +87,11 @@ template <class T> struct Lanes {
         EACH_PART {
             typename VectorOf<int32_t, BYTES>::Type some;
             std::memcpy(&some, reinterpret_cast<const char*>(&words) + i * BYTES, BYTES);
-            out.part[i] = __builtin_convertvector(some, typename Real::Vector);
+#if defined(__AVX2__) && !defined(__AVX512F__)  // GCC would do it in two halves
+            if constexpr (sizeof(T) == 8) out.part[i] = _mm256_cvtepi32_pd((__m128i)some);
+            else
+#endif
+                out.part[i] = __builtin_convertvector(some, typename Real::Vector);
         }
         return out;
     }

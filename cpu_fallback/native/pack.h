@@ -21,6 +21,7 @@ constexpr int LANES = VECTOR_BYTES / 2;
 #define NO_UNROLL _Pragma("GCC unroll 1")
 #define UNROLL_ON_GPU NO_UNROLL
 #define APART __attribute__((noinline, flatten))  // a long function, compiled once
+#define EXPORT extern "C" __attribute__((visibility("default")))
 #define EACH_PART UNROLL for (int i = 0; i < PARTS; ++i)
 
 template <class T, int BYTES = VECTOR_BYTES> struct VectorOf {

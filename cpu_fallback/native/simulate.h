@@ -64,7 +64,7 @@ template <class S> static void run_sampler(const Call& call) {
     call.sobol ? run_product<Sobol, S>(call) : run_product<Pseudo, S>(call);
 }
 
-extern "C" __attribute__((visibility("default"))) void simulate(const Call* call) {
+EXPORT void simulate(const Call* call) {
 #ifdef X86
     // Flush denormals, as the GPU does: a dying path's weight would otherwise slow its whole vector.
     const unsigned mode = _mm_getcsr();

@@ -1,44 +1,11 @@
 // The steps of a roll-back between its FFTs, a thread to a node. The twin is
-// cpu_fallback/stepper.py. programs.py puts the tables of convolution/weights.py in front.
-
-constexpr int AXES = 3;    // a grid of fewer has leading axes of length 1
-constexpr int PIECES = 3;
-constexpr int BEFORE = STENCIL / 2 - 1, AFTER = STENCIL / 2;
-
-struct Shape {
-    int size[AXES];
-
-    int nodes() const { return size[0] * size[1] * size[2]; }
-    int stride(int axis) const { return axis == 0 ? size[1] * size[2] : axis == 1 ? size[2] : 1; }
-    int index(int node, int axis) const { return node / stride(axis) % size[axis]; }
-};
+// cpu_fallback/stepper.py. programs.py puts pricing/kernels/cuts.h and its tables in front.
 
 struct Covariance {
     double entry[AXES][AXES];
 };
 
-struct Pieces {
-    double constant[PIECES], weight[PIECES][PIECES], cap[PIECES][PIECES];
-    double plane[PIECES][PIECES - 1][1 + AXES];
-    int count, rows, planes, unused;
-};
-
 inline int thread_node() { return blockIdx.x * blockDim.x + threadIdx.x; }
-
-// The weight, in an integral from a cut at `theta` of a cell on, of the node `offset` from that cell.
-inline double right_weight(int offset, double theta) {
-    double total = 0;
-    for (int power = STENCIL; power >= 0; --power)
-        total = total * (theta - 0.5) + WEIGHTS[offset + BEFORE][power];
-    return total;
-}
-
-// A node's weight when it lies `distance` cells to the right of a cut.
-inline double beyond(double distance) {
-    double offset = ceil(distance);
-    if (offset < -BEFORE) return 0;
-    return offset > AFTER ? 1 : right_weight(int(offset), offset - distance);
-}
 
 // Multiplies a real grid's half spectrum, as pairs of doubles, by a Gaussian's transform.
 __global__ void damp(double* spectrum, Shape shape, Covariance covariance) {
@@ -89,56 +56,8 @@ __global__ void find_gains(const double* values, const double* growth, int nodes
                            double* gains) {
     const int node = thread_node();
     if (node >= nodes) return;
-    for (int p = 0; p < pieces.count; ++p) {
-        double gain = pieces.constant[p] - values[node];
-        for (int row = 0; row < pieces.rows; ++row)
-            if (pieces.weight[p][row] != 0)
-                gain += pieces.weight[p][row] * fmin(growth[row * nodes + node], pieces.cap[p][row]);
-        gains[p * nodes + node] = gain;
-    }
-}
-
-// Where between `gain[0]` and `gain[stride]` the gain passes through 0.
-inline double crossing(const double* gain, int stride) {
-    double coefficients[ROOT_NODES];
-    UNROLL
-    for (int power = 0; power < ROOT_NODES; ++power) {
-        coefficients[power] = 0;
-        for (int k = 0; k < ROOT_NODES; ++k)
-            coefficients[power] += ROOT_BASIS[power][k] * gain[(k + FIRST_ROOT_OFFSET) * stride];
-    }
-    double root = gain[0] / (gain[0] - gain[stride]);
-    for (int step = 0; step < NEWTON_STEPS; ++step) {
-        double value = 0, slope = 0;
-        UNROLL
-        for (int power = ROOT_NODES - 1; power >= 0; --power) {
-            slope = slope * root + value;
-            value = value * root + coefficients[power];
-        }
-        if (slope != 0) root = fmin(fmax(root - value / slope, 0.0), 1.0);
-    }
-    return root;
-}
-
-// This axis's share of the correction at a crossing: by how squarely it meets the edge.
-inline double axis_share(const double* gain, const Shape& shape, int axis, double root) {
-    if (shape.size[1] == 1) return 1;
-    const double* next = gain + shape.stride(axis);
-    double slopes[AXES], steepest = 0, own = 0, total = 0;
-    UNROLL
-    for (int a = 0; a < AXES; ++a) {
-        const int across = shape.size[a] > 1 ? shape.stride(a) : 0;
-        const double near = gain[across] - gain[-across], far = next[across] - next[-across];
-        slopes[a] = fabs(near + root * (far - near));
-        steepest = fmax(steepest, slopes[a]);
-    }
-    UNROLL
-    for (int a = 0; a < AXES; ++a) {
-        const double ratio = slopes[a] / (steepest + 1e-300), square = ratio * ratio;
-        total += square * square;
-        if (a == axis) own = square * square;
-    }
-    return own / fmax(total, 1.0);
+    for (int p = 0; p < pieces.count; ++p)
+        gains[p * nodes + node] = gain_of(pieces, p, growth, nodes, node, values[node]);
 }
 
 // The node's weight in an integral over the region where the gain is positive.

@@ -18,4 +18,8 @@ _OWN = {
 def shared_source(product: str = "") -> str:
     """Joined by hand, because CuPy's disk cache does not notice edits to an included file."""
     names = (*_COMMON, *_OWN.get(product, ()))
-    return "\n".join(files(__name__).joinpath(name).read_text("utf-8") for name in names)
+    return "\n".join(map(header, names))
+
+
+def header(name: str) -> str:
+    return files(__name__).joinpath(name).read_text("utf-8")

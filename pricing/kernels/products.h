@@ -92,6 +92,16 @@ struct BridgedBarrier {
     }
 };
 
+// A day's move is so small that a short series gives its exponential, with a mean error of 1e-15.
+// In single precision the product of many would gather too much rounding.
+template <class Sampler, class S> inline bool is_gentle(S deviation, S drift) {
+    return !Sampler::bridged && sizeof(S) == 8 && deviation + (drift < 0 ? -drift : drift) < S(0.025);
+}
+
+template <class S, class R> inline R gentle_exp(const R& x) {
+    return polynomial<S>(x, 1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
+}
+
 template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
 struct Average {
     struct Terms {
@@ -108,11 +118,15 @@ struct Average {
         const R none = R(S(0));
         const bool geometric = terms.geometric;
         R last = none, fine = R(terms.start), coarse = R(terms.coarse_start);
-        R shadow = none;
+        R shadow = none, term = R(S(1));
+        S drift = 0;
         walk<Sampler>(job, paths, side, [&](int date, const R& w) {
             const Row& row = rows[date];
-            R term = w + row.drift;
-            if (!geometric) term = exp(term);
+            const S gain = row.drift - drift;
+            drift = row.drift;
+            if (geometric) term = w + drift;
+            else if (is_gentle<Sampler>(job.walk[date].deviation, gain)) term = term * gentle_exp<S>(w - last + gain);
+            else term = exp(w + drift);
             fine = fine + term * row.weight;
             coarse = coarse + term * row.coarse_weight;
             shadow = shadow + w * row.power;

@@ -6,9 +6,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from cpu_fallback import compiled
+from cpu_fallback import library
 from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled import CompiledBackend, usable_builds
+from cpu_fallback.compiled import CompiledBackend
+from cpu_fallback.library import usable_builds
 from pricing.methods.monte_carlo import obstacle, write_script
 from pricing.methods.monte_carlo.run import Run, simulation_of
 from pricing.resolution import resolve
@@ -22,7 +23,7 @@ from tests.helpers import assert_covers, request_for
 from tests.random_requests import KINDS, MODELS, random_request
 
 
-@pytest.fixture(params=compiled.INSTRUCTION_SETS)
+@pytest.fixture(params=library.INSTRUCTION_SETS)
 def backend(request):
     assert usable_builds(), "the tests need the extension: run `make test`"
     if request.param not in usable_builds():
@@ -61,7 +62,7 @@ def test_neither_threads_nor_splits_change_a_sum(backend):
 
 
 def test_without_the_extension_numpy_prices_in_memory_that_does_not_grow(monkeypatch):
-    monkeypatch.setattr(compiled, "_path", lambda instruction_set: None)
+    monkeypatch.setattr(library, "_path", lambda instruction_set: None)
     pricer, peaks = Pricer(Settings()), []
     for paths in (2**17, 2**17, 2**22):
         tracemalloc.start()

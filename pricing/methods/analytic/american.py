@@ -60,14 +60,28 @@ def _rules(nodes: int) -> tuple[_Rule, _Rule]:
     return rule(roots[1:], nodes + 6), rule(np.ones(1), PRICING_POINTS * nodes)
 
 
-def put_values(puts: Puts, nodes: int) -> tuple[Array, Array]:
-    """The values, and what the iteration may have left undone."""
+class Solution(NamedTuple):
+    values: Array
+    undone: Array
+    """What the iteration may have left."""
+    depths: Array
+
+
+def put_values(puts: Puts, nodes: int, coarser: Array | None = None) -> Solution:
+    """The `depths` of a coarser solution save most of the iterations."""
     x, r, q, s = (column[:, None, None] for column in puts)
     inner, today = _rules(nodes)
     start = np.log(
         r / np.maximum(q, r, where=q > 0, out=np.ones_like(q)), where=q > 0, out=np.zeros_like(q)
     )
-    depth, undone = _boundary(r, q, s, start, inner)
+    guess = _first_guess(r, q, s, start, inner.times)
+    if coarser is not None:
+        # The first guess has the boundary's shape at expiry, so its multiple is the smoother.
+        shape = _first_guess(r, q, s, start, _rules(coarser.shape[1])[0].times)
+        roots = [np.sqrt(rule.times[:, 0]) for rule in (_rules(coarser.shape[1])[0], inner)]
+        spread = np.array([np.interp(roots[1], roots[0], unit) for unit in np.eye(len(roots[0]))])
+        guess = guess * ((coarser / shape)[..., 0] @ spread)[..., None]
+    depth, undone = _boundary(r, q, s, start, inner, guess)
 
     between = _between(depth, today)
     spread = s * np.sqrt(today.waits)
@@ -79,7 +93,7 @@ def put_values(puts: Puts, nodes: int) -> tuple[Array, Array]:
     european = np.exp(-r) * ndtr(-d) - np.exp(x - q) * ndtr(-d - s)
     held = european.ravel() + (flows * today.weights).sum(axis=(1, 2))
     exercised = puts.log_spot <= start.ravel() - depth[:, -1, 0]
-    return np.where(exercised, -np.expm1(puts.log_spot), held), undone
+    return Solution(np.where(exercised, -np.expm1(puts.log_spot), held), undone, depth)
 
 
 def _between(depth: Array, rule: _Rule) -> Array:
@@ -87,7 +101,7 @@ def _between(depth: Array, rule: _Rule) -> Array:
     return np.asarray(np.sqrt(np.maximum(squares, 1e-300)).reshape(-1, *rule.waits.shape))
 
 
-def _boundary(r: Array, q: Array, s: Array, start: Array, rule: _Rule) -> tuple[Array, Array]:
+def _boundary(r: Array, q: Array, s: Array, start: Array, rule: _Rule, depth: Array) -> tuple[Array, Array]:
     """How far the log of the boundary lies below `start`, where it is at expiry.
 
     Delta is -1 on the boundary. That equation's positive and negative terms, `held` and `flux`,
@@ -103,7 +117,7 @@ def _boundary(r: Array, q: Array, s: Array, start: Array, rule: _Rule) -> tuple[
     kernel = weights * np.exp(-r * waits) / (spread * ROOT_2_PI)
     strike = np.broadcast_to(start, (len(r), *rule.times.shape))
 
-    depth, change = _first_guess(r, q, s, start, rule.times), np.zeros(len(r))
+    change = np.zeros(len(r))
     for _ in range(MOST_STEPS):
         between = _between(depth, rule)
         levels = np.concatenate((between, strike), axis=2)

@@ -104,7 +104,7 @@ def work_of(claims: Sequence[Claim], resolution: int, kind: JobKind) -> Work:
     nodes = resolution ** claims[0].dimensions
     steps = sum(claim.steps for claim in claims)
     memory = 8 * nodes * max(claim.arrays for claim in claims)
-    return Work(kind, nodes * math.log2(nodes) * steps, memory)
+    return Work(kind, nodes * math.log2(nodes) * steps, memory, compiled=True)
 
 
 def solve(

@@ -19,7 +19,7 @@ from pricing.methods.pde.claim import Claim
 from pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
 from pricing.outcome import Estimate
 from pricing.stochastic_volatility import StochasticVolatility
-from pricing.tridiagonal import Floor, Sweeper, apply
+from pricing.tridiagonal import Floor, Plane, Sweeper
 
 THETA = 1 / 3  # the least that is stable with a mixed derivative
 
@@ -35,37 +35,28 @@ def value(
         deadline.check()
         risen = stencils(v, np.minimum(v + rise, v[-1]), 0)
         jumps.append((chance * risen, grid.jump_matrix(mean).T))
-    floor, identity = claim.exercise_value(grid.x), np.eye(len(v))
 
-    def rate(values: Array, along_x: Array, weight: float = 1.0) -> Array:
-        """The generator's action, with `weight` on its implicit parts."""
-        total: Array = mixed @ apply(grid.first, values)
+    def rate(values: Array, weight: float) -> Array:
+        total = stages.generate(values, weight)
         if jumps:
             total += sum(on_v @ values @ on_x for on_v, on_x in jumps)
             total -= claim.jumps.intensity * values
-        return total + weight * (apply(along_x, values) + along_v @ values)
+        return total
 
     values = np.tile(grid.at_expiry(), (len(v), 1))
-    held = np.zeros(values.shape, dtype=bool)
-    support = np.zeros_like(values)  # the rate at which exercise holds the value up
+    held, support = np.zeros(values.shape, dtype=bool), np.zeros(values.shape)
+    floor = Floor(claim.exercise_value(grid.x), held, claim.noise) if claim.american else None
     for period, count in claim.backwards(sizes.steps):
         values, along_x = grid.at_end_of(period, values), grid.generator(period, v[:, None])
+        stages = backend.stages(Plane(along_x, grid.first, along_v, mixed, floor, support))
         for step, implicit in time_steps(period.length, count):
             deadline.check()
-            weight = step if implicit else THETA * step
-            sweep_v, sweep_x = np.linalg.inv(identity - weight * along_v), -weight * along_x
-            sweep_x[1] += 1
-            euler = change = step * rate(values, along_x)
-            for stage in range(1 if implicit else 2):
-                known = euler + step * support
-                if stage:
-                    known += step / 2 * rate(change, along_x, 1 - 2 * THETA)
-                known = sweep_v @ known - step * support
-                if claim.american:
-                    change = backend.sweep(sweep_x, known, Floor(floor - values, held, claim.noise))
-                    support = held * (apply(sweep_x, change) - known) / step
-                else:
-                    change = backend.sweep(sweep_x, known)
-            values = values + change
+            weight, known = step if implicit else THETA * step, rate(values, 1.0)
+            known *= step
+            change = stages.relax(known, values, weight, step)
+            if not implicit:
+                known += step / 2 * rate(change, 1 - 2 * THETA)
+                change = stages.relax(known, values, weight, step)
+            values += change
     at_v0 = stencils(v, np.array([model.v0]), 0)[0]
     return claim.today(grid.x, at_v0 @ values, stencils(grid.x, claim.spots, 0))

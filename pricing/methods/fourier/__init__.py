@@ -29,6 +29,8 @@ from pricing.schema.methods import Fourier
 from pricing.schemes import Run
 
 LADDER = tuple(1 << power for power in range(5, MAX_FOURIER_NODES.bit_length()))
+ORDER = 8.0
+CHEAP_NODES = 512  # up to here a level costs little more than its call
 
 
 def kin(problem: Problem) -> Hashable:
@@ -68,7 +70,7 @@ class _Scheme:
         return Work(None, resolution, 250 * resolution)
 
     def order(self, resolution: int) -> float:
-        return 8.0
+        return ORDER
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         terms = self.terms

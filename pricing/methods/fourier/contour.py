@@ -34,7 +34,7 @@ class _Nodes:
     ripples: Array
 
 
-class _Line:
+class Line:
     """The nodes on one line, which all strikes share."""
 
     def __init__(self, law: Law, position: float, clearance: float) -> None:
@@ -50,9 +50,12 @@ class _Line:
         sizes = self.law.cumulant(w).real + self.law.ripple(w) + self.position * self.law.drift
         return float(probes[sizes > NEGLIGIBLE].max(initial=1.0)) + 0.25
 
+    @property
+    def is_bent(self) -> bool:
+        return self.scale * math.sinh(self.length) * self.law.deviation > SLOW
+
     def nodes(self, count: int, side: float) -> _Nodes:
-        slow = self.scale * math.sinh(self.length) * self.law.deviation > SLOW
-        angle = math.copysign(self.law.bend, side) if slow else 0.0
+        angle = math.copysign(self.law.bend, side) if self.is_bent else 0.0
         if (count, angle) not in self.known:
             step = self.length / count
             y = (np.arange(count) + 0.5) * step - 1j * angle
@@ -94,15 +97,15 @@ class _Line:
 class Contour:
     def __init__(self, law: Law, scheme: str) -> None:
         if scheme == "lewis":
-            self.lines = [_Line(law, 0.5, 0.5)]
+            self.lines = [Line(law, 0.5, 0.5)]
             return
         low, high = law.moment_range
         if scheme == "carr_madan":
             # Damping beyond 1 / the variance would make the integrand far larger than the price.
             damping = max(min(0.75, (high - 1) / 2, 1 / law.deviation**2), 1e-13)
-            self.lines = [_Line(law, 1 + damping, damping)]
+            self.lines = [Line(law, 1 + damping, damping)]
         else:
-            self.lines = [_Line(law, 0.0, min(0.5, -low)), _Line(law, 1.0, min(0.5, high - 1))]
+            self.lines = [Line(law, 0.0, min(0.5, -low)), Line(law, 1.0, min(0.5, high - 1))]
 
     def above(self, count: int, terms: Terms) -> Run:
         """The mean of what is paid above the strike."""

@@ -1,0 +1,55 @@
+"""Finds and loads the optional extension. ctypes releases the GIL for each call."""
+
+from __future__ import annotations
+
+import ctypes
+from ctypes import c_double, c_int, c_void_p
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing.methods.convolution import weights
+
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+_FUNCTIONS = {  # their parameters: pointers, integers and doubles
+    "simulate": "p",
+    "sweep": "pppppiid",
+    "generate": "ppdp",
+    "relax": "pppddp",
+    "set_weights": "pp",
+    "blur": "pipi",
+    "cut": "piddd",
+    "exercise": "ppppdp",
+}
+
+
+def usable_builds() -> list[str]:
+    """The instruction sets that were built and that this processor runs, the fastest last."""
+    if not _path("baseline"):
+        return []
+    level = ctypes.CDLL(_path("baseline")).processor_level()
+    return [name for name in INSTRUCTION_SETS[: level + 1] if _path(name)]
+
+
+def load(instruction_set: str) -> ctypes.CDLL:
+    library, kinds = ctypes.CDLL(_path(instruction_set)), {"p": c_void_p, "i": c_int, "d": c_double}
+    for name, parameters in _FUNCTIONS.items():
+        function = getattr(library, name)
+        function.argtypes, function.restype = [kinds[kind] for kind in parameters], None
+    tables = [np.ascontiguousarray(table) for table in (weights.WEIGHTS, weights.ROOT_BASIS)]
+    library.set_weights(address(tables[0], (12, 13)), address(tables[1], (6, 6)))
+    return library
+
+
+def address(array: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> int:
+    """By the buffer, which takes a fifth of the time of `array.ctypes` and checks the layout."""
+    if array.shape != shape or array.dtype != dtype:
+        raise TypeError(f"the extension needs a {shape} array of {dtype}")
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+
+
+def _path(instruction_set: str) -> str | None:
+    spec = find_spec(f"cpu_fallback._{instruction_set}")
+    return spec.origin if spec else None

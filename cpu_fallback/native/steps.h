@@ -1,0 +1,111 @@
+// The steps of a roll-back. The twin is cpu_fallback/stepper.py.
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+namespace {
+
+// `set_weights` fills these from pricing/methods/convolution/weights.py.
+constexpr int STENCIL = 12, NEWTON_STEPS = 3, ROOT_NODES = 6, FIRST_ROOT_OFFSET = -2;
+double WEIGHTS[STENCIL][STENCIL + 1], ROOT_BASIS[ROOT_NODES][ROOT_NODES];
+
+#include "cuts.h"
+
+// Each node's weight in an integral over the region where the gain is positive.
+void positive_weights(const double* gain, const Shape& shape, double noise, double* weights) {
+    const int nodes = shape.nodes();
+    for (int node = 0; node < nodes; ++node) weights[node] = gain[node] > 0;
+    for (int axis = 0; axis < AXES; ++axis) {
+        const int stride = shape.stride(axis);
+        for (int node = 0; node + stride < nodes; ++node) {
+            const double* at = gain + node;
+            if ((at[0] > 0) == (at[stride] > 0) || fabs(at[0] - at[stride]) <= noise) continue;
+            bool has_room = true;
+            for (int a = 0; a < AXES; ++a) {
+                const int index = shape.index(node, a), size = shape.size[a];
+                if (a == axis) has_room &= index >= BEFORE && index < size - AFTER;
+                else has_room &= size == 1 || (index > 0 && index < size - 1);
+            }
+            if (!has_room) continue;
+            const double root = crossing(at, stride);
+            const double share = (at[0] > 0 ? -1 : 1) * axis_share(at, shape, axis, root);
+            UNROLL
+            for (int offset = -BEFORE; offset <= AFTER; ++offset)
+                weights[node + offset * stride] += (right_weight(offset, root) - (offset > 0)) * share;
+        }
+    }
+}
+
+// Each node's weight in an integral over the region where piece `p` applies.
+void region_weights(const Pieces& pieces, int p, const Shape& shape, double* weights) {
+    const int length = shape.size[2];
+    for (int start = 0; start < shape.nodes(); start += length) {
+        double* row = weights + start;
+        std::fill_n(row, length, 1.0);
+        for (int k = 0; k < pieces.planes; ++k) {
+            const double* plane = pieces.plane[p][k];
+            const double first = plane[0] + plane[1] * shape.index(start, 0) + plane[2] * shape.index(start, 1);
+            const double level = beyond(first);
+            for (int i = 0; i < length; ++i) row[i] *= plane[3] ? beyond(first + plane[3] * i) : level;
+        }
+    }
+}
+
+}  // namespace
+
+EXPORT void set_weights(const double* weights, const double* root_basis) {
+    std::memcpy(WEIGHTS, weights, sizeof WEIGHTS);
+    std::memcpy(ROOT_BASIS, root_basis, sizeof ROOT_BASIS);
+}
+
+// Convolves a periodic line with an even kernel: taps[0] at the centre, out to taps[reach].
+EXPORT void blur(double* values, int nodes, const double* taps, int reach) {
+    std::vector<double> padded(nodes + 2 * reach + LANES);
+    std::copy_n(values + nodes - reach, reach, padded.data());
+    std::copy_n(values, nodes, padded.data() + reach);
+    std::copy_n(values, reach, padded.data() + reach + nodes);
+    const auto load = [&](int node) {
+        Pack<double> some;
+        UNROLL for (int i = 0; i < some.PARTS; ++i)
+            std::memcpy(&some.part[i], &padded[reach + node + i * VECTOR_BYTES / 8], VECTOR_BYTES);
+        return some;
+    };
+    for (int node = 0; node < nodes; node += LANES) {
+        Pack<double> total = load(node) * taps[0];
+        for (int k = 1; k <= reach; ++k) total = total + (load(node - k) + load(node + k)) * taps[k];
+        std::memcpy(values + node, &total, sizeof(double) * std::min(LANES, nodes - node));
+    }
+}
+
+EXPORT void cut(double* values, int nodes, double lower, double upper, double outside) {
+    upper = fmax(upper, lower);
+    for (int node = 0; node < nodes; ++node)
+        if (node - lower <= AFTER || node - upper >= -BEFORE - 1)
+            values[node] = (values[node] - outside) * (beyond(node - lower) - beyond(node - upper)) + outside;
+}
+
+// `scratch` has room for three more grids than there are pieces.
+EXPORT void exercise(double* values, const double* growth, const Shape* shape, const Pieces* given,
+                     double noise, double* scratch) {
+    const Pieces pieces = *given;
+    const int nodes = shape->nodes();
+    double *held = scratch, *gain = held + nodes, *weights = gain + nodes, *regions = weights + nodes;
+    const auto region = [&](int p) { return regions + int64_t(p) * nodes; };
+    std::copy_n(values, nodes, held);
+    if (pieces.planes) {
+        for (int p = 0; p < pieces.count; ++p) region_weights(pieces, p, *shape, region(p));
+        // Where three planes meet, their weights' products do not quite add up to 1.
+        std::fill_n(weights, nodes, 1.0);
+        for (int p = 0; p < pieces.count; ++p)
+            for (int node = 0; node < nodes; ++node) weights[node] -= region(p)[node];
+        for (int p = 0; p < pieces.count; ++p)
+            for (int node = 0; node < nodes; ++node) region(p)[node] += weights[node] / pieces.count;
+    }
+    for (int p = 0; p < pieces.count; ++p) {
+        for (int node = 0; node < nodes; ++node) gain[node] = gain_of(pieces, p, growth, nodes, node, held[node]);
+        positive_weights(gain, *shape, noise, weights);
+        for (int node = 0; node < nodes; ++node)
+            values[node] += gain[node] * weights[node] * (pieces.planes ? region(p)[node] : 1.0);
+    }
+}

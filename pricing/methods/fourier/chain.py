@@ -1,0 +1,55 @@
+"""Calls and puts at many strikes on Lewis's line: `contour` in real arithmetic, on arrays."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pricing.arrays import EPSILON, Array
+from pricing.dynamics import Asset
+from pricing.methods.fourier import CHEAP_NODES, LADDER, ORDER
+from pricing.methods.fourier.contour import Line
+from pricing.methods.fourier.transform import Law
+from pricing.together import Places, Prices, refine_together
+
+
+def price_chain(
+    asset: Asset, expiry: float, discount: float, signs: Array, strikes: Array, tolerances: Array
+) -> Prices:
+    law, forward = Law(asset, expiry), asset.forward(expiry)
+    line, logs = Line(law, 0.5, 0.5), np.log(strikes / asset.spot) - asset.carry.total(expiry)
+    rounding = 16 * EPSILON * (strikes + forward) * (1 + abs(math.log(discount)))
+    sides = np.sign(logs - law.far_drift + 1e-300) if line.is_bent else np.ones(len(logs))
+
+    def run(nodes: int, some: Places) -> tuple[Array, Array, Array]:
+        found = np.empty((3, len(some)))
+        for side in (-1, 1):
+            if (own := sides[some] == side).any():
+                found[:, own] = _integrals(line, nodes, side, logs[some[own]])
+        values, unseen, pending = strikes[some] * found
+        values += np.where(signs[some] > 0, forward, strikes[some])
+        values = np.maximum(values, 0.0)
+        return discount * values, discount * (unseen + rounding[some]), discount * pending
+
+    ladder = [nodes for nodes in LADDER if nodes <= CHEAP_NODES]
+    return refine_together(run, ladder, ORDER, 3, tolerances)
+
+
+def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Array, Array, Array]:
+    """For a strike of 1; see `Line.integral`."""
+    nodes, law = line.nodes(count, side), line.law
+    w, distances = nodes.w, (strikes - law.drift)[:, None]
+    weights = nodes.weights / (w * (w - 1))
+    sizes = np.exp(nodes.logs.real - distances * w.real) * np.abs(weights)
+    turns = nodes.logs.imag - distances * w.imag
+    values = (sizes * np.cos(turns + np.angle(weights))).sum(axis=1)
+
+    doubtful = (sizes[:, 1:] * (np.abs(np.diff(turns)) > math.pi)).sum(axis=1)
+    if frequency := law.ripple_frequency:
+        gaps = np.abs(np.diff(w)) * frequency > 1.5
+        doubtful += sizes[:, 1:] @ (np.expm1(np.minimum(nodes.ripples[1:], 700)) * gaps)
+    beyond = 50 * sizes[:, -1] * count / line.length
+    shifts = 1 + 2 * (np.abs(strikes) + abs(law.drift))
+    rounding = sizes @ (16 + 4 * np.abs(nodes.logs)) + shifts * (sizes @ np.abs(w))
+    return values, EPSILON * rounding, 2 * doubtful + beyond
