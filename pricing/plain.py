@@ -1,4 +1,4 @@
-"""Plain vanillas: Black-Scholes on flat numbers. Books are full of them, so they go as arrays.
+"""Plain vanillas, on a market of flat numbers. Books are full of them, so they go as arrays.
 
 Resolving one in full costs ten times its formula. Whatever is at all unusual, or would be refused,
 is not plain, and takes the full way.
@@ -6,16 +6,33 @@ is not plain, and takes the full way.
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple, get_args
 
+import numpy as np
+
+from pricing.arrays import Array
 from pricing.clock import Clock
+from pricing.dynamics import Asset
 from pricing.errors import RequestError
 from pricing.instruments.vanilla import Vanilla
+from pricing.methods.analytic.american import Puts
+from pricing.methods.analytic.american_refinement import price_puts
+from pricing.methods.analytic.european import black_vanillas
+from pricing.methods.fourier import USUAL_AIM
+from pricing.methods.fourier.chain import price_chain
 from pricing.methods.table import ONE_FACTOR_TOLERANCE
+from pricing.models import Model
 from pricing.models.black_scholes import BlackScholes
-from pricing.schema.methods import Analytic, Auto
+from pricing.models.one_asset import OneAssetModel
+from pricing.schema.methods import Analytic, Auto, Fourier
 from pricing.schema.request import PriceRequest
+from pricing.solver import Job
+from pricing.together import Prices
+
+EUROPEAN, AMERICAN = "european", "american"
+_LEWIS = Fourier()
+_CHAINED = {kind for kind in get_args(get_args(Model)[0]) if issubclass(kind, OneAssetModel)}
 
 
 class Plain(NamedTuple):
@@ -30,22 +47,25 @@ class Plain(NamedTuple):
     tolerance: float
 
 
-def as_plain(request: PriceRequest) -> Plain | None:
-    option, market, model = request.instrument, request.market, request.model
-    if not (type(option) is Vanilla and type(model) is BlackScholes):
+def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
+    """With its kin: EUROPEAN or AMERICAN under Black-Scholes, and else its law."""
+    option, market, model, method = (
+        request.instrument,
+        request.market,
+        request.model,
+        request.method,
+    )
+    if type(option) is not Vanilla:
         return None
-    spot, rate, volatility, method = market.spot, market.rate, model.volatility, request.method
-    dividend, expiry, strike = market.dividend_yield or 0.0, option.expiry, option.strike
+    spot, rate, dividend = market.spot, market.rate, market.dividend_yield or 0.0
+    expiry, strike, style = option.expiry, option.strike, option.exercise
     if not (
         type(spot) is float
         and type(rate) is float
         and type(dividend) is float
-        and type(volatility) is float
-        and option.exercise == "european"
-        and option.exercise_times is market.foreign_rate is model.correlation is None
+        and option.exercise_times is market.foreign_rate is None
         and market.underlying == "equity"
         and not (market.dividends or market.quanto or request.greeks)
-        and (type(method) is Auto or (type(method) is Analytic and not method.nodes))
         and request.device != "gpu"
     ):
         return None
@@ -54,13 +74,55 @@ def as_plain(request: PriceRequest) -> Plain | None:
             expiry = Clock(market.valuation_date, market.day_count).years(expiry, ())
         except RequestError:
             return None
-    carry, variance = (rate - dividend) * expiry, volatility * volatility * expiry
-    rate *= expiry
-    if not (spot > 1e-9 and strike > 1e-9 and 1e-12 < variance < 100 and volatility < 10):
-        return None
-    if math.hypot(rate, carry) > 10:
-        return None
-    sign, tolerance = 1 if option.right == "call" else -1, request.tolerance
-    return Plain(
-        sign, spot, strike, carry, variance, rate, tolerance or ONE_FACTOR_TOLERANCE * spot
+    carry, rate, sign = (
+        (rate - dividend) * expiry,
+        rate * expiry,
+        1 if option.right == "call" else -1,
     )
+    if not (spot > 1e-9 and 1e-9 * spot < strike < 1e9 * spot and abs(rate) + abs(carry) < 10):
+        return None
+    tolerance = request.tolerance or ONE_FACTOR_TOLERANCE * spot
+
+    if type(model) is not BlackScholes:
+        if (
+            style == EUROPEAN
+            and (type(method) is Auto or method == _LEWIS)
+            and type(model) in _CHAINED
+        ):
+            law = spot, carry, rate, expiry, *model.__dict__.values()
+            return law, Plain(sign, spot, strike, carry, 0.0, rate, tolerance)
+        return None
+    volatility = model.volatility
+    if type(volatility) is not float or volatility > 10 or model.correlation is not None:
+        return None
+    if not (type(method) is Auto or (type(method) is Analytic and not method.nodes)):
+        return None
+    if not 1e-12 < (variance := volatility * volatility * expiry) < 100:
+        return None
+    gains_early = (rate if sign < 0 else rate - carry) > 0 and carry * carry < 4 * variance
+    if style == EUROPEAN or (style == AMERICAN and gains_early):
+        return style, Plain(sign, spot, strike, carry, variance, rate, tolerance)
+    return None
+
+
+def price_plain(kin: Hashable, columns: Array, first: PriceRequest) -> Prices | None:
+    """`columns` are those of `Plain`. None if the first request shows that these are not plain."""
+    sign, spot, strike, carry, variance, rate, tolerance = columns
+    if kin == EUROPEAN:
+        values, errors = black_vanillas(sign, spot, strike, carry, variance, rate)
+        return Prices(
+            values, np.where(errors <= tolerance, errors, np.inf), np.zeros(len(sign), int)
+        )
+    if kin == AMERICAN:  # a call is the put with spot and strike swapped, and rate and yield
+        rates = np.where(sign < 0, (rate, rate - carry), (rate - carry, rate))
+        puts = Puts(-sign * np.log(spot / strike), rates[0], rates[1], np.sqrt(variance))
+        return price_puts(np.where(sign < 0, strike, spot), puts, tolerance)
+    try:
+        job = Job.of(first)
+    except RequestError:
+        return None
+    problem, expiry = job.problem, job.problem.contract.expiry
+    if job.certain or job.method.name != "fourier" or not isinstance(problem.dynamics, Asset):
+        return None
+    aims = np.minimum(tolerance, USUAL_AIM * problem.scale)
+    return price_chain(problem.dynamics, expiry, problem.discount(expiry), sign, strike, aims)

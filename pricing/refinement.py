@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,6 +88,13 @@ class Refined:
         )
 
 
+class Polish(NamedTuple):
+    """Levels so cheap that they are run past the tolerance: until the aim, up to a resolution."""
+
+    aim: float
+    resolution: int
+
+
 def discretization_error(levels: Sequence[Level], order: float, *, wary: bool = False) -> float:
     """A bound on the last level's error, from the changes between three or four levels.
 
@@ -121,6 +128,7 @@ def refine(
     given: Scheme | None = None,
     *,
     wary: bool = False,
+    polish: Polish | None = None,
 ) -> Refined:
     """Refine until the tolerance holds, or nothing more can be gained.
 
@@ -149,6 +157,8 @@ def refine(
                 break
             met = distance + error <= tolerance
             sharp = error <= distance / 4 and not distance - error <= tolerance < distance + error
+            if polish and not pinned and error > polish.aim and resolution < polish.resolution:
+                continue
             if sharp or (met and resolution >= (pinned or 0)):
                 break
         if pinned and not fixed:

@@ -43,7 +43,9 @@ class StochasticVolatility(Asset):
             cancels = np.abs(2 * d + b) < np.abs(b)
             root = np.where(cancels, b, c) / np.where(cancels, self.xi**2, 2 * d + b)
             total = total + self.inflow * root * (time - span * log1p_ratio(b * span / 2))
-        if not (self.jumps.intensity and self.variance_jump):
+        if not self.jumps.intensity:
+            return total
+        if not self.variance_jump:
             return total + time * self.jumps.cumulant(w)
         a = 1 - self.variance_jump * self.jump_correlation * w
         h = b - self.variance_jump * c / a

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Callable, Iterator
-from itertools import chain
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache
+from itertools import chain, repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,82 +15,120 @@ from pydantic import BaseModel
 
 from pricing.backend import Deadline
 from pricing.contracts import Payoff
-from pricing.methods.analytic.european import black, black_vanillas
-from pricing.plain import Plain, as_plain
+from pricing.methods.analytic.european import black
+from pricing.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain
 from pricing.schema.books import BatchRequest
-from pricing.schema.methods import Analytic
+from pricing.schema.methods import Analytic, Fourier
 from pricing.schema.request import PriceRequest
-from pricing.schema.result import ErrorEstimate, Failure, PriceResult, Timing
+from pricing.schema.result import Device, ErrorEstimate, Failure, PriceResult, Timing
 from pricing.schema.validation import validate
 from service.call import Call
 from service.results import CLOSED_FORM, failure, not_reached
 
-LARGEST_SHEET = 512
+# Items of one kin in one call. An American's arrays must fit the cache.
+LARGEST_SHEETS: dict[Hashable, int] = {EUROPEAN: 512, AMERICAN: 128}
+LARGEST_CHAIN, SMALLEST_SHEET = 256, 2
+LOOK_EVERY = 256  # plain items, between two looks at the clock
+
 Sifted = Iterator[tuple[int, PriceResult | Failure | PriceRequest]]
+Sheet = dict[int, tuple[Plain, str | None]]
 M = TypeVar("M", bound=BaseModel)
 
 
 def price_one(request: PriceRequest, call: Call) -> PriceResult | None:
-    """None if it is not plain, or misses its tolerance, which the full way will explain."""
-    if not (plain := as_plain(request)):
+    """None unless it is a plain European that meets its tolerance."""
+    if not (found := as_plain(request)) or found[0] != EUROPEAN:
         return None
-    sign, spot, strike, carry, variance, rate, tolerance = plain
+    sign, spot, strike, carry, variance, rate, tolerance = plain = found[1]
     price = black(Payoff(sign, strike, sign, -sign * strike), spot, carry, variance, rate)
     if price.error > tolerance:
         return None
-    return _result(plain, request.id, price.value, price.error, call.timing())
+    return _result(
+        plain, request.id, price.value, price.error, _settings(EUROPEAN, 0), call.timing()
+    )
 
 
 def sift(batch: BatchRequest, call: Call, whole: Deadline) -> Sifted:
     """Each item with its place: refused, or priced if it is plain, or else as a valid request."""
-    sheet: dict[int, tuple[Plain, str | None]] = {}
+    sheets: dict[Hashable, Sheet] = defaultdict(dict)
     look = True
     for index, item in enumerate(batch.requests):
         try:
-            if look:
-                call.pace(whole)
-                if whole.remaining() < 0:
-                    raise not_reached()
+            if look or not index % LOOK_EVERY:
+                _look(call, whole)
             request = validate(batch.filled(item))
         except Exception as error:
             look = True
             yield index, failure(item, error)
             continue
-        if plain := as_plain(request):
-            sheet[index] = plain, request.id
-        else:
+        if not (found := as_plain(request)):
+            look = True
             yield index, request
-        if look := len(sheet) == LARGEST_SHEET:
-            yield from _priced(sheet, batch, call)
-            sheet = {}
-        look |= not plain
-    if sheet:
-        yield from _priced(sheet, batch, call)
+            continue
+        kin, plain = found
+        (sheet := sheets[kin])[index] = plain, request.id
+        if look := len(sheet) == LARGEST_SHEETS.get(kin, LARGEST_CHAIN):
+            yield from _priced(kin, sheets.pop(kin), batch, call, whole)
+    for kin, sheet in sheets.items():
+        yield from _priced(kin, sheet, batch, call, whole)
 
 
-def _priced(sheet: dict[int, tuple[Plain, str | None]], batch: BatchRequest, call: Call) -> Sifted:
-    since, numbers = time.perf_counter(), chain.from_iterable([row for row, _ in sheet.values()])
-    columns = np.fromiter(numbers, float).reshape(len(sheet), -1).T
-    prices, errors = (part.tolist() for part in black_vanillas(*columns[:-1]))
+def _look(call: Call, whole: Deadline) -> None:
+    call.pace(whole)
+    if whole.remaining() < 0:
+        raise not_reached()
+
+
+def _priced(
+    kin: Hashable, sheet: Sheet, batch: BatchRequest, call: Call, whole: Deadline
+) -> Sifted:
+    """What the arrays do not settle goes the full way, which also explains any fault."""
+
+    def again(index: int) -> PriceRequest:
+        return validate(batch.filled(batch.requests[index]))
+
+    call.pace(whole)
+    since, prices = time.perf_counter(), None
+    if kin == EUROPEAN or (len(sheet) >= SMALLEST_SHEET and whole.remaining() > 0):
+        numbers = np.fromiter(chain.from_iterable([row for row, _ in sheet.values()]), float)
+        with np.errstate(over="ignore", invalid="ignore"):
+            prices = price_plain(kin, numbers.reshape(len(sheet), -1).T, again(next(iter(sheet))))
     timing = call.timing(since, call.waited)
-    for (index, (plain, name)), price, error in zip(sheet.items(), prices, errors, strict=True):
-        if error <= plain.tolerance:
-            yield index, _result(plain, name, price, error, timing)
+    found = zip(*(column.tolist() for column in prices), strict=True) if prices else repeat(None)
+    style = kin if isinstance(kin, str) else "chain"
+    for (index, (plain, name)), row in zip(sheet.items(), found, strict=False):
+        if row and row[1] < math.inf:
+            yield index, _result(plain, name, row[0], row[1], _settings(style, row[2]), timing)
+        elif whole.remaining() < 0:
+            yield index, failure(batch.requests[index], not_reached())
         else:
-            yield index, validate(batch.filled(batch.requests[index]))
+            yield index, again(index)
+
+
+@cache
+def _settings(style: str, nodes: int) -> Analytic | Fourier:
+    return Fourier(nodes=nodes) if style == "chain" else Analytic(nodes=nodes or None)
 
 
 def _result(
-    plain: Plain, name: str | None, price: float, error: float, timing: Timing
+    plain: Plain,
+    name: str | None,
+    price: float,
+    error: float,
+    method: Analytic | Fourier,
+    timing: Timing,
 ) -> PriceResult:
-    gain = plain.sign * (plain.spot - plain.strike)
-    intrinsic = gain if gain > 0 else 0.0
-    estimate = {"estimate": error, "kind": "rounding", "tolerance": plain.tolerance}
+    gain, refined = plain.sign * (plain.spot - plain.strike), method.nodes
+    intrinsic, kind = gain if gain > 0 else 0.0, "discretization" if refined else "rounding"
     return _price_result(
         {
             "id": name,
             "price": price + 0.0,
-            "error": _error_estimate(estimate),
+            "error": _error_estimate(
+                {"estimate": error, "kind": kind, "tolerance": plain.tolerance}
+            ),
+            "method": method,
+            "device": _ON_THE_CPU if refined else CLOSED_FORM,
             "timing": timing,
             "intrinsic_value": intrinsic,
             "time_value": price - intrinsic,
@@ -113,4 +154,5 @@ def _maker(kind: type[M], **usual: Any) -> Callable[[dict[str, Any]], M]:
 
 
 _error_estimate = _maker(ErrorEstimate, tolerance_met=True)
-_price_result = _maker(PriceResult, method=Analytic(), device=CLOSED_FORM)
+_price_result = _maker(PriceResult)
+_ON_THE_CPU = Device(type="cpu", name="numpy", reason="this method runs on the CPU only")

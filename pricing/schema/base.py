@@ -34,7 +34,7 @@ NUMBER, TEXT, LIST, OBJECT = SHAPES = ("<number>", "<text>", "<list>", "<object>
 
 
 def _shape(value: Any) -> str:
-    if isinstance(value, float | int):
+    if isinstance(value, (float, int)):
         return NUMBER
     if isinstance(value, str | date):
         return TEXT

@@ -4,8 +4,8 @@ import pytest
 
 import pathprice
 from service import plain
-from tests.helpers import request_for
-from tests.random_requests import random_request
+from tests.helpers import agree, request_for
+from tests.random_requests import MODELS, random_request
 
 VANILLA = request_for({"type": "vanilla"})
 ODD = [
@@ -40,3 +40,40 @@ def test_the_short_cut_gives_what_the_full_way_does(monkeypatch):
         assert short.error.estimate == pytest.approx(long.error.estimate, rel=1e-6)
         rough = {"price": True, "time_value": True, "timing": True, "error": {"estimate"}}
         assert short.model_dump_json(exclude=rough) == long.model_dump_json(exclude=rough)
+
+
+@pytest.mark.parametrize("model", [None, *MODELS])
+def test_americans_and_chains_as_arrays_agree_with_the_full_way(model):
+    if model:
+        laws = [random_request("european", seed, model) for seed in range(12)]
+        terms = [
+            {"type": "vanilla", "right": r, "strike": k}
+            for r in ("call", "put")
+            for k in (0.7, 1, 1.4)
+        ]
+        requests = [
+            law
+            | {
+                "instrument": t
+                | {
+                    "strike": t["strike"] * law["market"]["spot"],
+                    "expiry": law["instrument"]["expiry"],
+                }
+            }
+            for law in laws
+            for t in terms
+        ]
+    else:
+        requests = [
+            random_request("american", seed) | {"method": "analytic"} for seed in range(150)
+        ]
+    priced = [
+        pair
+        for pair in zip(requests, pathprice.price_batch(requests), strict=True)
+        if hasattr(pair[1], "price")
+    ]
+    assert len(priced) > len(requests) / 2
+    for request, result in priced:
+        again = pathprice.price(request | {"method": result.method})
+        assert result.price == pytest.approx(again.price, abs=1e-4 * result.error.tolerance)
+        agree(result, pathprice.price(request | {"tolerance": result.error.tolerance / 1000}))

@@ -13,14 +13,17 @@ from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
 from pricing.contracts import American
 from pricing.dynamics import Lognormal
-from pricing.methods.analytic.american import PRICING_POINTS, Puts, put_values
+from pricing.methods.analytic.american import PRICING_POINTS, Puts, Solution, put_values
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import refine
 from pricing.schema.methods import Analytic
 from pricing.schemes import Run
+from pricing.together import Places, Prices, refine_together
 
+ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
+ORDER = 6.0
 SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time
 
 
@@ -52,18 +55,38 @@ def solve_americans(
     return outcomes
 
 
+def price_puts(strikes: Array, puts: Puts, tolerances: Array) -> Prices:
+    """On arrays, for positive rates and a drift that the first level resolves."""
+    depths: dict[int, Array] = {}
+
+    def run(nodes: int, some: Places) -> tuple[Array, Array, Array]:
+        coarser = [found[..., some] for found in depths.values()][-1:]
+        own, depths[nodes] = (
+            Puts(*(column[some] for column in puts)),
+            np.empty((nodes, 1, len(strikes))),
+        )
+        values, undone, depths[nodes][..., some] = put_values(own, nodes, *coarser)
+        values = np.maximum(values, np.maximum(-np.expm1(own.log_spot), 0.0))
+        rounding = ROUNDING * np.exp(np.maximum(-own.dividend, 0.0)) * (1 + own.rate)
+        return strikes[some] * values, strikes[some] * rounding, strikes[some] * undone
+
+    ladder = [nodes for nodes in LADDER if nodes <= SHARED_NODES]
+    return refine_together(run, ladder, ORDER, _Scheme.least_levels, tolerances)
+
+
 @dataclass(slots=True)
 class _Block:
     rows: Array
-    known: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+    known: dict[int, Solution] = field(default_factory=dict)
 
     def value(self, index: int, nodes: int) -> tuple[float, float]:
         if nodes > SHARED_NODES:
-            (values, undone), index = put_values(Puts(*self.rows[index, :, None]), nodes), 0
+            (values, undone, _), index = put_values(Puts(*self.rows[index, :, None]), nodes), 0
         else:
             if nodes not in self.known:
-                self.known[nodes] = put_values(Puts(*self.rows.T), nodes)
-            values, undone = self.known[nodes]
+                coarser = [found.depths for n, found in self.known.items() if n < nodes]
+                self.known[nodes] = put_values(Puts(*self.rows.T), nodes, *coarser[-1:])
+            values, undone, _ = self.known[nodes]
         return float(values[index]), float(undone[index])
 
 
@@ -83,12 +106,12 @@ class _Scheme:
     def order(self, resolution: int) -> float:
         """The premium's quadrature must resolve the moment that the drift takes the spot over."""
         _, rate, dividend, deviation = self.block.rows[self.index].tolist()
-        return 4.0 if PRICING_POINTS * resolution * deviation >= 4 * abs(rate - dividend) else 0.0
+        return ORDER if PRICING_POINTS * resolution * deviation >= 4 * abs(rate - dividend) else 0.0
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         if resolution > SHARED_NODES:
             deadline.check()
         value, undone = self.block.value(self.index, resolution)
         _, rate, dividend, _ = self.block.rows[self.index].tolist()
-        rounding = 256 * EPSILON * math.exp(max(-dividend, 0.0)) * (1 + rate)
+        rounding = ROUNDING * math.exp(max(-dividend, 0.0)) * (1 + rate)
         return Run(self.strike * value, self.strike * rounding, self.strike * undone)

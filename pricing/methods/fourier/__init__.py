@@ -23,14 +23,15 @@ from pricing.methods.fourier.cosine import Cosine
 from pricing.methods.fourier.transform import Law, Terms
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import refine
+from pricing.refinement import Polish, refine
 from pricing.schema.limits import MAX_FOURIER_NODES
 from pricing.schema.methods import Fourier
 from pricing.schemes import Run
 
 LADDER = tuple(1 << power for power in range(5, MAX_FOURIER_NODES.bit_length()))
 ORDER = 8.0
-CHEAP_NODES = 512  # up to here a level costs little more than its call
+# Up to here a level costs little more than its call, and each doubles the digits.
+CHEAP_NODES, USUAL_AIM = 512, 1e-9
 
 
 def kin(problem: Problem) -> Hashable:
@@ -51,7 +52,9 @@ def solve_together(
         if not isinstance(problem.contract, European):
             raise TypeError(f"fourier does not price {problem.contract.product}")
         scheme = _Scheme(inversion, law.terms(problem.contract.payoff), problem.discount(expiry))
-        refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
+        polish = Polish(USUAL_AIM * problem.scale, CHEAP_NODES)
+        bounds = price_bounds(problem)
+        refined = refine(scheme, tolerance, devices, bounds, settings.nodes, polish=polish)
         outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
     return outcomes
 

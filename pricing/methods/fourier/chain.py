@@ -8,10 +8,12 @@ import numpy as np
 
 from pricing.arrays import EPSILON, Array
 from pricing.dynamics import Asset
-from pricing.methods.fourier import CHEAP_NODES, LADDER, ORDER
+from pricing.methods.fourier import ORDER
 from pricing.methods.fourier.contour import Line
 from pricing.methods.fourier.transform import Law
 from pricing.together import Places, Prices, refine_together
+
+LADDER = (90, 120, 160, 213, 284, 378, 504)  # 90 nodes give most laws about nine digits
 
 
 def price_chain(
@@ -32,8 +34,7 @@ def price_chain(
         values = np.maximum(values, 0.0)
         return discount * values, discount * (unseen + rounding[some]), discount * pending
 
-    ladder = [nodes for nodes in LADDER if nodes <= CHEAP_NODES]
-    return refine_together(run, ladder, ORDER, 3, tolerances)
+    return refine_together(run, LADDER, ORDER, 3, tolerances)
 
 
 def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Array, Array, Array]:
@@ -41,15 +42,18 @@ def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Arr
     nodes, law = line.nodes(count, side), line.law
     w, distances = nodes.w, (strikes - law.drift)[:, None]
     weights = nodes.weights / (w * (w - 1))
-    sizes = np.exp(nodes.logs.real - distances * w.real) * np.abs(weights)
-    turns = nodes.logs.imag - distances * w.imag
-    values = (sizes * np.cos(turns + np.angle(weights))).sum(axis=1)
+    # A straight line's strikes share one row of sizes, but for a factor.
+    bends = distances * (w.real - 0.5) if line.is_bent else np.zeros((1, 1))
+    sizes, factors = np.exp(nodes.logs.real - bends) * np.abs(weights), np.exp(-distances[:, 0] / 2)
+    turns = (nodes.logs.imag + np.angle(weights)) - distances * w.imag
+    values = np.vecdot(sizes, np.cos(turns, out=turns))
 
-    doubtful = (sizes[:, 1:] * (np.abs(np.diff(turns)) > math.pi)).sum(axis=1)
+    sparse = np.abs(np.diff(nodes.logs.imag) - distances * np.diff(w.imag)) > math.pi
+    doubtful = np.vecdot(sizes[:, 1:], sparse)
     if frequency := law.ripple_frequency:
         gaps = np.abs(np.diff(w)) * frequency > 1.5
         doubtful += sizes[:, 1:] @ (np.expm1(np.minimum(nodes.ripples[1:], 700)) * gaps)
     beyond = 50 * sizes[:, -1] * count / line.length
     shifts = 1 + 2 * (np.abs(strikes) + abs(law.drift))
     rounding = sizes @ (16 + 4 * np.abs(nodes.logs)) + shifts * (sizes @ np.abs(w))
-    return values, EPSILON * rounding, 2 * doubtful + beyond
+    return factors * values, factors * EPSILON * rounding, factors * (2 * doubtful + beyond)

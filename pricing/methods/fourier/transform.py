@@ -67,7 +67,8 @@ class Law:
 
         Jumps of nearly one size make the transform die away and come back, again and again.
         """
-        count = self.jumps.intensity * self.time
+        if not (count := self.jumps.intensity * self.time):
+            return np.zeros(w.shape)
         exponent = self.jumps.exponent(w)
         return np.asarray(count * np.exp(exponent.real) * (1 - np.cos(exponent.imag)))
 
