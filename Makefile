@@ -2,7 +2,7 @@
 PYTHON ?= python3
 HOST ?= 127.0.0.1
 PORT ?= 8000
-CASES ?= 500
+CASES ?= 20000
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
@@ -38,7 +38,7 @@ papers: .venv/installed-dev
 	$(BIN)/python -m benchmarks.papers
 
 audit: .venv/installed-dev
-	$(BIN)/python -m tests.audit $(CASES) $(METHODS)
+	$(BIN)/python -m tests.audit $(CASES) "$(ONLY)"
 
 kernels: .venv/installed-dev
 	$(BIN)/python -m tests.gpu.nvrtc

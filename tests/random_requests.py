@@ -31,9 +31,9 @@ BONDS = ("european_bond", "bermudan_bond", "american_bond")
 def random_request(kind, seed, model=None):
     """`kind` is one of KINDS, BONDS or NOTES. `model` is one of MODELS, "fractional",
     "local_vol", or "dividends" for Black-Scholes with cash dividends."""
-    maker = _Maker(np.random.default_rng([(*KINDS, *BONDS, *NOTES).index(kind), seed]))
-    if kind in BONDS:
-        return maker.bond_option(kind.partition("_")[0])
+    maker = _Maker(np.random.default_rng([(*KINDS, *BONDS, *NOTES, "zero_bond").index(kind), seed]))
+    if kind.endswith("bond"):
+        return maker.bond(kind.partition("_")[0], model)
     request = maker.request(kind)
     if model == "dividends":
         return request | {"market": request["market"] | {"dividends": maker.dividends()}}
@@ -127,8 +127,9 @@ class _Maker:
         ]
         return [{"time": self.expiry * time, "amount": size / len(times)} for time in times]
 
-    def bond_option(self, exercise):
+    def bond(self, exercise, model):
         uniform, cir = self.random.uniform, self.pick(True, False)
+        cir = model == "cir" if model in ("cir", "vasicek") else cir
         expiry = self.between(1e-3, 15) if self.hard else self.between(0.25, 5)
         life = self.between(0.05, 15)
         r0, theta = (uniform(0.001 if cir else -0.01, 0.08) for _ in range(2))
@@ -147,6 +148,8 @@ class _Maker:
         if exercise == "bermudan":
             self.expiry = expiry
             instrument["exercise_times"] = self.schedule(20)
+        if exercise == "zero":
+            instrument = {"type": "zero_bond", "maturity": expiry + life}
         sigma = noise * (self.pick(5, 5, 15) if cir else 1)
         model = {"r0": r0, "kappa": kappa, "theta": theta, "sigma": sigma}
         return {"instrument": instrument, "model": {"type": "cir" if cir else "vasicek", **model}}

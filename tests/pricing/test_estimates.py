@@ -1,27 +1,18 @@
 """The promise itself: estimates cover, are of use, and stay true when the tolerance is missed."""
 
 import math
-import re
 
 import numpy as np
 import pytest
 
 import pathprice
 from pricing.refinement import Level, discretization_error
-from tests import audit, references
+from tests import references
 from tests.helpers import BARRIER, assert_covers, price, request_for
 
 VANILLA = {"type": "vanilla"}
 PUT = references.european("put", 100)
 BERMUDAN_MAX = {"type": "basket", "combine": "max", "exercise": "bermudan", "exercise_times": 4}
-
-
-@pytest.mark.parametrize(("kind", "method"), audit.SWEEPS)
-def test_a_slice_of_the_audit(kind, method):
-    slow = re.search("basket|levy|heston|bates|kou|merton|bond|american|step|s_lookback", kind)
-    trials = audit.trials_of(kind, method, 6 if slow else 20, time_limit=0.15)
-    assert len(trials) >= 3
-    assert [t for t in trials if not t.covered(1.6 if method == "monte_carlo" else 1)] == []
 
 
 COVERAGE = {

@@ -1,0 +1,1 @@
+"""Do the estimates hold on random requests? `make audit` runs the whole of it."""
