@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from pricing.schema.methods import NamedMethod
 from pricing.schema.result import Device, ErrorKind
@@ -41,3 +42,8 @@ class Outcome:
     """Why the estimate is no smaller; told to the user if it misses the tolerance."""
     warnings: tuple[str, ...] = ()
     amplification_factor: float | None = None
+
+    def measured_by(self, other: Outcome | None) -> Outcome:
+        """The same price. Its distance from a sharper one bounds its error too."""
+        measured = abs(self.price - other.price) * (1 + 1e-12) + other.error if other else math.inf
+        return replace(self, error=min(self.error, measured))

@@ -113,6 +113,16 @@ def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outco
     return None
 
 
+def _collocated(problem: Problem, chosen: Any, tolerance: float, devices: Dispatcher) -> Outcome:
+    """Its error swings between levels, so its own estimate is wide. A quick method narrows it."""
+    outcome = pseudospectral.SOLVER.solve(problem, chosen, tolerance, devices)
+    quickest = next(m for m in cheapest_first(problem) if not m.objection(problem))
+    if quickest.variance_axis or not outcome.device:
+        return outcome
+    aim = min(outcome.error, tolerance) / 100
+    return outcome.measured_by(quickest.run([problem], quickest.defaults, [aim], devices)[0])
+
+
 _NOTE = "autocallable"
 _EUROPEANS = {"vanilla: european": "", "digital": ""}
 _EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
@@ -210,7 +220,7 @@ METHODS = (
     Method(
         settings.Pseudospectral(),
         dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | {"barrier: continuous": ""}),
-        pseudospectral.SOLVER.solve,
+        _collocated,
         pseudospectral.SOLVER.obstacle,
         variance_axis=True,
         schemes=pseudospectral.SOLVER.schemes,

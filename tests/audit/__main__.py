@@ -50,7 +50,8 @@ def main(trials):
     print(HEADER)
     groups = {f"`{name}`": [t for t in trials if t.cell.method == name] for name in BY_NAME}
     groups["All deterministic"] = [t for t in trials if t.cell.method != "monte_carlo"]
-    return all([report(name, some) for name, some in groups.items() if some])
+    held = [report(name, some) for name, some in groups.items() if some]
+    return all(held)
 
 
 if __name__ == "__main__":

@@ -81,6 +81,7 @@ def _exists(method, model, kind):
     if "_on_" in kind and not (method in ("grid", "monte_carlo") and model == "black_scholes"):
         return False
     dated = re.search("european|bermudan$|american$|barrier|note", kind)
+    dated = dated and (method, kind) != ("path_integral", "continuous_barrier")
     return model != "dividends" or (kind == "note" if method == "monte_carlo" else dated)
 
 

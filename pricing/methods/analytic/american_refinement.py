@@ -23,7 +23,7 @@ from pricing.together import Places, Prices, refine_together
 
 ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
-ORDER = 6.0
+ORDER = 6.5
 SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time
 
 

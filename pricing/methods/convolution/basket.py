@@ -75,7 +75,7 @@ class BasketClaim:
             return 0.5
         # Where two kinks of a best-of or worst-of meet, the weights are only of third order, and
         # the error swings with the corner's place in its cell.
-        return 2.0 if self.extreme else 4.0
+        return 2.0 if self.extreme else 6.0
 
     def first_cells(self, tolerance: float) -> float:
         return 1.0

@@ -18,8 +18,8 @@ from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
 from pricing.bounds import price_bounds
 from pricing.methods.convolution.scheme import (
     SIZES,
-    TRUNCATION_SHARE,
     Claim,
+    allowed_truncation,
     least_width,
     most_nodes,
     work_of,
@@ -68,7 +68,7 @@ def scheme_of(limit: Limit, settings: PathIntegral | Grid, tolerance: float) -> 
     limit = replace(limit, claims=cache(limit.claims))
     first = limit.claims(limit.ladder()[0])
     # Truncation grows with the steps, and extrapolation magnifies it.
-    allowed = TRUNCATION_SHARE * tolerance / (30 if first[0].dimensions > 1 else 3000)
+    allowed = allowed_truncation(first, tolerance) / 10
     return _Scheme(limit, settings.type, settings.width or least_width(first, allowed), tolerance)
 
 

@@ -82,7 +82,7 @@ def _on_an_asset(problem: Problem, asset: Asset) -> Limit | None:
                 return [AverageClaim(problem, contract, asset, dates, weights)]
 
             # Without diffusion the average's law is not smooth, and nor is the error in the step.
-            order = 4.0 if _activity(asset) > 0.9 else 2.0
+            order = 6.0 if _activity(asset) > 0.9 else 2.0
             return Limit(
                 averaged, SYMMETRIC, lambda n: order * (move(n) < 1), 3 if order > 2 else 4
             )

@@ -83,7 +83,7 @@ class LineClaim:
         if self.sharp:
             return 1.0 if self.jumps else 1.5
         # The weights are of order 12, which the coarsest trusted levels have not quite reached.
-        return 8.0
+        return 10.0
 
     def first_cells(self, tolerance: float) -> float:
         cells: float = (max(self.bound, tolerance) / max(tolerance, 1e-13 * self.bound)) ** (1 / 12)

@@ -23,7 +23,9 @@ from pricing.schemes import Reading, Run, Scheme
 
 # FFT-friendly sizes, each about 1.26 times the last. One list for all back ends keeps grids equal.
 SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))
-TRUNCATION_SHARE = 0.1  # of the tolerance
+# Of the tolerance, on one axis and on more. The bound on a cut-off tail is far from sharp, and so
+# would blunt the estimate; a wider line costs little.
+LINE_TRUNCATION, GRID_TRUNCATION = 2e-6, 2e-3
 STEP_REACH = 8.5  # one step goes further than this many deviations with probability 1e-17
 EXPONENTIAL_SCALE = 0.75  # a payoff like eˣ must be resolved too, however wide the kernel is
 
@@ -118,7 +120,7 @@ def solve(
     if width is None:
         # With nodes given, one axis can afford a domain wide enough not to matter.
         generous = settings.nodes and claims[0].dimensions == 1
-        width = least_width(claims, 0.0 if generous else TRUNCATION_SHARE * tolerance)
+        width = least_width(claims, 0.0 if generous else allowed_truncation(claims, tolerance))
     scheme = _Scheme(claims, settings.type, width, tolerance, devices.deadline.remaining())
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
     return refined.outcome(settings, lambda nodes: {"nodes": nodes, "width": width})
@@ -128,12 +130,15 @@ def schemes(
     claims: Sequence[Claim], problem: Problem, kind: JobKind, tolerance: float, seconds: float
 ) -> list[Scheme]:
     """One for each of the problem's readings."""
-    generous = 1e-5 if claims[0].dimensions == 1 else 1.0  # differences magnify the truncation
-    width = least_width(claims, generous * TRUNCATION_SHARE * tolerance)
+    width = least_width(claims, allowed_truncation(claims, tolerance))
     scheme = _Scheme(claims, kind, width, tolerance, seconds)
     if problem.moves is None:
         return [scheme]
     return Reading.all_of(scheme, scheme.profile, len(problem.moves))
+
+
+def allowed_truncation(claims: Sequence[Claim], tolerance: float) -> float:
+    return tolerance * (LINE_TRUNCATION if claims[0].dimensions == 1 else GRID_TRUNCATION)
 
 
 def least_width(claims: Sequence[Claim], allowed: float) -> float:

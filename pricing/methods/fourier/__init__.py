@@ -56,6 +56,10 @@ def solve_together(
         bounds = price_bounds(problem)
         refined = refine(scheme, tolerance, devices, bounds, settings.nodes, polish=polish)
         outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
+    if settings.scheme == "cos":  # its bound on the terms left out cannot see that they cancel
+        aims = [min(o.error, aim) / 100 for o, aim in zip(outcomes, tolerances, strict=True)]
+        others = solve_together(problems, Fourier(), aims, devices)
+        return [own.measured_by(other) for own, other in zip(outcomes, others, strict=True)]
     return outcomes
 
 
