@@ -25,8 +25,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
 
-bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks
+bench: .venv/installed-dev .venv/financepy/installed
+	$(BIN)/python -m benchmarks $(ONLY)
 
 load: .venv/installed-dev
 	ulimit -n 8192 && $(BIN)/python -m benchmarks.load
@@ -41,7 +41,7 @@ audit: .venv/installed-dev
 	$(BIN)/python -m tests.audit $(CASES) "$(ONLY)"
 
 kernels: .venv/installed-dev
-	$(BIN)/python -m tests.gpu.nvrtc
+	$(BIN)/python -m tests.gpu.report
 
 .venv/installed-cpu: EXTRAS :=
 .venv/installed-gpu: EXTRAS := [gpu]
@@ -50,6 +50,11 @@ kernels: .venv/installed-dev
 	@echo "Installing into .venv and compiling the CPU extension; this takes a minute or two."
 	$(INSTALL) -e ".$(EXTRAS)"
 	@touch $@ .venv/installed-cpu
+
+.venv/financepy/installed: benchmarks/financepy.txt | $(BIN)/python
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

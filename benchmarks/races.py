@@ -41,7 +41,11 @@ RACES = (
     Race("Bermudan put, 12 dates", work.bermudan, quantlib.bermudan, 5, 1e-4),
     Race("1,000 American puts", work.americans, quantlib.americans, 2, 1e-3, 5),
     Race("10,000 Europeans", work.europeans, quantlib.europeans, 1.5, 1e-11, 3),
-    Race("Heston chain, 100 × 10", work.heston_chain, quantlib.heston_chain, 1.5, 1e-6, 5),
+    Race("Heston chain, 100 × 10", work.heston_chain, quantlib.heston_chain, 1.5, 1e-6, 9),
+    Race("One American put", lambda spot: work.americans(spot)[:1], quantlib.americans, 0, 1e-3),
+    Race(
+        "One Heston call", lambda spot: work.heston_chain(spot)[:1], quantlib.heston_chain, 0, 1e-6
+    ),
 )
 
 
@@ -54,18 +58,19 @@ def run(race):
     (_, (prices, noise)), (_, results) = rounds[-1]
     theirs = statistics.median(seconds for (seconds, _), _ in rounds) / race.share
     on_cpu = statistics.median(seconds for _, (seconds, _) in rounds)
+    target = f"{race.target:g}×" if race.target else "none"
     gap = max(abs(result.price - price) for result, price in zip(results, prices, strict=True))
     estimate = max(result.error.estimate for result in results)
     assert gap <= estimate + 4 * noise + race.their_error, f"{race.name}: {gap:.1e} apart"
     for seconds, found in filter(None, [(on_cpu, results), ours(race.work, race.repeats, "gpu")]):
         print(
             f"| {race.name} | {shown(theirs)} | {shown(seconds)} | {theirs / seconds:.3g}× "
-            f"| {race.target:g}× | {estimate:.0e} | {gap:.0e} "
+            f"| {target} | {estimate:.0e} | {gap:.0e} "
             f"| `{found[0].method.type}`, {found[0].device.name} |",
             flush=True,
         )
     met = race.share < 1 or all(result.error.tolerance_met for result in results)
-    return f"{race.name}: {race.target:g}×", met and theirs >= race.target * on_cpu
+    return f"{race.name}: {target}", met and theirs >= race.target * on_cpu
 
 
 def verdicts(words=()):

@@ -9,6 +9,7 @@ from pricing.methods.table import cheapest_first
 from pricing.resolution import resolve
 from tests.audit.cases import Cell, case
 
+SECONDS = 0.3  # for the price; the truth gets up to five times that
 SHARP = 1 / 60  # of the estimate; a truth this good can tell whether that is 30 times too wide
 ROUNDING = 1e-12  # of the scale
 
@@ -42,7 +43,7 @@ class Trial:
         return self.estimate / self.off if known else None
 
 
-def trial(cell, seed, seconds=0.3):
+def trial(cell, seed, seconds=SECONDS):
     """None if the method refuses the request as beyond it."""
     request, scale = case(cell, seed)
     (result,) = pathprice.price_batch([request | {"time_limit": seconds}])
@@ -89,9 +90,9 @@ def truth_of(request, result, scale, seconds):
     return min(found, key=lambda truth: truth.error.estimate)
 
 
-def trials_of(cell, wanted):
+def trials_of(cell, wanted, seconds=SECONDS):
     """Seeds are drawn until the method has taken that many requests."""
-    found = filter(None, (trial(cell, seed) for seed in range(20 * wanted)))
+    found = filter(None, (trial(cell, seed, seconds) for seed in range(20 * wanted + 20)))
     trials = list(islice(found, wanted))
     for miss in (t for t in trials if t.excess > (1.6 if t.statistical else 1)):
         print(miss, file=sys.stderr, flush=True)

@@ -1,14 +1,11 @@
-"""Compiles the kernels with NVRTC, which needs no GPU.
-
-`python -m tests.gpu.nvrtc` reports registers and spills for every architecture.
-"""
+"""Compiles the kernels with NVRTC, which needs no GPU."""
 
 import re
 from dataclasses import dataclass
 
 from cupy.cuda import nvrtc
 
-from gpu_engines.programs import OPTIONS, all_programs
+from gpu_engines.programs import OPTIONS
 
 ARCHITECTURES = (70, 75, 80, 86, 89, 90, 100, 120)
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
@@ -51,17 +48,3 @@ def _read(symbol, log, ptx):
         )
     ]
     return Compiled(int(registers), int(spilled), int(stack), parameters)
-
-
-def report(kernels, architecture):
-    for name, kernel in kernels.items():
-        print(
-            f"sm_{architecture:<4}{name:58}{kernel.registers:4} registers, "
-            f"{kernel.spilled} bytes spilled, {kernel.stack} of stack"
-        )
-
-
-if __name__ == "__main__":
-    for architecture in ARCHITECTURES:
-        for program in all_programs():
-            report(compile_program(program, architecture), architecture)

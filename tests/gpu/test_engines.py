@@ -34,7 +34,7 @@ SMALL = {
 
 
 @pytest.mark.parametrize("kind", LARGE)
-def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_numpy(cupy, kind):
+def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_the_cpu(cupy, kind):
     with serving() as post:
         large, small = post(LARGE[kind] | {"time_limit": 300}), post(SMALL[kind])
         on_cpu = post(LARGE[kind] | {"device": "cpu", "time_limit": 300})
@@ -45,11 +45,8 @@ def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_numpy(cupy, kind):
     assert large["device"]["type"] == "gpu"
     assert large["device"]["reason"] == "large job: above the GPU threshold"
     assert large["method"]["type"] == small["method"]["type"] == kind
-    assert small["device"] == {
-        "type": "cpu",
-        "name": "numpy",
-        "reason": "small job: below the GPU threshold",
-    }
+    assert small["device"]["type"] == "cpu"
+    assert small["device"]["reason"] == "small job: below the GPU threshold"
     assert in_numpy["device"]["name"] == "numpy"
     assert large["price"] == pytest.approx(in_numpy["price"], rel=1e-10)
     assert on_cpu["price"] == pytest.approx(in_numpy["price"], rel=1e-10)

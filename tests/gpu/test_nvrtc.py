@@ -3,14 +3,13 @@ import numpy as np
 import pytest
 
 from gpu_engines.programs import THREADS, Pointer, all_programs
-from tests.gpu.nvrtc import ARCHITECTURES, compile_program, report
+from tests.gpu.nvrtc import ARCHITECTURES, compile_program
 
 
 @pytest.mark.parametrize("architecture", [ARCHITECTURES[0], ARCHITECTURES[-1]])
 @pytest.mark.parametrize("program", all_programs(), ids=lambda program: [*program.kernels][-1])
 def test_every_kernel_compiles_and_takes_what_the_launcher_sends(program, architecture):
     kernels = compile_program(program, architecture)
-    report(kernels, architecture)
     for name, kernel in kernels.items():
         assert kernel.parameters == [_in_ptx(p) for p in program.kernels[name]], name
         assert kernel.registers * THREADS <= 65_536, name

@@ -21,6 +21,11 @@ GRID = request_for(
 )
 
 
+@pytest.fixture(autouse=True)
+def brief_doctor(monkeypatch):
+    monkeypatch.setattr("pathprice.doctor.FULL_PATHS", 333)
+
+
 def test_without_cupy_the_service_says_so_once_and_prices_on_the_cpu(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "cupy", None)
     with caplog.at_level(logging.INFO, "pathprice"), serving(gpu_monte_carlo_work=0) as post:

@@ -6,7 +6,7 @@ import pytest
 import pathprice
 from pricing.methods.analytic import american_refinement
 from tests import references
-from tests.helpers import AMERICAN, assert_covers, price, request_for
+from tests.helpers import AMERICAN, agree, assert_covers, price, request_for
 
 
 @pytest.mark.parametrize(
@@ -90,3 +90,11 @@ def test_a_batch_is_solved_together_and_agrees_with_single_prices(monkeypatch):
     for together, alone in zip(pathprice.price_batch(requests), singly, strict=True):
         assert together.price == pytest.approx(alone.price, abs=1e-9)
     assert len(calls) <= 8
+
+
+@pytest.mark.parametrize("dividend", [0.052, 0.058, 0.0725])
+def test_a_yield_just_above_the_rate_turns_the_boundary_sharply(dividend):
+    market, model = {"dividend_yield": dividend}, {"volatility": 0.4}
+    result = price(AMERICAN, market=market, model=model, tolerance=1e-5)
+    assert result.method.nodes <= 23
+    agree(result, price(AMERICAN, market=market, model=model, method="finite_difference"))

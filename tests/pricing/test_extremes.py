@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pathprice
-from tests.helpers import BARRIER, request_for
+from tests.helpers import BARRIER, SURFACE, request_for
 from tests.random_requests import KINDS, MODELS, random_request
 
 METHODS = (
@@ -80,3 +80,17 @@ def test_each_parameter_of_a_model_at_zero(model):
 )
 def test_hard_cases(request_):
     assert assert_methods_agree(request_) >= 3
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        request_for({"type": "digital", "expiry": 5e-324}, method="fourier", greeks=["theta"]),
+        request_for({**BARRIER, "expiry": 5e-324}, model={"type": "local_vol", **SURFACE}),
+        request_for(
+            {"type": "asian", "fixings": "continuous"}, method="monte_carlo", tolerance=5e-324
+        ),
+    ],
+)
+def test_the_smallest_numbers(request_):
+    assert 0 <= pathprice.price(request_ | {"time_limit": 0.1}).price < 100

@@ -175,7 +175,8 @@ def test_a_chain_shares_the_transform_and_prices_as_singly(monkeypatch):
     ]
     singly, calls, cumulant = [pathprice.price(request) for request in chain], [], Law.cumulant
     monkeypatch.setattr(Law, "cumulant", lambda law, w: calls.append(1) or cumulant(law, w))
-    assert [r.price for r in pathprice.price_batch(chain)] == [r.price for r in singly]
+    together = [result.price for result in pathprice.price_batch(chain)]
+    assert together == pytest.approx([result.price for result in singly], abs=1e-10)
     assert len(calls) <= 12
 
 

@@ -167,7 +167,8 @@ def test_a_spike_beside_a_jump_gives_no_false_estimate(gap):
 def test_extrapolated_bermudans_give_the_american(spot):
     result = price(AMERICAN, market={"spot": spot}, method="path_integral", tolerance=3e-3)
     assert result.error.tolerance_met
-    assert_covers(result, references.american("put", 100, spot), 1e-8)
+    exercised_now = spot == 70  # where QuantLib is 4e-8 from the payoff
+    assert_covers(result, 30 if exercised_now else references.american("put", 100, spot), 1e-8)
 
 
 @pytest.mark.parametrize("terms", [AMERICAN, BARRIER], ids=["american", "barrier"])
