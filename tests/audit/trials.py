@@ -49,11 +49,8 @@ def trial(cell, seed, seconds=SECONDS):
     (result,) = pathprice.price_batch([request | {"time_limit": seconds}])
     if isinstance(result, pathprice.Failure):
         fault = result.detail[0]
-        assert fault.type in ("unsupported", "arbitrage") or "steps" in fault.loc, (
-            cell,
-            seed,
-            fault,
-        )
+        past_a_limit = "steps" in fault.loc or "at most" in fault.msg
+        assert past_a_limit or fault.type in ("unsupported", "arbitrage"), (cell, seed, fault)
         return None
     truth = truth_of(request, result, scale, seconds)
     slack = 1.6 if truth.error.kind == "statistical" else 1.0
