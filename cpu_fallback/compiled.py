@@ -15,6 +15,7 @@ from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, PRODUCTS, Si
 from pricing.tridiagonal import Floor, Plane
 
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
+BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, and for the clock
 
 
 class _Call(ctypes.Structure):
@@ -32,7 +33,7 @@ class CompiledBackend(NumpyBackend):
     def __init__(self, instruction_set: str, threads: int) -> None:
         super().__init__(threads)
         self.name = f"compiled ({instruction_set})"
-        self.path_steps_per_call = 8 * BLOCK_PATH_STEPS * threads
+        self.path_steps_per_call = BLOCKS_PER_CALL * BLOCK_PATH_STEPS * threads
         self.library = load(instruction_set)
 
     def stepper(self, shape: tuple[int, ...]) -> CompiledStepper:

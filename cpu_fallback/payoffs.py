@@ -95,6 +95,8 @@ def _average(terms: AverageTerms, rows: Array, w: Array) -> Sample:
     asset = terms.final * np.exp(w[-1] + terms.drift)
     control = terms.sign * (fine - asset - terms.strike)
     paid = np.maximum(control, 0.0)
+    if terms.bare:
+        return paid, np.zeros_like(paid), np.zeros_like(paid)
     shadow = _weighted(rows[:, 3], w)
     if not terms.geometric:
         twin = terms.scale * np.exp(terms.control_start + shadow)

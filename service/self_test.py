@@ -121,6 +121,9 @@ def simulations(paths: int = 333) -> Iterator[Check]:
     for problem, variants in cases:
         for sampler, precision in variants:
             yield _simulated(monte_carlo.write_script(problem, steps=6), paths, sampler, precision)
+    daily = monte_carlo.write_script(sample_problem(type="asian", expiry=0.1, fixings=37), 1)
+    for reduced in (False, True):
+        yield _simulated(daily, paths, "pseudo", "double", reduced)
     for combine, inner, precision in (
         ("max", 0, "single"),
         ("min", 4, "double"),
@@ -226,9 +229,11 @@ def _values(parts: list[Claim], nodes: int, backend: Backend) -> Array:
     return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in parts])
 
 
-def _simulated(script: Script, paths: int, sampler: str, precision: str) -> Check:
-    settings = {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
-    simulation = Run(script, MonteCarlo.model_validate(settings)).simulation
+def _simulated(
+    script: Script, paths: int, sampler: str, precision: str, reduced: bool = True
+) -> Check:
+    chosen = {"sampler": sampler, "precision": precision, "variance_reduction": reduced}
+    simulation = Run(script, MonteCarlo.model_validate(chosen | {"seed": 2**40 + 7})).simulation
     allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
     name = f"monte_carlo: {script.product}, {sampler}, {precision}"
     return Check(name, partial(_sums, simulation, paths), allowed)

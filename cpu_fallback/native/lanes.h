@@ -57,7 +57,9 @@ template <class T> struct Lanes {
     using Scalar = T;
     using Real = Pack<T>;
     using Word = Pack<uint32_t>;
+    using Wide = Pack<uint64_t>;  // the even lanes' words, and then the odd, in the low halves
     using Where = Paths;
+    static constexpr int DRAWS_AT_ONCE = 32;
 
     static Word load(const uint32_t* words, int first = 0) {
         Word out;
@@ -69,6 +71,20 @@ template <class T> struct Lanes {
         uint32_t counted[LANES];
         UNROLL for (int k = 0; k < LANES; ++k) counted[k] = k;
         return load(counted) + uint32_t(first);
+    }
+
+    static Wide widened(const Word& x) {
+        constexpr int PARTS = Word::PARTS;
+        Wide out;
+        EACH_PART out.part[i] = (Wide::Vector)x.part[i], out.part[PARTS + i] = out.part[i] >> 32;
+        return out;
+    }
+
+    static Word narrowed(const Wide& x) {
+        constexpr int PARTS = Word::PARTS;
+        Word out;
+        EACH_PART out.part[i] = (Word::Vector)((x.part[i] & 0xFFFFFFFFu) | x.part[PARTS + i] << 32);
+        return out;
     }
 
     static int lowest_bit(uint32_t bits) { return __builtin_ctz(bits); }

@@ -121,24 +121,17 @@ EXTREME(lesser, min, a < b)
 EXTREME(greater, max, b < a)
 #undef EXTREME
 
-inline void multiply_wide(const Pack<uint32_t>& x, uint32_t factor, Pack<uint32_t>& high,
-                          Pack<uint32_t>& low) {
-    constexpr int PARTS = Pack<uint32_t>::PARTS;
-    using Narrow = Pack<uint32_t>::Vector;
-    using Wide = VectorOf<uint64_t>::Type;
-    auto times = [factor](Wide even_words) {
+// Of the low halves. What stays in the upper half of `low`, no later product reads.
+inline void multiply_wide(const Pack<uint64_t>& x, uint32_t factor, Pack<uint64_t>& high,
+                          Pack<uint64_t>& low) {
 #ifdef X86
-        return (Wide)X86(mul_epu32)((Integers)even_words, (Integers)(factor + Wide{}));
+    using Vector = Pack<uint64_t>::Vector;
+    constexpr int PARTS = Pack<uint64_t>::PARTS;
+    EACH_PART low.part[i] = (Vector)X86(mul_epu32)((Integers)x.part[i], (Integers)(factor + Vector{}));
 #else
-        return (even_words & 0xFFFFFFFFu) * factor;
+    low = (x & 0xFFFFFFFFu) * factor;
 #endif
-    };
-    const Narrow odd_lane = (Narrow)(0xFFFFFFFF00000000u + Wide{});
-    EACH_PART {
-        Wide even = times((Wide)x.part[i]), odd = times((Wide)x.part[i] >> 32);
-        high.part[i] = odd_lane ? (Narrow)odd : (Narrow)(even >> 32);
-        low.part[i] = x.part[i] * factor;
-    }
+    high = low >> 32;
 }
 
 template <class Less> inline bool in_any_lane(const Less& test) {

@@ -25,10 +25,14 @@ template <class T> struct Lanes {
     using Scalar = T;
     using Real = T;
     using Word = unsigned;
+    using Wide = unsigned;
     using Where = struct Paths;
+    static constexpr int DRAWS_AT_ONCE = 4;
 
     static Word load(const unsigned* words, int group) { return words[group]; }
     static Word groups(int group) { return group; }
+    static Wide widened(Word x) { return x; }
+    static Word narrowed(Wide x) { return x; }
     static int lowest_bit(unsigned bits) { return __ffs(bits) - 1; }
     static Word reversed(Word x) { return __brev(x); }
     static Real to_real(Word word) { return T(int(word)); }

@@ -1,10 +1,11 @@
 // What a simulation is given and what it returns: pricing/methods/monte_carlo/simulation.py.
 //
 // A back end's `Lanes` offers the types Scalar, Real (a Scalar for each path), Word (32 bits for
-// each path) and Where (which paths they are), and load, groups, lowest_bit, reversed, to_real (of a
-// signed word) and sin_cos (of π times a number within ±½). It also overloads choose, lesser,
-// greater, exp, log, sqrt, multiply_wide, in_any_lane and interpolate (linearly, in a table). log is
-// asked only of normal numbers below 2^60.
+// each path), Wide (a Word as multiply_wide takes it) and Where (which paths they are); DRAWS_AT_ONCE;
+// and load, groups, widened, narrowed, lowest_bit, reversed, to_real (of a signed word) and sin_cos
+// (of π times a number within ±½). It also overloads choose, lesser, greater, exp, log, sqrt,
+// multiply_wide, in_any_lane and interpolate (linearly, in a table). log is asked only of normal
+// numbers below 2^60.
 
 constexpr int GROUPS = 32;
 constexpr int MOMENTS = 8;

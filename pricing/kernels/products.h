@@ -92,12 +92,7 @@ struct BridgedBarrier {
     }
 };
 
-// A day's move is so small that a short series gives its exponential, with a mean error of 1e-15.
-// In single precision the product of many would gather too much rounding.
-template <class Sampler, class S> inline bool is_gentle(S deviation, S drift) {
-    return !Sampler::bridged && sizeof(S) == 8 && deviation + (drift < 0 ? -drift : drift) < S(0.025);
-}
-
+// For the steps that `eased` in average.py calls gentle.
 template <class S, class R> inline R gentle_exp(const R& x) {
     return polynomial<S>(x, 1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
 }
@@ -106,17 +101,33 @@ template <class Sampler, class S = typename Sampler::S, class R = typename Sampl
 struct Average {
     struct Terms {
         S sign, strike, final, drift, geometric, start, coarse_start, scale, control_start,
-            control_strike, tilt;
+            control_strike, tilt, gentle, bare;
     };
     struct Row {
         S drift, weight, coarse_weight, power;
     };
 
+    // Horner's rule on the steps' growths, which leaves a CPU one running value to keep.
+    static R bare_excess(const Job<S>& job, Paths paths, S side, const Terms& terms) {
+        const Row* rows = reinterpret_cast<const Row*>(job.rows);
+        const Row today = {0, terms.start - terms.strike};
+        R sum = R(rows[job.draws - 1].weight);
+        Sampler::draw_backwards(job, paths, [&](int date, const R& z) {
+            const Row& before = date ? rows[date - 1] : today;
+            const R move = z * (side * job.walk[date].deviation) + (rows[date].drift - before.drift);
+            sum = sum * gentle_exp<S>(move) + before.weight;
+        });
+        return sum;
+    }
+
     static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
         const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
         const Row* rows = reinterpret_cast<const Row*>(job.rows);
         const R none = R(S(0));
-        const bool geometric = terms.geometric;
+        constexpr bool may_ease = IS_PSEUDO<Sampler> && sizeof(S) == 8;
+        if constexpr (may_ease)
+            if (terms.bare) return {greater(bare_excess(job, paths, side, terms) * terms.sign, none), none, none};
+        const bool geometric = terms.geometric, gentle = may_ease && terms.gentle;
         R last = none, fine = R(terms.start), coarse = R(terms.coarse_start);
         R shadow = none, term = R(S(1));
         S drift = 0;
@@ -125,7 +136,7 @@ struct Average {
             const S gain = row.drift - drift;
             drift = row.drift;
             if (geometric) term = w + drift;
-            else if (is_gentle<Sampler>(job.walk[date].deviation, gain)) term = term * gentle_exp<S>(w - last + gain);
+            else if (gentle) term = term * gentle_exp<S>(w - last + gain);
             else term = exp(w + drift);
             fine = fine + term * row.weight;
             coarse = coarse + term * row.coarse_weight;

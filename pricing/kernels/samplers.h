@@ -49,19 +49,39 @@ template <class L> struct Pseudo {
     using R = typename L::Real;
     using W = typename L::Word;
     static constexpr bool bridged = false;
+    static constexpr int AT_ONCE = L::DRAWS_AT_ONCE;
 
     template <class Use> static void draw(const Job<S>& job, Paths paths, Use use) {
-        for (int first = 0; first < job.draws; first += 4) {
-            W x[4] = {W(paths.point), L::groups(paths.group), W(unsigned(first / 4)), W(0u)};
-            philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
-            R z[4];
-            box_muller(x[0], x[1], z[0], z[1]);
-            if (first + 2 < job.draws) box_muller(x[2], x[3], z[2], z[3]);
-            else z[2] = z[3] = R(S(0));
+        for (int first = 0; first < job.draws; first += AT_ONCE) {
+            const int count = job.draws - first < AT_ONCE ? job.draws - first : AT_ONCE;
+            R z[AT_ONCE];
+            fill(job, paths, first, count, z);
             UNROLL_ON_GPU
-            for (int k = 0; k < 4; ++k)
-                if (first + k < job.draws) use(first + k, z[k]);
+            for (int k = 0; k < AT_ONCE && k < count; ++k) use(first + k, z[k]);
         }
+    }
+
+    // The same draws, from the last to the first.
+    template <class Use> static void draw_backwards(const Job<S>& job, Paths paths, Use use) {
+        for (int end = job.draws, first; end > 0; end = first) {
+            first = (end - 1) / AT_ONCE * AT_ONCE;
+            R z[AT_ONCE];
+            fill(job, paths, first, end - first, z);
+            UNROLL_ON_GPU
+            for (int k = AT_ONCE - 1; k >= 0; --k)
+                if (first + k < end) use(first + k, z[k]);
+        }
+    }
+
+    // A short loop for each stage lets a CPU start one pass while the last waits for its division.
+    APART static void fill(const Job<S>& job, Paths paths, int first, int count, R (&z)[AT_ONCE]) {
+        W x[AT_ONCE];
+        UNROLL_ON_GPU
+        for (int k = 0; k < AT_ONCE && k < count; k += 4) philox(job, paths, (first + k) / 4, 0, x + k);
+        UNROLL_ON_GPU
+        for (int k = 0; k < AT_ONCE && k < count; k += 2) z[k] = squared_diameter(x[k]);
+        UNROLL_ON_GPU
+        for (int k = 0; k < AT_ONCE && k < count; k += 2) box_muller(z[k], x[k + 1], z + k);
     }
 
     // Streams of different numbers are independent. Number 0 is what `draw` gives.
@@ -73,10 +93,10 @@ template <class L> struct Pseudo {
 
         APART R next() {
             if (drawn % 4 == 0) {
-                W x[4] = {W(paths.point), L::groups(paths.group), W(drawn / 4), W(number)};
-                philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
-                box_muller(x[0], x[1], z[0], z[1]);
-                box_muller(x[2], x[3], z[2], z[3]);
+                W x[4];
+                philox(job, paths, drawn / 4, number, x);
+                box_muller(squared_diameter(x[0]), x[1], z);
+                box_muller(squared_diameter(x[2]), x[3], z + 2);
             } else {
                 z[0] = z[1], z[1] = z[2], z[2] = z[3];
             }
@@ -86,34 +106,43 @@ template <class L> struct Pseudo {
     };
 
     APART static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
-        x[0] = W(paths.point), x[1] = L::groups(paths.group), x[2] = W(unsigned(jump)), x[3] = W(1u);
-        philox(x, unsigned(job.seed), unsigned(job.seed >> 32));
+        philox(job, paths, jump, 1, x);
     }
 
-    static void philox(W (&x)[4], unsigned key0, unsigned key1) {
+    // Writes the four words of one block of a stream.
+    static void philox(const Job<S>& job, typename L::Where paths, unsigned block, unsigned stream, W* words) {
+        using Wide = typename L::Wide;
+        Wide x[4] = {L::widened(W(paths.point)), L::widened(L::groups(paths.group)), Wide(block), Wide(stream)};
+        unsigned key0 = unsigned(job.seed), key1 = unsigned(job.seed >> 32);
         UNROLL
         for (int round = 0; round < 10; ++round) {
-            W high0, low0, high2, low2;
+            Wide high0, low0, high2, low2;
             multiply_wide(x[0], 0xD2511F53u, high0, low0);
             multiply_wide(x[2], 0xCD9E8D57u, high2, low2);
-            x[0] = high2 ^ x[1] ^ key0;
+            x[0] = high2 ^ (x[1] ^ key0);
             x[1] = low2;
-            x[2] = high0 ^ x[3] ^ key1;
+            x[2] = high0 ^ (x[3] ^ key1);
             x[3] = low0;
             key0 += 0x9E3779B9u;
             key1 += 0xBB67AE85u;
         }
+        UNROLL
+        for (int k = 0; k < 4; ++k) words[k] = L::narrowed(x[k]);
     }
 
+    static R squared_diameter(const W& radial) { return log(uniform<L>(radial)) * S(-8); }
+
     // Half the angle needs no range reduction; the double-angle formulas do the rest.
-    static void box_muller(const W& radial, const W& angular, R& first, R& second) {
-        R diameter = sqrt(log(uniform<L>(radial)) * S(-8));
-        R sine, cosine;
+    static void box_muller(const R& squared, const W& angular, R* pair) {
+        R diameter = sqrt(squared), sine, cosine;
         L::sin_cos(L::to_real(angular) * S(0x1p-32) + S(0x1p-33), sine, cosine);
-        first = diameter * (R(S(0.5)) - sine * sine);
-        second = diameter * (sine * cosine);
+        pair[0] = diameter * (R(S(0.5)) - sine * sine);
+        pair[1] = diameter * (sine * cosine);
     }
 };
+
+template <class Sampler> constexpr bool IS_PSEUDO = false;
+template <class L> constexpr bool IS_PSEUDO<Pseudo<L>> = true;
 
 // Sobol points with a hash for Owen's scramble (Burley, 2020; the constants are Vegdahl's, 2021).
 template <class L> struct Sobol {

@@ -131,3 +131,19 @@ def test_a_change_of_drift_prices_what_no_plain_path_reaches(terms, options, pre
     assert truth.price < 1e-4
     assert result.error.estimate < 0.1 * truth.price
     agree(result, truth)
+
+
+@pytest.mark.parametrize("reduced", [False, True])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"fixings": 250},
+        {"fixings": 203, "right": "call", "past_fixings": [95] * 50},
+        {"fixings": [day / 365 for day in range(1, 360)]},
+        {"fixings": 250, "strike": None},
+    ],
+)
+def test_a_daily_average_on_pseudo_random_paths(terms, reduced):
+    terms = {"type": "asian"} | terms
+    method = {"type": "monte_carlo", "sampler": "pseudo", "variance_reduction": reduced}
+    agree(price(terms, method=method | {"paths": 2**17}), price(terms, tolerance=1e-3))

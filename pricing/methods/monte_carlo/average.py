@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components
 from pricing.methods.monte_carlo.script import MOST_STEPS, Control, Script, Tails
 from pricing.methods.monte_carlo.terms import AverageTerms
 from pricing.problem import Problem
+from pricing.schema.methods import MonteCarlo
+
+GENTLE_STEP = 0.025  # up to this deviation and drift, the series has a mean error of 1e-15
 
 
 def average(problem: Problem, option: Average, asset: Lognormal | Fractional, steps: int) -> Script:
@@ -102,6 +106,23 @@ def average(problem: Problem, option: Average, asset: Lognormal | Fractional, st
         most_steps=MOST_UNEVEN_DATES // 2 if isinstance(shaping, Components) else MOST_STEPS,
         shaping=shaping,
     )
+
+
+def eased(script: Script, settings: MonteCarlo) -> Script:
+    """The script with the short cuts that its steps allow.
+
+    They multiply the steps' growths, which in single precision would gather too much rounding.
+    """
+    terms = script.terms
+    stepwise = (settings.sampler, settings.precision) == ("pseudo", "double") and not script.shaping
+    if not (stepwise and isinstance(terms, AverageTerms)) or terms.geometric:
+        return script
+    variances, drifts = np.abs(np.diff([script.variances, script.rows[:, 0]], prepend=0.0))
+    if (np.sqrt(variances) + drifts).max() > GENTLE_STEP:
+        return script
+    bare = not (settings.variance_reduction or terms.final or script.bias_order)
+    terms = terms._replace(gentle=True, bare=bare)
+    return replace(script, terms=terms, control=None if bare else script.control)
 
 
 def _quadrature(option: Average, asset: Lognormal | Fractional, steps: int) -> tuple[Array, Array]:

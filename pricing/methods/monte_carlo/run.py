@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pricing.backend import Dispatcher, OutOfTime, Work
+from pricing.methods.monte_carlo.average import eased
 from pricing.methods.monte_carlo.importance import aimed
 from pricing.methods.monte_carlo.paths import Paths
 from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
@@ -18,7 +19,7 @@ from pricing.schema.result import Device
 
 class Run:
     def __init__(self, script: Script, settings: MonteCarlo) -> None:
-        self.script = aimed(script) if settings.variance_reduction else script
+        self.script = eased(aimed(script) if settings.variance_reduction else script, settings)
         self.settings, self.simulation = settings, simulation_of(self.script, settings)
         self.sums, self.paths = np.zeros((MOMENTS, GROUPS)), 0
         self.device: Device | None = None

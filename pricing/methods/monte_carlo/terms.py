@@ -66,6 +66,10 @@ class AverageTerms(NamedTuple):
     control_start: float = 0.0
     control_strike: float = 0.0
     tilt: float = 0.0
+    gentle: float = 0.0
+    """Every step is small enough for a kernel to take its exponential by a short series."""
+    bare: float = 0.0
+    """It is gentle, and only the payoff is wanted: the control and the doubt are 0."""
 
 
 class BasketTerms(NamedTuple):
