@@ -116,7 +116,9 @@ def discretization_error(levels: Sequence[Level], order: float, *, wary: bool = 
     # One slow change is taken for noise. Steps that all go one way, and all slowly, are not.
     creeping = len(steps) > 2 and all(0 < a * b < ratio * b * b for a, b in pairwise(steps))
     slowest = SLOWEST if creeping else ratio
-    return change * max(1.0, SAFETY / (min(max(observed, slowest), shrink) - 1))
+    to_come = change * max(1.0, SAFETY / (min(max(observed, slowest), shrink) - 1))
+    # A change that turns back may have taken the price further from the truth.
+    return max(to_come, SAFETY * changes[0]) if steps[-1] * steps[-2] < 0 else to_come
 
 
 def refine(

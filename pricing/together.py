@@ -48,7 +48,8 @@ def refine_together(
         creeping = ((products > 0) & (products < ratio * steps[1:] ** 2)).all(axis=0)
         observed = np.clip(changes[1] / (changes[0] + 1e-200), ratio, shrink)
         factor = np.where(creeping, np.inf, np.maximum(1.0, SAFETY / (observed - 1)))
-        errors = np.where(change <= unseen, 1.0, factor) * change + unseen + pending
+        to_come = np.maximum(factor * change, SAFETY * changes[0] * (products[-1] < 0))
+        errors = np.where(change <= unseen, change, to_come) + unseen + pending
         met = errors <= tolerances[left]
         for whole, part in zip(found, (values[met], errors[met], nodes), strict=True):
             whole[left[met]] = part

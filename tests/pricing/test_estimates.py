@@ -8,6 +8,7 @@ import pytest
 import pathprice
 from pricing.refinement import Level, discretization_error
 from tests import references
+from tests.audit.cases import Cell, case
 from tests.helpers import BARRIER, assert_covers, price, request_for
 
 VANILLA = {"type": "vanilla"}
@@ -145,6 +146,13 @@ def test_out_of_time_the_best_price_so_far_is_true(terms, options, time_limit):
 def test_levels_that_agree_by_luck_are_not_believed():
     levels = [Level(n, value, 0.0, None, 0.0) for n, value in ((16, 1.1), (32, 1.01), (64, 1.01))]
     assert discretization_error(levels, order=2) >= 0.09 / 4
+
+
+def test_a_level_that_swings_away_from_the_truth_is_covered():
+    """Its three grids are off by 1.3e-3, 1.9e-4 and 4.8e-4."""
+    request, _ = case(Cell("grid", "black_scholes", "basket"), 3051)
+    truth = pathprice.price(request | {"tolerance": 1e-6})
+    assert_covers(pathprice.price(request), truth.price, truth.error.estimate)
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])

@@ -74,8 +74,8 @@ class BasketClaim:
         if cells < 1:  # a step narrower than a cell hardly smooths the kinks
             return 0.5
         # Where two kinks of a best-of or worst-of meet, the weights are only of third order, and
-        # the error swings with the corner's place in its cell.
-        return 2.0 if self.extreme else 6.0
+        # the error swings with the corner's place in its cell. One kink is seen to give order 10.
+        return 3.0 if self.extreme else 8.0
 
     def first_cells(self, tolerance: float) -> float:
         return 1.0

@@ -87,8 +87,8 @@ class NoteClaim(LineClaim):
 
     def order(self, cells: float) -> float:
         if self.dimensions == 1:
-            return min(super().order(cells), 8.0 if self.drops else math.inf)
-        return 6.0 if cells >= GRID_CELLS else 0.0
+            return super().order(cells)
+        return 9.0 if cells >= GRID_CELLS else 0.0
 
     def first_cells(self, tolerance: float) -> float:
         return super().first_cells(tolerance) if self.dimensions == 1 else GRID_CELLS

@@ -23,9 +23,9 @@ from pricing.schemes import Reading, Run, Scheme
 
 # FFT-friendly sizes, each about 1.26 times the last. One list for all back ends keeps grids equal.
 SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))
-# Of the tolerance, on one axis and on more. The bound on a cut-off tail is far from sharp, and so
-# would blunt the estimate; a wider line costs little.
-LINE_TRUNCATION, GRID_TRUNCATION = 2e-6, 2e-3
+# Of the tolerance, by the number of axes. The bound on a cut-off tail is far from sharp, and so
+# would blunt the estimate; on few axes a wider domain costs little.
+TRUNCATION = {1: 2e-8, 2: 1e-5, 3: 2e-4}
 STEP_REACH = 8.5  # one step goes further than this many deviations with probability 1e-17
 EXPONENTIAL_SCALE = 0.75  # a payoff like eˣ must be resolved too, however wide the kernel is
 
@@ -138,7 +138,7 @@ def schemes(
 
 
 def allowed_truncation(claims: Sequence[Claim], tolerance: float) -> float:
-    return tolerance * (LINE_TRUNCATION if claims[0].dimensions == 1 else GRID_TRUNCATION)
+    return tolerance * TRUNCATION[max(claims[0].dimensions, 1)]
 
 
 def least_width(claims: Sequence[Claim], allowed: float) -> float:
