@@ -5,7 +5,7 @@ PORT ?= 8000
 CASES ?= 20000
 
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard pricing/kernels/*.h cpu_fallback/native/*)
 HAS_DRIVER := $(shell nvidia-smi -L >/dev/null 2>&1 && echo yes)
 SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
@@ -16,7 +16,7 @@ serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
 
 test: lint
-	$(BIN)/pytest -q -rs -n auto --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs -n auto --maxprocesses 4
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

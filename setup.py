@@ -3,7 +3,6 @@
 Without a C++17 compiler the builds are skipped, and NumPy prices everything.
 """
 
-import os
 import platform
 from pathlib import Path
 
@@ -29,5 +28,5 @@ setup(
         )
         for name, flags in BUILDS.items()
     ],
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={"build_ext": {"parallel": len(BUILDS)}},
 )

@@ -33,16 +33,11 @@ class HostModule:
 
 
 def _build(source):
-    flags = [
-        "-std=c++17",
-        "-O1",
-        "-shared",
-        "-fPIC",
-        "-fno-gnu-unique",
-        "-fvisibility-inlines-hidden",
-    ]
-    if os.environ.get(SANITIZE):
+    flags = ["-std=c++17", "-shared", "-fPIC", "-fno-gnu-unique", "-fvisibility-inlines-hidden"]
+    if os.environ.get(SANITIZE):  # optimising these would take longer than running them
         flags += ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    else:
+        flags += ["-O1"]
     digest = hashlib.sha256(repr((source, flags)).encode()).hexdigest()[:24]
     library = BUILDS / f"{digest}.so"
     if not library.exists():

@@ -38,8 +38,10 @@ def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_the_cpu(cupy, kind):
     with serving() as post:
         large, small = post(LARGE[kind] | {"time_limit": 300}), post(SMALL[kind])
         on_cpu = post(LARGE[kind] | {"device": "cpu", "time_limit": 300})
-    with serving(compiled_work=1e30) as post:
-        in_numpy = post(LARGE[kind] | {"device": "cpu", "time_limit": 300})
+    in_numpy = on_cpu
+    if on_cpu["device"]["name"] != "numpy":
+        with serving(compiled_work=1e30) as post:
+            in_numpy = post(LARGE[kind] | {"device": "cpu", "time_limit": 300})
     if kind == "monte_carlo":
         assert on_cpu["device"]["name"].startswith("compiled")
     assert large["device"]["type"] == "gpu"
