@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cpu_fallback.boundary import settle
 from cpu_fallback.draws import jump_words, normals, pseudo_normals
 from cpu_fallback.journey import journey
 from cpu_fallback.motion import Jumps
@@ -15,6 +16,7 @@ from cpu_fallback.policy import policy
 from cpu_fallback.stepper import NumpyStepper
 from cpu_fallback.sweep import NumpyStages, solve, solve_above
 from pricing.arrays import Array
+from pricing.methods.analytic.american import Puts, Rule, Solution
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
 from pricing.methods.monte_carlo.terms import JourneyTerms, NoteTerms, PolicyTerms
 from pricing.tridiagonal import Floor, Plane, Stages
@@ -41,6 +43,9 @@ class NumpyBackend:
 
     def stages(self, plane: Plane) -> Stages:
         return NumpyStages(plane)
+
+    def settle(self, puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
+        return settle(puts, start, rules, guess)
 
     def normals(self, seed: int, draws: int, count: int) -> Array:
         return pseudo_normals(seed, np.arange(count, dtype=np.uint64), draws)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
 from cpu_fallback.library import address, load
 from pricing.arrays import Array
+from pricing.methods.analytic.american import Puts, Rule, Solution
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
 from pricing.tridiagonal import Floor, Plane
 
@@ -27,6 +29,22 @@ class _Call(ctypes.Structure):
         *((name, ctypes.c_uint64) for name in ("seed", "first", "count")),
         ("sums", ctypes.c_void_p),
     )
+
+
+class _Rule(ctypes.Structure):
+    """`Rule` in native/boundary.h."""
+
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("times", "waits", "weights", "basis", "least")),
+        *((name, ctypes.c_int32) for name in ("rows", "points", "nodes")),
+    )
+
+
+@lru_cache(maxsize=64)
+def _packed(rule: Rule) -> _Rule:
+    """The cache keeps the rule's arrays alive."""
+    tables = rule.times, rule.waits, rule.weights, rule.basis, rule.least
+    return _Rule(*(address(table, table.shape) for table in tables), *rule.basis.shape)
 
 
 class CompiledBackend(NumpyBackend):
@@ -54,6 +72,19 @@ class CompiledBackend(NumpyBackend):
             floor.noise if floor else 0.0,
         )
         return values
+
+    def settle(self, puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
+        rows, depths = np.array((*puts, start)).T.copy(), guess[:, 0].T.copy()
+        count, (values, undone) = len(start), np.empty((2, len(start)))
+        self.library.settle(
+            *(ctypes.byref(_packed(rule)) for rule in rules),
+            address(rows, (count, 5)),
+            count,
+            address(depths, (count, len(rules[0].times))),
+            address(values, (count,)),
+            address(undone, (count,)),
+        )
+        return Solution(values, undone, depths.T[:, None])
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         if simulation.shaping:  # FFTs and matrices are NumPy's work

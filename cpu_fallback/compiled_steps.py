@@ -44,6 +44,13 @@ class CompiledStepper(NumpyStepper):
         self.library.cut(address(values, self.shape), self.shape[0], lower, upper, outside)
         return values
 
+    def resample(self, values: Array, positions: Array) -> Array:
+        values, positions = np.ascontiguousarray(values), np.ascontiguousarray(positions)
+        result, line = np.empty(positions.shape), (len(positions),)
+        given = address(values, self.shape), self.shape[0], address(positions, line)
+        self.library.resample(*given, len(positions), address(result, line))
+        return result
+
     def exercise(
         self, values: Array, growth: Array, pieces: Sequence[Piece], noise: float
     ) -> Array:

@@ -20,7 +20,9 @@ _FUNCTIONS = {  # their parameters: pointers, integers and doubles
     "set_weights": "pp",
     "blur": "pipi",
     "cut": "piddd",
+    "resample": "pipip",
     "exercise": "ppppdp",
+    "settle": "pppippp",
 }
 
 

@@ -104,7 +104,6 @@ constexpr int STENCIL = {weights.STENCIL}, NEWTON_STEPS = {weights.NEWTON_STEPS}
 constexpr int ROOT_NODES = {len(weights.ROOT_OFFSETS)};
 constexpr int FIRST_ROOT_OFFSET = {weights.ROOT_OFFSETS[0]};
 __device__ const double WEIGHTS[STENCIL][STENCIL + 1] = {_initialiser(weights.WEIGHTS)};
-__constant__ double INTERPOLATION[STENCIL][STENCIL] = {_initialiser(weights.INTERPOLATION)};
 __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.ROOT_BASIS)};
 """
     return Program(

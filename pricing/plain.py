@@ -16,7 +16,7 @@ from pricing.clock import Clock
 from pricing.dynamics import Asset
 from pricing.errors import RequestError
 from pricing.instruments.vanilla import Vanilla
-from pricing.methods.analytic.american import Puts
+from pricing.methods.analytic.american import Puts, Settler
 from pricing.methods.analytic.american_refinement import price_puts
 from pricing.methods.analytic.european import black_vanillas
 from pricing.methods.fourier import USUAL_AIM
@@ -105,7 +105,9 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
     return None
 
 
-def price_plain(kin: Hashable, columns: Array, first: PriceRequest) -> Prices | None:
+def price_plain(
+    kin: Hashable, columns: Array, first: PriceRequest, settler: Settler
+) -> Prices | None:
     """`columns` are those of `Plain`. None if the first request shows that these are not plain."""
     sign, spot, strike, carry, variance, rate, tolerance = columns
     if kin == EUROPEAN:
@@ -116,7 +118,7 @@ def price_plain(kin: Hashable, columns: Array, first: PriceRequest) -> Prices | 
     if kin == AMERICAN:  # a call is the put with spot and strike swapped, and rate and yield
         rates = np.where(sign < 0, (rate, rate - carry), (rate - carry, rate))
         puts = Puts(-sign * np.log(spot / strike), rates[0], rates[1], np.sqrt(variance))
-        return price_puts(np.where(sign < 0, strike, spot), puts, tolerance)
+        return price_puts(np.where(sign < 0, strike, spot), puts, tolerance, settler)
     try:
         job = Job.of(first)
     except RequestError:

@@ -10,7 +10,7 @@ from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
 from gpu_engines.device import Gpu, NoGpuError, visible_devices
-from pricing.backend import NEVER
+from pricing.backend import NEVER, Work
 from service import self_test
 from service.cluster import Cluster
 from service.settings import Settings
@@ -23,6 +23,7 @@ class Hardware:
 
     def __init__(self, settings: Settings) -> None:
         self.threads, self.numpy = settings.threads, NumpyBackend(settings.threads)
+        self.compiled_work = settings.compiled_work
         self.cluster = Cluster(settings.scheduler) if settings.scheduler else None
         self.fallbacks: Counter[str] = Counter()
         """Work that went elsewhere, by what failed it."""
@@ -42,6 +43,11 @@ class Hardware:
             checks = self_test.simulations(self_test.PATHS) if simulation else self_test.on_grids()
             self._compiled[simulation] = self._best_build(list(checks))
         return self._compiled[simulation]
+
+    def cpu_for(self, work: Work) -> NumpyBackend:
+        if work.compiled and work.operations >= self.compiled_work:
+            return self.compiled_for(simulation=work.kind == "monte_carlo") or self.numpy
+        return self.numpy
 
     def _best_build(self, checks: list[self_test.Check]) -> CompiledBackend | None:
         for instruction_set in reversed(usable_builds()):

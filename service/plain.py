@@ -15,6 +15,7 @@ from pydantic import BaseModel
 
 from pricing.backend import Deadline
 from pricing.contracts import Payoff
+from pricing.methods.analytic.american_refinement import SHARED_NODES, work_on
 from pricing.methods.analytic.european import black
 from pricing.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain
 from pricing.schema.books import BatchRequest
@@ -23,9 +24,11 @@ from pricing.schema.request import PriceRequest
 from pricing.schema.result import Device, ErrorEstimate, Failure, PriceResult, Timing
 from pricing.schema.validation import validate
 from service.call import Call
+from service.hardware import Hardware
 from service.results import CLOSED_FORM, failure, not_reached
+from service.router import CPU_ONLY
 
-# Items of one kin in one call. An American's arrays must fit the cache.
+# Items of one kin in one call. In NumPy, an American's arrays must fit the cache.
 LARGEST_SHEETS: dict[Hashable, int] = {EUROPEAN: 512, AMERICAN: 128}
 LARGEST_CHAIN, SMALLEST_SHEET = 256, 2
 LOOK_EVERY = 256  # plain items, between two looks at the clock
@@ -44,11 +47,17 @@ def price_one(request: PriceRequest, call: Call) -> PriceResult | None:
     if price.error > tolerance:
         return None
     return _result(
-        plain, request.id, price.value, price.error, _settings(EUROPEAN, 0), call.timing()
+        plain,
+        request.id,
+        price.value,
+        price.error,
+        _settings(EUROPEAN, 0),
+        CLOSED_FORM,
+        call.timing(),
     )
 
 
-def sift(batch: BatchRequest, call: Call, whole: Deadline) -> Sifted:
+def sift(batch: BatchRequest, call: Call, whole: Deadline, hardware: Hardware) -> Sifted:
     """Each item with its place: refused, or priced if it is plain, or else as a valid request."""
     sheets: dict[Hashable, Sheet] = defaultdict(dict)
     look = True
@@ -68,9 +77,9 @@ def sift(batch: BatchRequest, call: Call, whole: Deadline) -> Sifted:
         kin, plain = found
         (sheet := sheets[kin])[index] = plain, request.id
         if look := len(sheet) == LARGEST_SHEETS.get(kin, LARGEST_CHAIN):
-            yield from _priced(kin, sheets.pop(kin), batch, call, whole)
+            yield from _priced(kin, sheets.pop(kin), batch, call, whole, hardware)
     for kin, sheet in sheets.items():
-        yield from _priced(kin, sheet, batch, call, whole)
+        yield from _priced(kin, sheet, batch, call, whole, hardware)
 
 
 def _look(call: Call, whole: Deadline) -> None:
@@ -80,7 +89,12 @@ def _look(call: Call, whole: Deadline) -> None:
 
 
 def _priced(
-    kin: Hashable, sheet: Sheet, batch: BatchRequest, call: Call, whole: Deadline
+    kin: Hashable,
+    sheet: Sheet,
+    batch: BatchRequest,
+    call: Call,
+    whole: Deadline,
+    hardware: Hardware,
 ) -> Sifted:
     """What the arrays do not settle goes the full way, which also explains any fault."""
 
@@ -88,17 +102,25 @@ def _priced(
         return validate(batch.filled(batch.requests[index]))
 
     call.pace(whole)
+    backend = hardware.cpu_for(work_on(SHARED_NODES)) if kin == AMERICAN else hardware.numpy
     since, prices = time.perf_counter(), None
     if kin == EUROPEAN or (len(sheet) >= SMALLEST_SHEET and whole.remaining() > 0):
         numbers = np.fromiter(chain.from_iterable([row for row, _ in sheet.values()]), float)
         with np.errstate(over="ignore", invalid="ignore"):
-            prices = price_plain(kin, numbers.reshape(len(sheet), -1).T, again(next(iter(sheet))))
+            columns = numbers.reshape(len(sheet), -1).T
+            prices = price_plain(kin, columns, again(next(iter(sheet))), backend)
     timing = call.timing(since, call.waited)
     found = zip(*(column.tolist() for column in prices), strict=True) if prices else repeat(None)
     style = kin if isinstance(kin, str) else "chain"
+    device = (
+        CLOSED_FORM if kin == EUROPEAN else Device(type="cpu", name=backend.name, reason=CPU_ONLY)
+    )
     for (index, (plain, name)), row in zip(sheet.items(), found, strict=False):
         if row and row[1] < math.inf:
-            yield index, _result(plain, name, row[0], row[1], _settings(style, row[2]), timing)
+            yield (
+                index,
+                _result(plain, name, row[0], row[1], _settings(style, row[2]), device, timing),
+            )
         elif whole.remaining() < 0:
             yield index, failure(batch.requests[index], not_reached())
         else:
@@ -116,6 +138,7 @@ def _result(
     price: float,
     error: float,
     method: Analytic | Fourier,
+    device: Device,
     timing: Timing,
 ) -> PriceResult:
     gain, refined = plain.sign * (plain.spot - plain.strike), method.nodes
@@ -128,7 +151,7 @@ def _result(
                 {"estimate": error, "kind": kind, "tolerance": plain.tolerance}
             ),
             "method": method,
-            "device": _ON_THE_CPU if refined else CLOSED_FORM,
+            "device": device,
             "timing": timing,
             "intrinsic_value": intrinsic,
             "time_value": price - intrinsic,
@@ -155,4 +178,3 @@ def _maker(kind: type[M], **usual: Any) -> Callable[[dict[str, Any]], M]:
 
 _error_estimate = _maker(ErrorEstimate, tolerance_met=True)
 _price_result = _maker(PriceResult)
-_ON_THE_CPU = Device(type="cpu", name="numpy", reason="this method runs on the CPU only")

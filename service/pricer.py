@@ -80,7 +80,7 @@ class Pricer:
         """Each result with its place, as it is done. Closed forms go first, and then the kin."""
         whole, alone = call.deadline(batch.time_limit), []
         families: dict[Hashable, dict[int, Job]] = defaultdict(dict)
-        for index, item in plain.sift(batch, call, whole):
+        for index, item in plain.sift(batch, call, whole, self.hardware):
             if not isinstance(item, PriceRequest):
                 yield index, item
                 continue

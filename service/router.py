@@ -26,6 +26,7 @@ T = TypeVar("T")
 # A card whose double precision is this many times slower than its single, or more, is built for
 # graphics or inference. It needs that many times the work before it pays.
 WEAK_DOUBLES = 4
+CPU_ONLY = "this method runs on the CPU only"
 
 log = logging.getLogger("pathprice")
 
@@ -75,9 +76,7 @@ class Router:
                 gpus, reason = self._after(error, gpus, reason)
         if work.memory > (most := min(self.settings.job_memory_mb, self.settings.memory_mb)) << 20:
             raise TooLarge(f"it needs {work.memory >> 20} MB, and a job may take {most} MB")
-        backend = self.hardware.numpy
-        if work.compiled and work.operations >= self.settings.compiled_work:
-            backend = self.hardware.compiled_for(simulation=work.kind == "monte_carlo") or backend
+        backend = self.hardware.cpu_for(work)
         with self.call.room(work, self.deadline, on_cpu=True):
             return task(backend), Device(type="cpu", name=backend.name, reason=reason)
 
@@ -98,7 +97,7 @@ class Router:
         if self.wanted == "cpu":
             return [], "the request asked for the CPU"
         if work.kind is None:
-            return [], "this method runs on the CPU only"
+            return [], CPU_ONLY
         if self.gpu_fault:
             return [], self.gpu_fault
         forced, threshold = self.wanted == "gpu", self.settings.gpu_threshold(work.kind)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pricing.arrays import Array
 from pricing.backend import NEVER, Backend
 from pricing.curves import Curve
 from pricing.methods import finite_difference, grid, monte_carlo, path_integral, pseudospectral
+from pricing.methods.analytic.american import Puts, Settler, put_values
 from pricing.methods.convolution.scheme import Claim
 from pricing.methods.monte_carlo import bermudan, rule
 from pricing.methods.monte_carlo.run import Run
@@ -181,6 +182,7 @@ def on_grids() -> list[Check]:
     two = replace(sample_problem(**AMERICAN), rate=Curve((-0.01,)))
     return [
         *roll_backs(1),
+        Check("analytic: american", _american_puts),
         *(
             Check(f"finite_difference: {name}", partial(_solved, finite_difference.SOLVER, problem))
             for name, problem in (("one boundary", one), ("two boundaries", two))
@@ -217,6 +219,12 @@ def _local(assets: int) -> dict[str, Any]:
 def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:
     (claim,) = claims(problem)
     return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER)[0].value])
+
+
+def _american_puts(backend: Backend) -> Array:
+    """With a yield of nothing, under the rate, above it, and below zero."""
+    totals = np.array([(0.0, 0.05, dividend, 0.3) for dividend in (0.0, 0.02, 0.07, -0.03)])
+    return put_values(Puts(*totals.T), 6, cast(Settler, backend)).values
 
 
 def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:

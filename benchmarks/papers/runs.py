@@ -14,6 +14,7 @@ from pricing.methods.pde.scheme import Sizes
 from pricing.resolution import resolve
 from pricing.schema.validation import validate
 from service.hardware import Hardware
+from service.settings import Settings
 
 SOLVERS = {"finite_difference": finite_difference.SOLVER, "pseudospectral": pseudospectral.SOLVER}
 
@@ -63,7 +64,7 @@ def panels(rows, columns):
 
 @cache
 def _backend():
-    hardware = Hardware(threads=1)
+    hardware = Hardware(Settings(threads=1))
     return hardware.compiled or hardware.numpy
 
 

@@ -3,3 +3,4 @@
 #include "steps.h"
 #include "sweep.h"
 #include "plane.h"
+#include "boundary.h"

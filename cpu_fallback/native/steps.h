@@ -85,6 +85,10 @@ EXPORT void cut(double* values, int nodes, double lower, double upper, double ou
             values[node] = (values[node] - outside) * (beyond(node - lower) - beyond(node - upper)) + outside;
 }
 
+EXPORT void resample(const double* values, int nodes, const double* positions, int count, double* result) {
+    for (int i = 0; i < count; ++i) result[i] = resampled(values, nodes, positions[i]);
+}
+
 // `scratch` has room for three more grids than there are pieces.
 EXPORT void exercise(double* values, const double* growth, const Shape* shape, const Pieces* given,
                      double noise, double* scratch) {

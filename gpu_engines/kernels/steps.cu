@@ -34,21 +34,10 @@ __global__ void cut(double* values, int nodes, double lower, double upper, doubl
     values[node] = (values[node] - outside) * weight + outside;
 }
 
-// The periodic line's values at `count` positions, by the polynomial through the nodes round each.
 __global__ void resample(const double* values, int nodes, const double* positions, int count,
                          double* result) {
     const int i = thread_node();
-    if (i >= count) return;
-    const double cell = floor(positions[i]), theta = positions[i] - cell - 0.5;
-    const int first = int(fmod(cell - BEFORE, double(nodes))) + nodes;
-    double total = 0;
-    for (int k = 0; k < STENCIL; ++k) {
-        double weight = 0;
-        for (int power = STENCIL - 1; power >= 0; --power)
-            weight = weight * theta + INTERPOLATION[k][power];
-        total += weight * values[(first + k) % nodes];
-    }
-    result[i] = total;
+    if (i < count) result[i] = resampled(values, nodes, positions[i]);
 }
 
 // What exercise would add at each node, piece by piece; `gains` is (pieces, nodes).

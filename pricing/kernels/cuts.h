@@ -86,3 +86,22 @@ inline double gain_of(const Pieces& pieces, int p, const double* growth, int nod
     }
     return gain;
 }
+
+// A periodic line's value at a position, by Lagrange's polynomial through the nodes round it.
+inline double resampled(const double* values, int nodes, double position) {
+    const double cell = floor(position), x = position - cell + BEFORE;
+    double start = cell - BEFORE;
+    if (start < 0 || start >= nodes) start = fmod(fmod(start, double(nodes)) + nodes, double(nodes));
+    const int first = start >= 0 ? int(start) : 0;  // a position that is no number stays so, through x
+    // Node k's weight is the product of (x - j) / (k - j) over the nodes before it and after it.
+    double after[STENCIL], before = 1, total = 0;
+    after[STENCIL - 1] = 1;
+    UNROLL
+    for (int k = STENCIL - 1; k > 0; --k) after[k - 1] = after[k] * ((x - k) * (-1.0 / (STENCIL - k)));
+    UNROLL
+    for (int k = 0; k < STENCIL; ++k) {
+        total += before * after[k] * values[first + k < nodes ? first + k : (first + k) % nodes];
+        before *= (x - k) * (1.0 / (k + 1));
+    }
+    return total;
+}

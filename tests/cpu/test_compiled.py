@@ -10,6 +10,7 @@ from cpu_fallback import library
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
+from pricing.methods.analytic.american import Puts, put_values
 from pricing.methods.monte_carlo import obstacle, write_script
 from pricing.methods.monte_carlo.run import Run, simulation_of
 from pricing.resolution import resolve
@@ -49,6 +50,26 @@ def test_random_requests(backend, sampler):
             np.testing.assert_allclose(
                 got, wanted, rtol=1e-9 if jumpy else 1e-10, atol=1e-12, err_msg=f"{kind} {seed}"
             )
+
+
+@pytest.mark.parametrize("nodes", [4, 11, 32])
+def test_random_exercise_boundaries(backend, nodes):
+    random = np.random.default_rng(nodes)
+    rates, deviations = 10 ** random.uniform((-5, -2.5), (0.3, 0.7), (300, 2)).T
+    yields = rates + deviations * random.uniform(-1, 1, 300)
+    puts = Puts(deviations * random.normal(size=300), rates, yields, deviations)
+    got, wanted = (put_values(puts, nodes, b) for b in (backend, NumpyBackend()))
+    settled = np.isfinite(wanted.undone)
+    assert (settled & np.isfinite(got.undone)).mean() > 0.95
+    np.testing.assert_allclose(got.values[settled], wanted.values[settled], rtol=1e-9, atol=1e-13)
+
+
+def test_resampling_wraps_round_and_keeps_what_is_no_number(backend):
+    random = np.random.default_rng(1)
+    values, positions = random.normal(size=20), np.append(random.uniform(-90, 90, 200), [0, 19, 20])
+    got, wanted = (b.stepper((20,)).resample(values, positions) for b in (backend, NumpyBackend()))
+    np.testing.assert_allclose(got, wanted, atol=1e-13)
+    assert np.isnan(backend.stepper((20,)).resample(values, np.array([np.nan, np.inf]))).all()
 
 
 def test_neither_threads_nor_splits_change_a_sum(backend):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
 from pricing.contracts import American
 from pricing.dynamics import Lognormal
-from pricing.methods.analytic.american import PRICING_POINTS, Puts, Solution, put_values
+from pricing.methods.analytic.american import PRICING_POINTS, Puts, Settler, Solution, put_values
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import refine
@@ -25,6 +26,11 @@ ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
 ORDER = 6.5
 SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time
+
+
+def work_on(nodes: int) -> Work:
+    """Even the coarsest level is worth compiling, as NumPy's calls are most of its time."""
+    return Work(None, 5e3 + 10 * nodes**2, 32 * nodes**3, compiled=True)
 
 
 def as_put(problem: Problem) -> tuple[float, tuple[float, float, float, float]]:
@@ -55,7 +61,7 @@ def solve_americans(
     return outcomes
 
 
-def price_puts(strikes: Array, puts: Puts, tolerances: Array) -> Prices:
+def price_puts(strikes: Array, puts: Puts, tolerances: Array, settler: Settler) -> Prices:
     """On arrays, for positive rates and a drift that the first level resolves."""
     depths: dict[int, Array] = {}
 
@@ -65,7 +71,7 @@ def price_puts(strikes: Array, puts: Puts, tolerances: Array) -> Prices:
             Puts(*(column[some] for column in puts)),
             np.empty((nodes, 1, len(strikes))),
         )
-        values, undone, depths[nodes][..., some] = put_values(own, nodes, *coarser)
+        values, undone, depths[nodes][..., some] = put_values(own, nodes, settler, *coarser)
         values = np.maximum(values, np.maximum(-np.expm1(own.log_spot), 0.0))
         rounding = ROUNDING * np.exp(np.maximum(-own.dividend, 0.0)) * (1 + own.rate)
         return strikes[some] * values, strikes[some] * rounding, strikes[some] * undone
@@ -79,13 +85,14 @@ class _Block:
     rows: Array
     known: dict[int, Solution] = field(default_factory=dict)
 
-    def value(self, index: int, nodes: int) -> tuple[float, float]:
+    def value(self, index: int, nodes: int, settler: Settler) -> tuple[float, float]:
         if nodes > SHARED_NODES:
-            (values, undone, _), index = put_values(Puts(*self.rows[index, :, None]), nodes), 0
+            own, index = Puts(*self.rows[index, :, None]), 0
+            values, undone, _ = put_values(own, nodes, settler)
         else:
             if nodes not in self.known:
                 coarser = [found.depths for n, found in self.known.items() if n < nodes]
-                self.known[nodes] = put_values(Puts(*self.rows.T), nodes, *coarser[-1:])
+                self.known[nodes] = put_values(Puts(*self.rows.T), nodes, settler, *coarser[-1:])
             values, undone, _ = self.known[nodes]
         return float(values[index]), float(undone[index])
 
@@ -101,7 +108,7 @@ class _Scheme:
         return LADDER
 
     def work(self, resolution: int) -> Work:
-        return Work(None, resolution**2, 32 * resolution**3)
+        return work_on(resolution)
 
     def order(self, resolution: int) -> float:
         """The premium's quadrature must resolve the moment that the drift takes the spot over."""
@@ -111,7 +118,7 @@ class _Scheme:
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         if resolution > SHARED_NODES:
             deadline.check()
-        value, undone = self.block.value(self.index, resolution)
+        value, undone = self.block.value(self.index, resolution, cast(Settler, backend))
         _, rate, dividend, _ = self.block.rows[self.index].tolist()
         rounding = ROUNDING * math.exp(max(-dividend, 0.0)) * (1 + rate)
         return Run(self.strike * value, self.strike * rounding, self.strike * undone)
