@@ -8,8 +8,7 @@ from typing import NamedTuple
 from benchmarks import quantlib, work
 from benchmarks.timing import ours, shown, timed
 
-ROUNDS = 3  # the two take turns, as a shared machine's speed drifts
-THEIR_PATHS = 2**15
+THEIR_PATHS = 2**14
 
 
 class Race(NamedTuple):
@@ -22,6 +21,8 @@ class Race(NamedTuple):
     repeats: int = 15
     share: float = 1.0
     """Of our work, that the rival does."""
+    rounds: int = 5
+    """The two take turns, as a shared machine's speed drifts."""
 
 
 RACES = (
@@ -33,6 +34,7 @@ RACES = (
         0,
         3,
         THEIR_PATHS / 2**20,
+        11,
     ),
     Race("Down-and-out put, 126 dates", work.barrier, quantlib.barrier, 300, 0),
     Race("Arithmetic Asian, 36 fixings", work.asian, quantlib.asian, 200, 5e-3),
@@ -53,7 +55,7 @@ def run(race):
     """Prints a row for each device that takes the work, and gives the CPU's verdict."""
     rounds = [
         (timed(lambda requests: race.rival(*requests), race.work, 1), ours(race.work, race.repeats))
-        for _ in range(ROUNDS)
+        for _ in range(race.rounds)
     ]
     (_, (prices, noise)), (_, results) = rounds[-1]
     theirs = statistics.median(seconds for (seconds, _), _ in rounds) / race.share
