@@ -26,7 +26,7 @@ def why_refused():
         ("rebates + (alive - still) * row.rebate", "rebates + still * row.rebate", "Barrier"),
         ("(before + track.v) * stride.own", "(before + before) * stride.own", "Journey"),
         ("regret = regret - stopped", "regret = regret + stopped", "Policy"),
-        ("values[(first + k) % nodes]", "values[(first + k + 1) % nodes]", "path_integral"),
+        ("position - cell + BEFORE", "position - cell + AFTER", "path_integral"),
         ("exponent += 2 * covariance", "exponent += covariance", "grid"),
         ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
         ("node - lower", "node + 1 - lower", "path_integral"),

@@ -14,6 +14,7 @@ from pricing.methods.fourier.transform import Law
 from pricing.together import Places, Prices, refine_together
 
 LADDER = (90, 120, 160, 213, 284, 378, 504)  # 90 nodes give most laws about nine digits
+LEAST_LEVELS = 3
 
 
 def price_chain(
@@ -23,6 +24,7 @@ def price_chain(
     line, logs = Line(law, 0.5, 0.5), np.log(strikes / asset.spot) - asset.carry.total(expiry)
     rounding = 16 * EPSILON * (strikes + forward) * (1 + abs(math.log(discount)))
     sides = np.sign(logs - law.far_drift + 1e-300) if line.is_bent else np.ones(len(logs))
+    wholes = np.where(signs > 0, forward, strikes)
 
     def run(nodes: int, some: Places) -> tuple[Array, Array, Array]:
         found = np.empty((3, len(some)))
@@ -30,16 +32,16 @@ def price_chain(
             if (own := sides[some] == side).any():
                 found[:, own] = _integrals(line, nodes, side, logs[some[own]])
         values, unseen, pending = strikes[some] * found
-        values += np.where(signs[some] > 0, forward, strikes[some])
-        values = np.maximum(values, 0.0)
+        values = np.maximum(values + wholes[some], 0.0)
         return discount * values, discount * (unseen + rounding[some]), discount * pending
 
-    return refine_together(run, LADDER, ORDER, 3, tolerances)
+    return refine_together(run, LADDER, ORDER, LEAST_LEVELS, tolerances)
 
 
 def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Array, Array, Array]:
     """For a strike of 1; see `Line.integral`."""
-    nodes, law = line.nodes(count, side), line.law
+    ahead = [n for n in LADDER[:LEAST_LEVELS] if n > count]
+    nodes, law = line.nodes(count, side, ahead), line.law
     w, distances = nodes.w, (strikes - law.drift)[:, None]
     weights = nodes.weights / (w * (w - 1))
     # A straight line's strikes share one row of sizes, but for a factor.
@@ -48,8 +50,10 @@ def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Arr
     turns = (nodes.logs.imag + np.angle(weights)) - distances * w.imag
     values = np.vecdot(sizes, np.cos(turns, out=turns))
 
-    sparse = np.abs(np.diff(nodes.logs.imag) - distances * np.diff(w.imag)) > math.pi
-    doubtful = np.vecdot(sizes[:, 1:], sparse)
+    own, rises = (nodes.logs[1:] - nodes.logs[:-1]).imag, (w[1:] - w[:-1]).imag
+    (wide,) = np.nonzero(np.abs(own) + np.abs(distances).max() * np.abs(rises) > math.pi)
+    sparse = np.abs(own[wide] - distances * rises[wide]) > math.pi
+    doubtful = np.vecdot(sizes[:, wide + 1], sparse)
     if frequency := law.ripple_frequency:
         gaps = np.abs(np.diff(w)) * frequency > 1.5
         doubtful += sizes[:, 1:] @ (np.expm1(np.minimum(nodes.ripples[1:], 700)) * gaps)

@@ -12,8 +12,10 @@ its line bent to the side on which exp(-k·w) dies fast, as Boyarchenko and Leve
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -54,14 +56,19 @@ class Line:
     def is_bent(self) -> bool:
         return self.scale * math.sinh(self.length) * self.law.deviation > SLOW
 
-    def nodes(self, count: int, side: float) -> _Nodes:
+    def nodes(self, count: int, side: float, ahead: Sequence[int] = ()) -> _Nodes:
+        """The counts in `ahead` are laid out as well, which costs little more than one."""
         angle = math.copysign(self.law.bend, side) if self.is_bent else 0.0
         if (count, angle) not in self.known:
-            step = self.length / count
-            y = (np.arange(count) + 0.5) * step - 1j * angle
+            counts = [count, *ahead]
+            steps = np.repeat([self.length / n for n in counts], counts)
+            y = np.concatenate([np.arange(0.5, n) for n in counts]) * steps - 1j * angle
             w = self.position + self.scale * (1j * np.sinh(y) - math.sin(angle))
-            weights = np.asarray(np.cosh(y) * (self.scale * step / math.pi), np.complex128)
-            self.known[count, angle] = _Nodes(w, self.law.cumulant(w), weights, self.law.ripple(w))
+            weights = np.asarray(np.cosh(y) * (self.scale / math.pi * steps), np.complex128)
+            logs, ripples = self.law.cumulant(w), self.law.ripple(w)
+            for n, end in zip(counts, accumulate(counts), strict=True):
+                own = slice(end - n, end)
+                self.known[n, angle] = _Nodes(w[own], logs[own], weights[own], ripples[own])
         return self.known[count, angle]
 
     def integral(self, count: int, terms: Terms, *, cash: bool = True, asset: bool = True) -> Run:
