@@ -148,11 +148,15 @@ def test_levels_that_agree_by_luck_are_not_believed():
     assert discretization_error(levels, order=2) >= 0.09 / 4
 
 
-def test_a_level_that_swings_away_from_the_truth_is_covered():
-    """Its three grids are off by 1.3e-3, 1.9e-4 and 4.8e-4."""
-    request, _ = case(Cell("grid", "black_scholes", "basket"), 3051)
-    truth = pathprice.price(request | {"tolerance": 1e-6})
-    assert_covers(pathprice.price(request), truth.price, truth.error.estimate)
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("basket", 81), ("basket", 397), ("basket", 1147), ("basket", 3051), ("bermudan_basket", 21)],
+)
+def test_baskets_whose_levels_agree_by_luck_are_covered(kind, seed):
+    request, _ = case(Cell("grid", "black_scholes", kind), seed)
+    result = pathprice.price(request)
+    truth = pathprice.price(request | {"tolerance": result.error.estimate / 30})
+    assert abs(result.price - truth.price) <= result.error.estimate - truth.error.estimate
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])

@@ -24,18 +24,20 @@ from pricing.methods.convolution.scheme import (
 from pricing.methods.convolution.weights import read
 from pricing.problem import Problem
 
+OFFSET = 0.25  # a sum's deviation, over the sum of its terms' deviations
+
 
 class BasketClaim:
     """The basket is made of terms: each asset times its weight, or the one geometric mean."""
 
     sharp = False
+    least_levels = 4  # the error swings with a kink's place in its cell, so three can agree by luck
 
     def __init__(
         self, problem: Problem, option: BasketOption, assets: Correlated, steps: int
     ) -> None:
         self.option, self.assets, times = option, len(assets.assets), option.times
         self.extreme = option.combine in ("max", "min") and len(assets.assets) > 1
-        self.least_levels = 4 if self.extreme else 3
         factors = assets.factors(option.expiry)
         if option.combine == "geometric":
             mean = assets.geometric_mean(option.weights)
@@ -53,6 +55,10 @@ class BasketClaim:
         turn = np.linalg.qr(kinks.T, mode="complete").Q
         self.loadings, whiten = loadings @ turn, np.linalg.pinv(factors @ turn)
         self.deviations = np.sqrt(self.variances[-1])
+        # Where long terms offset each other their sum has a floor, round which the kink folds.
+        gross = self.forwards[-1] @ self.deviations
+        folded = (self.forwards[-1] >= 0).all() and np.linalg.norm(kinks) < OFFSET * gross
+        self.cornered = self.extreme or bool(folded)
         self.dimensions = factors.shape[1]
         self.spots = problem.readings @ whiten.T
         self.margin, self.rise = float(np.abs(self.spots).max()), math.exp(problem.readings.max())
@@ -73,9 +79,9 @@ class BasketClaim:
     def order(self, cells: float) -> float:
         if cells < 1:  # a step narrower than a cell hardly smooths the kinks
             return 0.5
-        # Where two kinks of a best-of or worst-of meet, the weights are only of third order, and
-        # the error swings with the corner's place in its cell. One kink is seen to give order 10.
-        return 3.0 if self.extreme else 8.0
+        # At a corner or a fold the weights are only of third order. A straight kink gives order 10
+        # on average, but relying on 8 lets its swings through.
+        return 3.0 if self.cornered else 7.5
 
     def first_cells(self, tolerance: float) -> float:
         return 1.0

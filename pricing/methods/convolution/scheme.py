@@ -25,7 +25,7 @@ from pricing.schemes import Reading, Run, Scheme
 SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))
 # Of the tolerance, by the number of axes. The bound on a cut-off tail is far from sharp, and so
 # would blunt the estimate; on few axes a wider domain costs little.
-TRUNCATION = {1: 2e-8, 2: 1e-5, 3: 2e-4}
+TRUNCATION = {1: 2e-8, 2: 2e-7, 3: 1e-5}
 STEP_REACH = 8.5  # one step goes further than this many deviations with probability 1e-17
 EXPONENTIAL_SCALE = 0.75  # a payoff like eˣ must be resolved too, however wide the kernel is
 
