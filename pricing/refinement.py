@@ -26,6 +26,7 @@ from pricing.schemes import Run, Scheme
 
 SAFETY = 2.0
 SLOWEST = 1.1  # the ratio of one change to the next
+CORNER_ORDER = 3.0  # up to this, one swing of the error can outlast four levels
 LONG_STEP_MEMORY = 2**28  # past this one step, which nothing interrupts, can take a second
 BEST_RATE = 2e9  # operations a second; no CPU rolls back so large a grid faster
 
@@ -108,6 +109,8 @@ def discretization_error(levels: Sequence[Level], order: float, *, wary: bool = 
     # Round a peak of the error the changes are small, and turn.
     if wary and any(a * b < 0 for a, b in pairwise(steps)):
         order = min(order, 1.0)
+    elif order <= CORNER_ORDER and _crests(steps):
+        order = min(order, 1.5)
     shrink: float = ratio**order
     change = max(size / shrink**age for age, size in enumerate(changes))
     if change <= levels[-1].unseen:
@@ -119,6 +122,14 @@ def discretization_error(levels: Sequence[Level], order: float, *, wary: bool = 
     to_come = change * max(1.0, SAFETY / (min(max(observed, slowest), shrink) - 1))
     # A change that turns back may have taken the price further from the truth.
     return max(to_come, SAFETY * changes[0]) if steps[-1] * steps[-2] < 0 else to_come
+
+
+def _crests(steps: Sequence[float]) -> bool:
+    """Two changes of like size go one way, and the third turns back."""
+    if len(steps) < 3:
+        return False
+    first, second, third = steps[-3:]
+    return 0 < first * second < 4 * second**2 and second * third < 0
 
 
 def refine(

@@ -159,6 +159,14 @@ def test_baskets_whose_levels_agree_by_luck_are_covered(kind, seed):
     assert abs(result.price - truth.price) <= result.error.estimate - truth.error.estimate
 
 
+def test_a_crest_of_the_error_that_spans_four_levels_is_covered():
+    """The first four grids are off by 2.0, 4.4, 5.4 and 5.3 times 1e-5 of the scale."""
+    request, scale = case(Cell("grid", "black_scholes", "basket"), 7584)
+    result = pathprice.price(request)
+    truth = pathprice.price(request | {"method": "monte_carlo", "tolerance": 5e-6 * scale})
+    assert abs(result.price - truth.price) <= result.error.estimate - truth.error.estimate
+
+
 @pytest.mark.parametrize("order", [1, 2, 4])
 def test_a_scheme_slower_than_its_order_is_still_covered(order):
     levels = [Level(n, n**-order, 0.0, None, 0.0) for n in (16, 20, 25, 32)]
