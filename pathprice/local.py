@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from pathprice.protocol import Progress
 from pricing.errors import refusal
 from pricing.schema.books import BATCH_SECONDS, ScenarioResult
+from pricing.schema.python_values import is_table, plain
 from pricing.schema.quotes import CalibrationResult, DensityResult, VolatilityResult
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import Failure, PriceResult
@@ -91,6 +92,8 @@ def density(request: Json) -> DensityResult:
 def batch_of(requests: Iterable[Any], market: Any, model: Any, time_limit: float) -> Json:
     if isinstance(requests, Mapping | PriceRequest | str):
         raise refusal(("requests",), "must be a list of requests", kind="list_type")
+    if is_table(requests):
+        requests = plain(requests)
     return {"requests": list(requests), "market": market, "model": model, "time_limit": time_limit}
 
 

@@ -19,6 +19,7 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from pricing.errors import RequestError, refusal
 from pricing.schema.limits import MAX_TIME_LIMIT
+from pricing.schema.python_values import plain
 from pricing.schema.result import Failure
 
 T = TypeVar("T")
@@ -86,7 +87,7 @@ class Protocol:
                 progress(line["progress"]["price"], line["progress"]["error"])
 
         limit = request.get("time_limit") if isinstance(request, Mapping) else None
-        limit = getattr(request, "time_limit", limit)
+        limit = plain(getattr(request, "time_limit", limit))
         seconds = min(limit, MAX_TIME_LIMIT) if isinstance(limit, int | float) else 30
         body = yield from self._call(path, _encoded(request), seconds, tell if progress else None)
         return self._read(kind, body)
@@ -108,7 +109,7 @@ class Protocol:
                 if progress:
                     progress(len(results), len(items))
 
-            limit = batch["time_limit"]
+            limit = plain(batch["time_limit"])
             left = max(limit - (time.monotonic() - began), 1e-9) if first else limit
             body = b'{"requests":[%b],%b' % (lot, _encoded(shared | {"time_limit": left})[1:])
             seconds = left if isinstance(left, int | float) else 0
@@ -182,13 +183,9 @@ class Protocol:
 
 def _encoded(value: Any) -> bytes:
     try:
-        return to_json(value, exclude_none=True, fallback=_plain)
-    except PydanticSerializationError as error:
+        return to_json(plain(value), exclude_none=True, fallback=list)
+    except (PydanticSerializationError, ValueError) as error:
         raise refusal((), f"cannot be sent as JSON: {error}", kind="type_error") from None
-
-
-def _plain(value: Any) -> Any:
-    return dict(value) if isinstance(value, Mapping) else value.tolist()
 
 
 def _pause(retry_after: str | None, attempt: int) -> float:

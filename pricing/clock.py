@@ -1,11 +1,15 @@
-"""Dates and schedules as year fractions from the valuation date."""
+"""Dates and schedules as year fractions from the valuation date.
+
+A date without a clock time is a whole number of days away. One with a clock time is counted
+exactly, from the valuation date's clock time, or from the start of that day if it has none.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -39,10 +43,16 @@ class Clock:
         if not isinstance(time, date):
             return time
         today = self._today(loc)
-        years = self._fraction(today, time)
+        span = _span(today, time, loc)
+        years = self._fraction(day_of(today), day_of(time), span)
         if years > MAX_YEARS:
             raise refusal(loc, f"{time} is more than {MAX_YEARS} years away; give an earlier date")
-        return years if time >= today else min(years, -SAME_DATE)
+        return max(years, 0.0) if span >= timedelta(0) else min(years, -SAME_DATE)
+
+    def in_contract(self, time: Time) -> Time:
+        """On the day of an expiry that has a clock time, a date without one means the expiry."""
+        expiry = self.expiry
+        return expiry if isinstance(expiry, datetime) and time == expiry.date() else time
 
     def ascending(self, times: Sequence[Time], loc: Location, *, past: bool = False) -> list[float]:
         """From the valuation date, times that must rise. Under 30/360 two can share a fraction."""
@@ -50,8 +60,12 @@ class Clock:
         years = [convert(time, (*loc, i)) for i, time in enumerate(times)]
         for i in range(1, len(years)):
             before, after = times[i - 1], times[i]
-            dates_rise = isinstance(before, date) and isinstance(after, date) and before < after
-            if years[i] <= years[i - 1] and not dates_rise:
+            days_rise = (
+                isinstance(before, date)
+                and isinstance(after, date)
+                and day_of(before) < day_of(after)
+            )
+            if years[i] < years[i - 1] or (years[i] == years[i - 1] and not days_rise):
                 raise refusal(
                     (*loc, i), f"{after} does not come after {before}; list times in rising order"
                 )
@@ -64,7 +78,8 @@ class Clock:
             years = expiry * (np.arange(1, schedule + 1) / schedule)
         else:
             times = self.listed(schedule, loc)
-            years = np.array(self.ascending(times, loc, past=True), dtype=np.float64)
+            meant = [self.in_contract(time) for time in times]
+            years = np.array(self.ascending(meant, loc, past=True), dtype=np.float64)
             years[np.abs(years - expiry) <= SAME_TIME * expiry] = expiry
             if len(years) and years[-1] > expiry:
                 late = int(np.argmax(years > expiry))
@@ -77,19 +92,24 @@ class Clock:
         """How many of its dates are past."""
         if self.today is None or isinstance(schedule, int | str):
             return 0
-        return sum(isinstance(t, date) and t < self.today for t in self.listed(schedule, loc))
+        return sum(self.signed(self.in_contract(t), loc) < 0 for t in self.listed(schedule, loc))
 
     def listed(self, schedule: tuple[Time, ...] | DateRule, loc: Location) -> tuple[Time, ...]:
+        """A rule's dates have the clock time of its own `end` or `start`, if one has any."""
         if not isinstance(schedule, DateRule):
             return schedule
-        today, end = self._today(loc), schedule.end or self.expiry
+        today, end = day_of(self._today(loc)), schedule.end or self.expiry
         if not isinstance(end, date):
             last = min(today.toordinal() + math.ceil(366 * end) + 3, date.max.toordinal())
             limit, end = end * (1 + SAME_TIME), date.fromordinal(last)
-            while self._fraction(today, end) > limit:
+            while self._fraction(today, end, end - today) > limit:
                 end -= DAY
-        if dates := dates_of(schedule, schedule.start or today, end, loc):
-            return dates
+        start = day_of(schedule.start or today)
+        timed = next((x for x in (schedule.end, schedule.start) if isinstance(x, datetime)), None)
+        if timed and not schedule.start and schedule.every.upper() == "1D" and today > date.min:
+            start -= DAY * (self.signed(datetime.combine(today, timed.timetz()), loc) > 0)
+        if dates := dates_of(schedule, start, day_of(end), loc):
+            return tuple(datetime.combine(day, timed.timetz()) for day in dates) if timed else dates
         raise refusal(loc, f"gives no date up to {end}; give an earlier `start`, or list the dates")
 
     def _today(self, loc: Location) -> date:
@@ -112,14 +132,31 @@ class Clock:
             return years
         return np.where(years > max(self.elapsed * (1 + SAME_TIME), 0), years - self.elapsed, 0.0)
 
-    def _fraction(self, start: date, end: date) -> float:
+    def _fraction(self, start: date, end: date, span: timedelta) -> float:
+        """Gives the years between two days. `span` is the same distance with its clock times."""
         if self.day_count != "30/360":
-            return (end - start).days / (360 if self.day_count == "ACT/360" else 365)
+            return span / DAY / (360 if self.day_count == "ACT/360" else 365)
         # Bond basis: ISDA 2006 Definitions, section 4.16(f).
         first = min(start.day, 30)
         last = min(end.day, 30) if first == 30 else end.day
         months = 12 * (end.year - start.year) + end.month - start.month
-        return (30 * months + last - first) / 360
+        return (30 * months + last - first + (span - (end - start)) / DAY) / 360
+
+
+def day_of(moment: date) -> date:
+    """Drops the clock time, if there is one."""
+    return moment.date() if isinstance(moment, datetime) else moment
+
+
+def _span(today: date, time: date, loc: Location) -> timedelta:
+    if not isinstance(time, datetime):
+        return time - day_of(today)
+    if not isinstance(today, datetime):
+        today = datetime(today.year, today.month, today.day, tzinfo=time.tzinfo)
+    if (time.tzinfo is None) != (today.tzinfo is None):
+        message = f"{time} and the valuation_date {today} need a zone each, or neither; add one"
+        raise refusal(loc, message)
+    return time - today
 
 
 def snapped(times: Array, dates: Array) -> Array:

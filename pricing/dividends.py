@@ -33,7 +33,7 @@ class Dividends:
             if asset is None or asset >= assets:
                 message = f"must say which asset pays it, from 0 to {assets - 1}"
                 raise refusal((*loc, "asset"), message)
-            time = clock.signed(dividend.time, (*loc, "time"))
+            time = clock.signed(clock.in_contract(dividend.time), (*loc, "time"))
             if dividend.amount and time > max(clock.elapsed, 0.0):
                 rows.append((time - clock.elapsed, asset, dividend.amount))
         times, payers, amounts = np.reshape(rows, (-1, 3)).T

@@ -27,6 +27,7 @@ from pricing.models.black_scholes import BlackScholes
 from pricing.models.one_asset import OneAssetModel
 from pricing.schema.methods import Analytic, Auto, Fourier
 from pricing.schema.request import PriceRequest
+from pricing.schema.units import USUAL_RATE, USUAL_VOLATILITY, unit_warnings
 from pricing.solver import Job
 from pricing.together import Prices
 
@@ -67,6 +68,7 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
         and market.underlying == "equity"
         and not (market.dividends or market.quanto or request.greeks)
         and request.device != "gpu"
+        and abs(rate) <= USUAL_RATE >= abs(dividend)
     ):
         return None
     if not isinstance(expiry, float):
@@ -93,7 +95,11 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
             return law, Plain(sign, spot, strike, carry, 0.0, rate, tolerance)
         return None
     volatility = model.volatility
-    if type(volatility) is not float or volatility > 10 or model.correlation is not None:
+    if (
+        type(volatility) is not float
+        or volatility > USUAL_VOLATILITY
+        or model.correlation is not None
+    ):
         return None
     if not (type(method) is Auto or (type(method) is Analytic and not method.nodes)):
         return None
@@ -124,6 +130,8 @@ def price_plain(
     except RequestError:
         return None
     problem, expiry = job.problem, job.problem.contract.expiry
+    if unit_warnings(first.market, first.model):
+        return None
     if job.certain or job.method.name != "fourier" or not isinstance(problem.dynamics, Asset):
         return None
     aims = np.minimum(tolerance, USUAL_AIM * problem.scale)

@@ -20,6 +20,7 @@ from pricing.schema.quotes import (
     VolatilityResults,
 )
 from pricing.schema.result import ErrorEstimate, Failure, Timing
+from pricing.schema.units import unit_warnings
 from pricing.schema.validation import validate_as
 from service.call import Call
 from service.pricer import Pricer
@@ -71,13 +72,15 @@ def implied_volatilities(pricer: Pricer, request: Any, call: Call) -> Volatility
 def calibrate(pricer: Pricer, request: Any, call: Call) -> CalibrationResult:
     valid = validate_as(CalibrationRequest, request)
     found = calibration.calibrate(valid, pricer.router(call, call.deadline(valid.time_limit)))
+    found.warnings.extend(unit_warnings(valid.market, quotes=valid.quotes))
     return CalibrationResult(id=valid.id, timing=call.timing(), **found._asdict())
 
 
 def risk_neutral_density(pricer: Pricer, request: Any, call: Call) -> DensityResult:
     valid = validate_as(DensityRequest, request)
     found = density.density(valid, call.deadline(valid.time_limit))
-    return DensityResult(id=valid.id, timing=call.timing(), **found._asdict())
+    warnings = unit_warnings(valid.market, valid.prior, valid.quotes)
+    return DensityResult(id=valid.id, timing=call.timing(), warnings=warnings, **found._asdict())
 
 
 def _lots(inquiries: dict[int, Inquiry]) -> list[Sequence[int]]:
@@ -88,7 +91,7 @@ def _lots(inquiries: dict[int, Inquiry]) -> list[Sequence[int]]:
 
 
 def _result(inquiry: Inquiry, found: Estimate, times: Timing) -> VolatilityResult:
-    met = found.error <= inquiry.tolerance
+    met, warnings = found.error <= inquiry.tolerance, unit_warnings(inquiry.request.market)
     return VolatilityResult(
         id=inquiry.request.id,
         volatility=found.value,
@@ -99,5 +102,5 @@ def _result(inquiry: Inquiry, found: Estimate, times: Timing) -> VolatilityResul
             tolerance_met=met,
         ),
         timing=times,
-        warnings=[] if met else [missed(inquiry.tolerance, LOOSELY)],
+        warnings=warnings if met else [*warnings, missed(inquiry.tolerance, LOOSELY)],
     )

@@ -10,6 +10,7 @@ from typing import Any
 from pricing.errors import RequestError, refusal
 from pricing.outcome import CONFIDENCE, Outcome
 from pricing.schema.result import Device, ErrorEstimate, Failure, Fault, PriceResult, Timing
+from pricing.schema.units import unit_warnings
 from pricing.solver import Job
 from service.call import BusyError
 
@@ -29,7 +30,8 @@ def price_result(
 ) -> PriceResult:
     """`notices` are the router's."""
     check_finite(outcome.price, outcome.error)
-    warnings, met = [*outcome.warnings, *notices], bool(outcome.error <= job.tolerance)
+    warnings = [*unit_warnings(job.request.market, job.request.model), *outcome.warnings, *notices]
+    met = bool(outcome.error <= job.tolerance)
     if job.certain and job.request.device == "gpu":
         warnings.append("the GPU was not used, as there was nothing to compute")
     if not met:

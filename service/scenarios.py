@@ -13,6 +13,7 @@ from pricing.scenarios import LEEWAY, combinations, price_scenarios
 from pricing.schema.books import Scenario, ScenarioRequest, ScenarioResult, Trade, TradePrices
 from pricing.schema.limits import MAX_SCENARIO_PRICES, MAX_SCENARIOS
 from pricing.schema.result import Failure
+from pricing.schema.units import unit_warnings
 from pricing.schema.validation import validate_as
 from service.call import Call
 from service.pricer import Pricer
@@ -63,7 +64,8 @@ def _trade(pricer: Pricer, book: ScenarioRequest, item: Any, left: int, call: Ca
     for outcome in outcomes:
         check_finite(trade.quantity * outcome.price, trade.quantity * outcome.error)
     shortfalls = [missed(job.tolerance, o.shortfall) for o in outcomes if o.error > job.tolerance]
-    warnings = [warning for outcome in outcomes for warning in outcome.warnings]
+    warnings = unit_warnings(trade.market, trade.model)
+    warnings += [warning for outcome in outcomes for warning in outcome.warnings]
     return TradePrices(
         id=trade.id,
         quantity=trade.quantity,

@@ -44,7 +44,8 @@ class Underlying:
         """The forward, the discount factor and the years."""
         years = self.clock.years(expiry, loc)
         if years < 1e-9:
-            raise refusal(loc, "must be after now, as an expired option has no volatility")
+            message = "leaves no time, so it has no volatility; on the expiry day, give clock times"
+            raise refusal(loc, message)
         if max(self.rate.largest_total(years), self.carry.largest_total(years)) > MAX_LOG_GROWTH:
             raise refusal(("market", "rate"), "is too large; rates are fractions, so 5% is 0.05")
         return (

@@ -57,6 +57,12 @@ class Inquiry:
         priced = PriceRequest(instrument=request.instrument, market=request.market, model=model)
         problem = resolve(priced)
         option, asset, expiry = problem.contract, problem.assets[0], problem.contract.expiry
+        if not expiry:
+            message = (
+                "leaves no time, so the price fixes no volatility; on the expiry day, give the "
+                "expiry and the valuation_date their clock times"
+            )
+            raise refusal(("instrument", "expiry"), message)
         if isinstance(option, European) and not problem.dividends:
             terms = asset.forward(expiry), problem.discount(expiry), expiry
             quote = TimeValue.of(request.price, option.payoff, terms, PRICE, normal=normal)

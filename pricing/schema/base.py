@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, datetime
 from numbers import Integral
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import (
@@ -16,16 +18,35 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    ModelWrapValidatorHandler,
     Tag,
+    ValidationError,
+    model_validator,
 )
 
 from pricing.schema.limits import MAX_AMOUNT, MAX_SCHEDULE, MAX_YEARS
+from pricing.schema.python_values import plain
+
+_NAMED_ZONE = re.compile(r"(.{10,40}?\d) ?\[?([A-Z][A-Za-z_]+/[\w/+-]{2,40}|UTC|GMT)\]?")
 
 
 class Frozen(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+class Request(Frozen):
+    """A whole request. From Python it may hold the values of NumPy, pandas and `decimal`."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_python_values(cls, given: Any, validated: ModelWrapValidatorHandler[Self]) -> Self:
+        """Most requests are plain already, and do not pay for being converted."""
+        try:
+            return validated(given)
+        except ValidationError:
+            return validated(plain(given))
 
 
 # Unions are told apart by the JSON shape of the value, so a fault is reported once, by the branch
@@ -50,14 +71,24 @@ def one_of(description: str) -> Discriminator:
     )
 
 
-def _iso_date(value: Any) -> date:
-    if isinstance(value, date) and not isinstance(value, datetime):
+def _moment(value: Any) -> date:
+    """Reads a date, or a date with a clock time and perhaps a zone."""
+    if isinstance(value, datetime):
+        value = value.isoformat()  # a zone becomes its offset then, as it does in JSON
+    elif isinstance(value, date):
         return value
     try:
-        return date.fromisoformat(value)
-    except (TypeError, ValueError):
+        with suppress(ValueError):
+            return date.fromisoformat(value)
+        if not (named := _NAMED_ZONE.fullmatch(value)):
+            return datetime.fromisoformat(value)
+        moment = datetime.fromisoformat(named[1])
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(named[2]))
+        return datetime.fromisoformat(moment.isoformat())
+    except (TypeError, ValueError, LookupError, OSError):
         raise ValueError(
-            "should be an ISO date such as 2027-06-18 (a year fraction goes without quotes)"
+            "should be an ISO date such as 2027-06-18 or 2027-06-18T16:00-04:00 "
+            "(a year fraction goes without quotes)"
         ) from None
 
 
@@ -74,7 +105,7 @@ Amount: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_A
 NonNegative: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_AMOUNT)]
 Positive: TypeAlias = Annotated[float, Field(strict=True, gt=0, le=MAX_AMOUNT)]
 Years: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_YEARS)]
-Date: TypeAlias = Annotated[date, BeforeValidator(_iso_date)]
+Date: TypeAlias = Annotated[date | datetime, BeforeValidator(_moment)]
 Right: TypeAlias = Literal["call", "put"]
 
 Time: TypeAlias = Annotated[

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SkipValidation
 
 from pricing.models import Model
-from pricing.schema.base import Amount, Date, Frozen, Years
+from pricing.schema.base import Amount, Date, Frozen, Request, Years
 from pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE, MAX_TIME_LIMIT
 from pricing.schema.market import Market
 from pricing.schema.request import GreekName, Id, PriceRequest, TimeLimit
@@ -18,7 +18,7 @@ BATCH_SECONDS = 300.0
 _RUNGS = Field(min_length=1, max_length=MAX_LADDER)
 
 
-class Shared(Frozen):
+class Shared(Request):
     """Items are validated one by one, so that a bad one fails alone."""
 
     market: Market | None = None

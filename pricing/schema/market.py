@@ -82,7 +82,7 @@ class Market(Frozen):
         | None
     ) = None
     valuation_date: Date | None = None
-    """Today. With it, any time may be an ISO date."""
+    """Today, perhaps with a clock time and a zone. With it, any time may be an ISO date."""
     day_count: Literal["ACT/365F", "ACT/360", "30/360"] = "ACT/365F"
 
     @property

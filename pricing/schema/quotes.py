@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SkipValidation
 
 from pricing.instruments.vanilla import Vanilla
 from pricing.models import Model
-from pricing.schema.base import WHOLE, Amount, Frozen, NonNegative, Positive, Right, Time
+from pricing.schema.base import WHOLE, Amount, Frozen, NonNegative, Positive, Request, Right, Time
 from pricing.schema.books import BATCH_SECONDS
 from pricing.schema.limits import MAX_DENSITY_QUOTES, MAX_QUOTES, MAX_VOLATILITY
 from pricing.schema.market import Market
@@ -24,7 +24,7 @@ Convention = Annotated[Literal["black_scholes", "bachelier"], BeforeValidator(_n
 Fitted = Literal["heston", "bates", "merton", "kou", "variance_gamma", "nig", "cgmy"]
 
 
-class VolatilityRequest(Frozen):
+class VolatilityRequest(Request):
     instrument: Vanilla
     market: Market
     price: Amount
@@ -35,7 +35,7 @@ class VolatilityRequest(Frozen):
     id: Id | None = None
 
 
-class VolatilityBatch(Frozen):
+class VolatilityBatch(Request):
     requests: list[SkipValidation[VolatilityRequest]]
     market: Market | None = None
     """For each item that has none of its own."""
@@ -73,7 +73,7 @@ class Quote(StrikeQuote):
     """Of its squared miss in volatility."""
 
 
-class CalibrationRequest(Frozen):
+class CalibrationRequest(Request):
     market: Market
     model: Annotated[Fitted, BeforeValidator(_name)]
     quotes: Annotated[tuple[Quote, ...], Field(min_length=1, max_length=MAX_QUOTES)]
@@ -110,7 +110,7 @@ class CalibrationResult(Frozen):
     version: str = VERSION
 
 
-class DensityRequest(Frozen):
+class DensityRequest(Request):
     market: Market
     expiry: Time
     quotes: Annotated[tuple[StrikeQuote, ...], Field(min_length=1, max_length=MAX_DENSITY_QUOTES)]
@@ -134,4 +134,5 @@ class DensityResult(Frozen):
     misses: list[float]
     """Each quote's price under the density, less the quote."""
     timing: Timing
+    warnings: list[str] = Field(default_factory=list)
     version: str = VERSION

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from pricing.instruments import Instrument
 from pricing.models import Model
-from pricing.schema.base import Flag, Frozen, Positive
+from pricing.schema.base import Flag, Positive, Request
 from pricing.schema.limits import MAX_TIME_LIMIT
 from pricing.schema.market import Market
 from pricing.schema.methods import Auto, NamedMethod
@@ -48,7 +48,7 @@ def _spell_out(method: Any) -> Any:
     return {"type": method} if isinstance(method, str) else method
 
 
-class PriceRequest(Frozen):
+class PriceRequest(Request):
     instrument: Instrument
     market: Market = Market()
     """A short-rate model needs none."""
