@@ -7,7 +7,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -15,7 +15,7 @@ from pathprice import commands
 from pathprice.commands import BAD_INPUT, KEY, NO_SERVICE
 from pathprice.protocol import ServiceError
 from pricing.errors import RequestError
-from pricing.schema.books import BookOptions
+from pricing.schema.books import REPEATED, BookOptions
 from pricing.schema.display import printable
 from pricing.schema.result import VERSION
 from service.settings import PREFIX, Settings
@@ -32,6 +32,7 @@ EXAMPLES = {
 """,
     "book": """
   pathprice book examples/book.csv --output prices.xlsx
+  pathprice book chain.csv --set rate=0.04 --set exercise=american --column "Px=spot"
   pathprice book trades.csv --dates dmy --greeks delta,vega --url http://127.0.0.1:8000
 """,
 }
@@ -72,8 +73,7 @@ def _run(options: argparse.Namespace, settings: Settings) -> int:
     if options.command == "serve":
         from service.server import serve
 
-        serve(settings, options.host, options.port)
-        return 0
+        return serve(settings, options.host, options.port)
     return commands.price(options) if options.command == "price" else commands.book(options)
 
 
@@ -90,9 +90,14 @@ def _parser() -> argparse.ArgumentParser:
     book = _pricing(choices, "book", "price a CSV or XLSX file with one trade a row")
     book.add_argument("-o", "--output", help="a .csv or .xlsx file for the book with its prices")
     for name, field in BookOptions.model_fields.items():
-        words = getattr(getattr(field.annotation, "__args__", [None])[0], "__args__", None)
-        offered = words if field.default is None else None
-        book.add_argument(f"--{name.replace('_', '-')}", choices=offered, help=field.description)
+        kinds = get_args(field.annotation)
+        words = next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), None)
+        book.add_argument(
+            f"--{name.replace('_', '-')}",
+            action="append" if name in REPEATED else "store",
+            choices=words if field.default is None else None,
+            help=field.description,
+        )
     serve = choices.add_parser("serve", help="start the HTTP service and the web page")
     serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
     serve.add_argument("--port", type=_port, default=8000, help="default: %(default)s")

@@ -29,6 +29,8 @@ from service.settings import Settings
 DONE, SOME_FAILED, BAD_INPUT, NO_SERVICE, TOLERANCE_MISSED = range(5)
 KEY = "PATHPRICE_API_KEY"
 QUIET_SECONDS = 0.7  # before a progress bar shows
+MOST_SAID = 10  # problems, and as many warnings, when the rows go to a file
+NAMING = ("id", "type", "right", "strike", "expiry")
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 _BAR: dict[str, Any] = {"delay": QUIET_SECONDS, "leave": False, "disable": None}
 
@@ -62,9 +64,10 @@ def book(options: Namespace) -> int:
     asked = {name: given[name] for name in BookOptions.model_fields if given[name] is not None}
     reading = validate_as(BookOptions, asked)
     kind = _kind_of(output, options) if output else ""
-    trades = Book(_read(options.file), reading, 2**20 if options.url else Settings().max_batch)
-    if trades.unread:
-        _say(f"Kept, but not read: {', '.join(trades.unread)}")
+    most_rows = 2**20 if options.url else Settings().max_batch
+    trades = Book(_read(options.file), reading, most_rows, Path(options.file).name)
+    for line in tables.reading(trades.reading.described()):
+        _say(line)
     report = Report(trades, _priced(options, trades.requests, time_limit=reading.time_limit))
     lines = [
         {"row": trade.row, **_names(trades, trade.cells), **figures}
@@ -72,14 +75,18 @@ def book(options: Namespace) -> int:
     ]
     if output:
         output.write_bytes(report.file(kind))
-        for problem in [line["problem"] for line in lines if "problem" in line][:10]:
-            _say(problem)
+        for name in ("problem", "warnings"):
+            for sentence in [line[name] for line in lines if _tells(line, name)][:MOST_SAID]:
+                _say(sentence)
     elif reading.format:
         sys.stdout.buffer.write(report.file(reading.format))
     else:
-        names = ("row", "id", "type", "price", "error", *GREEKS, "position_value")
+        names = ("row", *NAMING, "price", "error", *GREEKS, "position_value")
         _print(options, lines, tables.table(lines, names))
-    _say(f"{report.priced:,} priced, {report.failed:,} failed" + f"; wrote {output}" * bool(output))
+    counts = [f"{report.priced:,} priced", f"{report.failed:,} failed"]
+    if warned := sum(_tells(line, "warnings") for line in lines):
+        counts.append(f"{warned:,} with warnings")
+    _say(", ".join(counts) + f"; wrote {output}" * bool(output))
     return _status(lines)
 
 
@@ -95,9 +102,20 @@ def _kind_of(output: Path, options: Namespace) -> str:
     return str(kind)
 
 
+def _tells(line: Mapping[str, Any], name: str) -> bool:
+    """A row that is no trade has a warning too, but one that is not worth repeating."""
+    return bool(line.get(name)) and ("price" in line or "problem" in line)
+
+
 def _names(trades: Book, cells: list[Any]) -> dict[str, str]:
-    columns = {name: trades.columns.get(name) for name in ("id", "type")}
-    return {name: shown(cells[column.place]).strip() for name, column in columns.items() if column}
+    """Gives the cells by which a person knows the row. Without an id, those are its terms."""
+    names = NAMING[:2] if trades.reading.first("id") else NAMING
+    columns = {name: trades.reading.first(name) for name in names}
+    return {
+        name: shown(cells[column.place]).strip()
+        for name, column in columns.items()
+        if column and column.place is not None
+    }
 
 
 def _priced(options: Namespace, requests: list[Any], **shared: Any) -> list[PriceResult | Failure]:

@@ -36,6 +36,31 @@ def table(lines: Sequence[Mapping[str, Any]], names: Sequence[str]) -> str:
     return "\n".join(line.rstrip() for line in text)
 
 
+def reading(entries: Sequence[Mapping[str, str]]) -> list[str]:
+    """Says in a few lines how a book's columns were read."""
+    lines: dict[str, list[str]] = {}
+    for entry in entries:
+        name = f'"{entry["title"]}"' if entry.get("title") else f"column {entry.get('column')}"
+        if "value" in entry:
+            start, text = (
+                f"For all rows, from {entry['by']}",
+                f"{entry['read_as']} {entry['value']}",
+            )
+        elif "read_as" in entry:
+            same = entry["title"] == entry["read_as"]
+            start, text = (
+                f"Read by {entry['by']}",
+                name if same else f"{name} as {entry['read_as']}",
+            )
+        else:
+            start, text = (
+                "NOT READ, and may matter" if "warning" in entry else "Kept, but not read",
+                name,
+            )
+        lines.setdefault(start, []).append(text)
+    return [f"{start}: {', '.join(texts)}" for start, texts in lines.items()]
+
+
 def _shown(line: Mapping[str, Any], name: str) -> str:
     value = line.get(name)
     if isinstance(value, list):

@@ -24,6 +24,7 @@ from pricing.schema.result import VERSION, Failure, Fault
 from service import openapi
 from service.access import Keys
 from service.books import route as books
+from service.books import ticket
 from service.capabilities import capabilities
 from service.front import Front
 from service.node import Node
@@ -65,6 +66,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for route in ROUTES:
         _add(app, route.path, partial(node.serve, route), openapi.description_of(route))
     _add(app, books.PATH, node.serve_book, openapi.description_of_book())
+    _add(app, ticket.PATH, node.serve_ticket, {"include_in_schema": False})  # for the page alone
 
     @app.get("/v1/capabilities", responses=openapi.UNAUTHORIZED)
     async def list_capabilities() -> dict[str, Any]:

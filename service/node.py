@@ -14,6 +14,7 @@ from pricing.schema.result import PriceResult
 from pricing.schema.validation import validate
 from service.bodies import Bodies, parse
 from service.books import route as books
+from service.books.ticket import read_ticket
 from service.call import Call
 from service.exchange import NDJSON, Exchange
 from service.front import Visit
@@ -67,9 +68,16 @@ class Node:
         headers, options = scope["visit"].headers, books.options_of(scope["query_string"])
         body = await self.bodies.read(receive, headers.get(b"content-length", b""))
         try:
-            data = books.file_in(body, headers.get(b"content-type", b""))
-            work = partial(books.price_book, self.pricer, self.metrics, data, options)
+            data, name = books.file_in(body, headers.get(b"content-type", b""))
+            work = partial(books.price_book, self.pricer, self.metrics, data, name, options)
             await self.schedule(work, scope, receive, send)
+        finally:
+            self.bodies.release(body)
+
+    async def serve_ticket(self, scope: Scope, receive: Receive, send: Send) -> None:
+        body = await self.bodies.read(receive, scope["visit"].headers.get(b"content-length", b""))
+        try:
+            await self.schedule(lambda call: read_ticket(parse(body)), scope, receive, send)
         finally:
             self.bodies.release(body)
 

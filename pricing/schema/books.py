@@ -15,6 +15,7 @@ from pricing.schema.request import GreekName, Id, PriceRequest, TimeLimit
 from pricing.schema.result import VERSION, Failure, Timing
 
 BATCH_SECONDS = 300.0
+REPEATED = ("column", "set")  # the options of a book that may be given several times
 _RUNGS = Field(min_length=1, max_length=MAX_LADDER)
 
 
@@ -45,6 +46,19 @@ def _names(given: Any) -> Any:
     return [] if given in ("", "none") else [name.strip() for name in given.lower().split(",")]
 
 
+def _lines(given: Any) -> Any:
+    texts = [given] if isinstance(given, str) else given
+    if not (isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)):
+        return given
+    lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
+    if wrong := [line for line in lines if "=" not in line.strip("=")]:
+        raise ValueError(f"should be two parts with = between them, unlike {wrong[0][:40]!r}")
+    return lines
+
+
+_Pairs = Annotated[tuple[str, ...], BeforeValidator(_lines), Field(max_length=256)]
+
+
 class BookOptions(Frozen):
     """From a URL's query or the command line, so each may be text."""
 
@@ -54,6 +68,11 @@ class BookOptions(Frozen):
     """Names with commas between them, or none."""
     valuation_date: Date | None = None
     """For the rows that have none."""
+    column: _Pairs = ()
+    """TITLE=FIELD reads a column as a field, as in "Px=spot", "Term=expiry (days)" or
+    "Beta=ignore". It may be repeated."""
+    set: _Pairs = ()
+    """FIELD=VALUE gives a field's value for all rows, as in "rate=0.04". It may be repeated."""
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read 03/04/27, if the file does not settle it."""
     decimal: Literal["point", "comma"] | None = None
@@ -64,8 +83,22 @@ class BookOptions(Frozen):
     """Of a CSV file that is not in Unicode, CP949 or Windows-1252."""
     format: Literal["csv", "xlsx"] | None = None
     """Of the output; the input's by default."""
+    separators: Literal["standard", "input"] | None = None
+    """Of a CSV output: commas and decimal points by default, or those of the input."""
     time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT)] = MAX_TIME_LIMIT
     """Seconds for the whole book."""
+
+    @property
+    def mapped(self) -> dict[str, str]:
+        """The `column` option, by title."""
+        parts = (pair.rpartition("=") for pair in self.column)
+        return {title.strip(): field.strip() for title, _, field in parts}
+
+    @property
+    def given(self) -> dict[str, str]:
+        """The `set` option, by field."""
+        parts = (pair.partition("=") for pair in self.set)
+        return {field.strip(): value.strip() for field, _, value in parts}
 
 
 class Trade(PriceRequest):

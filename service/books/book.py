@@ -1,32 +1,32 @@
-"""A file as a book of trades, each with its request or its problems."""
+"""Reads a file as a book of trades, each with its request or its problems."""
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
+from datetime import date
+from functools import lru_cache
 from typing import Any
 
+from pricing.clock import day_of
 from pricing.schema.books import BookOptions
 from pricing.schema.result import Fault
-from service.books.cells import WORDS, Cells, tidied
-from service.books.columns import (
-    MODELS,
-    UNCLEAR,
-    Column,
-    columns_of,
-    squeezed,
-)
+from service.books import cautions
+from service.books.cells import Cells, OfSpot, is_quoted
+from service.books.chains import unfolded
+from service.books.columns import SYMBOL, Column, Reading
 from service.books.delimited import read_csv
-from service.books.rows import FieldError, request_of, units_of
-from service.books.table import CellError, Table, file_fault, letters, shown
+from service.books.fields import ALSO_FIGURES, MODELS
+from service.books.phrases import SHARE
+from service.books.rows import FieldError, request_of, share_price, units_of
+from service.books.table import CellError, Table, file_fault, shown
+from service.books.totals import are_trades
+from service.books.vocabulary import Rank, squeezed
 from service.books.workbook import read_xlsx
 
 FIRST_ADDED, LAST_ADDED = "price", "problem"
-ALSO_GREEKS = ("delta", "theta", "rho")  # on a row whose model has none, the user's own figures
-_TOTAL = re.compile(r"(grand|sub)?totals?|summe?|합계|소계")
+OF_A_SHARE = ("spot", "quantity", "side", "multiplier")
 _IN_NOTES = {"barrier": "barriers", "coupon": "coupons", "monitoring": "knock_in_monitoring"}
 
 
@@ -34,43 +34,55 @@ _IN_NOTES = {"barrier": "barriers", "coupon": "coupons", "monitoring": "knock_in
 class Trade:
     row: int
     cells: list[Any]
+    index: int
+    """Its place among the table's rows."""
     request: dict[str, Any] | None = None
-    """None if the row is no trade, or has a problem."""
+    """None if the row is no option, or has a problem."""
+    share_price: float | None = None
+    """Of a holding of the underlying itself."""
     units: float = 1.0
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Book:
-    def __init__(self, data: bytes, options: BookOptions, most_rows: int) -> None:
+    def __init__(
+        self, data: bytes, options: BookOptions, most_rows: int, file_name: str = ""
+    ) -> None:
         table = _table(data, options, most_rows)
-        lengths = Counter(len(cells) for _, cells in table.rows)
-        usual = max(len(table.header), *(length for length, _ in lengths.most_common(1)), 0)
-        shifted = {n for n, cells in table.rows if len(cells) > usual and table.kind == "csv"}
-        self.table = table = _squared(table)
-        self.options, columns = options, columns_of(table.header)
-        self.columns = {c.field: c for c in columns if not self._holds_names(c)}
-        self._cells = Cells(table, [*self.columns.values()], options)
-        self.trades = [Trade(*row) for row in table.rows]
-        for trade in self.trades:
+        shifted = _shifted_rows(table)
+        self.table = table = unfolded(_squared(table))
+        if len(table.rows) > most_rows:
+            raise file_fault(f"it has over {most_rows} trades; split it", 413)
+        self.options, self.reading = options, Reading(table, options, file_name)
+        self.trades = [Trade(*row, index) for index, row in enumerate(table.rows)]
+        verdicts = list(are_trades(self.reading))
+        sound = [
+            row
+            for row, is_a_trade in zip(table.rows, verdicts, strict=True)
+            if is_a_trade and row[0] not in shifted
+        ]
+        self.cells = Cells(replace(table, rows=sound), self.reading.columns, options)
+        self._terms = lru_cache(maxsize=2**16, typed=True)(self.cells.terms)
+        self._columns = sorted(self.reading.columns, key=lambda column: column.field != "model")
+        heading = ""
+        for trade, is_a_trade in zip(self.trades, verdicts, strict=True):
             if trade.row in shifted:
                 message = "has more cells than the header; put quotes round any that holds a"
                 trade.problems.append(f"row {trade.row} {message} {table.delimiter!r}")
+            elif is_a_trade:
+                self._fill(trade, heading)
             else:
-                self._fill(trade)
-        if not any(trade.request or trade.problems for trade in self.trades):
+                heading = " ".join(filter(None, map(shown, trade.cells)))
+        if not (shifted or any(verdicts)):
             raise file_fault("there are no trades under its header; add one a row")
 
     @property
     def requests(self) -> list[dict[str, Any]]:
         return [trade.request for trade in self.trades if trade.request]
 
-    @property
-    def unread(self) -> list[str]:
-        read = {column.place for column in self.columns.values()}
-        return [name for place, name in enumerate(self.table.header) if name and place not in read]
-
     def explain(self, trade: Trade, faults: Iterable[Fault]) -> str:
-        """The service's faults, by their cells."""
+        """Says the service's faults by their cells."""
         said = []
         for fault in faults:
             names = [part for part in fault.loc if isinstance(part, str)] or ["request"]
@@ -78,75 +90,131 @@ class Book:
                 names[1] = _IN_NOTES.get(names[2], names[1])
             name = "model" if names[:2] == ["model", "type"] else names[:2][-1]
             message = "is required" if fault.msg == "Field required" else fault.msg
+            if fault.type == "missing" and not self.reading.first(name):
+                message += f"; add a column, or give the option set {name}=..."
             said.append(self._about(trade, name, message))
         return "; ".join(said)
 
-    def _about(self, trade: Trade, name: str, message: str) -> str:
-        if not (column := self.columns.get(name)):
-            return f"row {trade.row}, {name}: {message}"
-        text = shown(trade.cells[column.place]).strip()[:40]
-        holding = f' "{text}"' if text else ""
-        return f"{letters(column.place)}{trade.row} ({column.title}){holding}: {message}"
+    def _about(self, trade: Trade, source: str | Column, message: str) -> str:
+        column = self.reading.first(source) if isinstance(source, str) else source
+        if not column:
+            return f"row {trade.row}, {source}: {message}"
+        if column.place is None:
+            return f'{column.title} "{shown(column.constant)[:40]}", given for all rows: {message}'
+        return f"{self._address(trade, column.place)}: {message}"
 
-    def _holds_names(self, column: Column) -> bool:
-        """`underlying` is more often a ticker than the kind of one."""
-        if column.field != "underlying":
-            return False
-        words = {squeezed(shown(cells[column.place]))[:20] for _, cells in self.table.rows}
-        return not any(get_close_matches(word, WORDS["underlying"], 1, 0.8) for word in words)
+    def _address(self, trade: Trade, place: int) -> str:
+        text = shown(trade.cells[place]).strip()[:40]
+        cell = f"{self.table.letters(place, trade.index)}{trade.row} ({self.table.header[place]})"
+        return f'{cell} "{text}"' if text else cell
 
-    def _fill(self, trade: Trade) -> None:
-        given = {
-            name: cell
-            for name, column in self.columns.items()
-            if (cell := tidied(trade.cells[column.place])) is not None
-        }
-        if self._is_no_trade(trade, given):
+    def _fill(self, trade: Trade, heading: str) -> None:
+        values, sources, faults = self._values(trade)
+        is_a_share = values.pop(SHARE, False) and not ("right" in values or values.get("strike"))
+        trade.problems = [
+            self._about(trade, column, fault)
+            for column, fault in faults
+            if not is_a_share or column.field in OF_A_SHARE
+        ]
+        if trade.problems:
             return
-        values: dict[str, Any] = {}
-        yields = self.columns.get("dividend_yield")
-        if yields and "dividend_yield" not in given and squeezed(shown(trade.cells[yields.place])):
-            trade.problems.append(self._about(trade, yields.field, "is missing; write 0 for none"))
-        for name in sorted(given, key=lambda name: name != "model"):
-            model = values.get("model", "black_scholes")
-            try:
-                if name in UNCLEAR:
-                    raise CellError(f"is not clear; {UNCLEAR[name]}")
-                if name != "id" and (name not in ALSO_GREEKS or name in MODELS[model]):
-                    amount = name == "volatility" and model == "bachelier"
-                    values[name] = self._cells.read(given[name], self.columns[name], amount=amount)
-            except CellError as error:
-                trade.problems.append(self._about(trade, name, str(error)))
+        if is_a_share and "multiplier" in values and sources["multiplier"].place is None:
+            del values["multiplier"]  # one for all rows is that of the options
+        trade.warnings += [
+            f"{self._address(trade, place)} {caution}"
+            for place, caution in cautions.of_unread(self.reading.unread, trade.cells, values)
+        ]
+        if not is_a_share:
+            trade.warnings += cautions.of_values(values, sources, self.cells, heading)
+        required = [name for name in ("quantity", "side") if self.reading.first(name)]
         try:
-            if not trade.problems:
-                trade.units = units_of(values, "quantity" in self.columns, "side" in self.columns)
-                trade.request = request_of(values, self.options)
+            trade.units = units_of(values, required)
+            if is_a_share:
+                trade.share_price = share_price(values)
+            else:
+                trade.request = request_of(values, self.options.greeks)
         except FieldError as error:
-            trade.problems.append(self._about(trade, *error.args))
+            name, message = error.args
+            trade.problems.append(self._about(trade, sources.get(name, name), message))
 
-    def _is_no_trade(self, trade: Trade, given: dict[str, Any]) -> bool:
-        """A heading, a footnote, a row of units, a total, or the header again."""
-        if sum(cell == self.columns[name].title for name, cell in given.items()) > 2:
-            return True
-        if any(squeezed(shown(given.get(name))) in WORDS[name] for name in ("type", "right")):
-            return False
-        texts = [shown(cell) for cell in map(tidied, trade.cells) if cell is not None]
-        if any(_TOTAL.fullmatch(squeezed(text)) for text in texts[:2]):
-            return True
-        remark = len(texts) == 1 and " " in texts[0]
-        return remark or not any(sign.isdigit() for text in texts for sign in text)
+    def _values(
+        self, trade: Trade
+    ) -> tuple[dict[str, Any], dict[str, Column], list[tuple[Column, str]]]:
+        """Gives the row's values by field, the column that gave each, and the cells' faults."""
+        values: dict[str, Any] = {}
+        sources: dict[str, Column] = {}
+        faults = []
+        for column in self._columns:
+            name, model = column.field, values.get("model", "black_scholes")
+            if name == "id" or (name in ALSO_FIGURES and name not in MODELS[model]):
+                continue
+            try:
+                if (cell := column.cell(trade.cells)) is None:
+                    _check_blank(column, trade.cells, values)
+                    continue
+                amount = name == "volatility" and model == "bachelier"
+                terms = self._terms(cell, column, amount=amount)
+                for term, value in terms.items():
+                    first = sources.setdefault(term, column)
+                    if not _agree(values.setdefault(term, value), value):
+                        self._contradict(trade, column, first, term)
+            except CellError as error:
+                if column.rank == Rank.VALUES or (name in values and column.rank > Rank.USUAL_NAME):
+                    trade.warnings.append(
+                        self._about(trade, column, f"was not used, as it {error}")
+                    )
+                else:
+                    faults.append((column, str(error)))
+        return values, sources, faults
+
+    def _contradict(self, trade: Trade, column: Column, first: Column, term: str) -> None:
+        """A column that is less surely the field's gives way, with a warning."""
+        if first.rank == Rank.OPTION or first.place is None or column.rank >= Rank.DEFAULT:
+            return
+        if column.field == SYMBOL and first.rank == Rank.LAST_RESORT:
+            return
+        said = f"contradicts the {term} in {self._address(trade, first.place)}"
+        if column.rank <= Rank.USUAL_NAME or column.rank == first.rank:
+            raise CellError(f"{said}; mend one, or ignore a column with the `column` option")
+        trade.warnings.append(self._about(trade, column, f"{said}, which was used"))
+
+
+def _check_blank(column: Column, row: list[Any], values: dict[str, Any]) -> None:
+    if column.place is None or column.field in values:
+        return
+    if column.field == "dividend_yield" and squeezed(shown(row[column.place])):
+        raise CellError("is missing; write 0 for none")
+    lognormal = "volatility" in MODELS[values.get("model", "black_scholes")]
+    if column.field == "volatility" and lognormal and is_quoted(column):
+        raise CellError("has no usable volatility")
+
+
+def _agree(one: Any, other: Any) -> bool:
+    """A date cannot be held against years, nor an amount against a share of the spot."""
+    if isinstance(one, date) and isinstance(other, date):
+        return day_of(one) == day_of(other)
+    if isinstance(one, float) and isinstance(other, float):
+        return type(one) is not type(other) or abs(one - other) <= 1e-9 * abs(one)
+    return one == other or isinstance(one, date | OfSpot) or isinstance(other, date | OfSpot)
 
 
 def _table(data: bytes, options: BookOptions, most_rows: int) -> Table:
     if data.startswith(b"PK\3\4"):
-        return read_xlsx(data, options.sheet, most_rows)
+        return read_xlsx(data, options, most_rows)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise file_fault("it is an old or a locked workbook; save it as XLSX with no password")
-    return read_csv(data, options.encoding, most_rows)
+    return read_csv(data, options, most_rows)
+
+
+def _shifted_rows(table: Table) -> set[int]:
+    """Finds the rows in which a stray delimiter has moved the cells along."""
+    lengths = Counter(len(cells) for _, cells in table.rows)
+    usual = max(len(table.header), *(length for length, _ in lengths.most_common(1)), 0)
+    return {number for number, cells in table.rows if len(cells) > usual and table.kind == "csv"}
 
 
 def _squared(table: Table) -> Table:
-    """With rows of one length, and without the results of an earlier run."""
+    """Gives all rows one length, and drops the results of an earlier run."""
     width = len(table.header)
     for _, cells in table.rows:
         used = (i + 1 for i in range(width, len(cells)) if shown(cells[i]).strip())

@@ -1,90 +1,86 @@
-"""A cell as the value of a field. Other cells settle what they can; nothing is guessed."""
+"""Reads a cell as the value of a field. Other cells settle what they can; nothing is guessed."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
 from pricing.schema.books import BookOptions
 from service.books import dates, numbers
-from service.books.columns import INSTRUMENTS, MARKET, MODELS, TERMS, Column, squeezed
+from service.books.columns import SYMBOL, Column
+from service.books.fields import AMOUNTS, DESCRIPTORS, FRACTIONS, LEVELS, LISTS, SCHEDULES, TIMES
+from service.books.phrases import phrase_terms, symbol_terms
 from service.books.table import CellError, Percent, Table, shown
+from service.books.vocabulary import UNITS, WORDS, Rank, squeezed, tokens
 
-# The largest size that needs no percent sign. Past it, 20 could be 20% or 2000%.
-FRACTIONS = {"volatility": 2, "sigma": 2, "r0": 0.3, "barriers": 2, "knock_in": 2}
-FRACTIONS |= {"rate": 0.3, "dividend_yield": 0.3, "foreign_rate": 0.3}
-FRACTIONS |= {"coupons": 1, "maturity_coupon": 1}
-TIMES = {"expiry", "maturity", "valuation_date"}
-SCHEDULES = {"monitoring", "fixings", "exercise_times", "observations", "knock_in_monitoring"}
-LISTS = {"past_fixings", "weights", "barriers", "coupons"}
-AMOUNTS = {"spot", "strike", "lower", "upper", "rebate", "cash", "notional", "face", "quantity"}
-AMOUNTS |= {"initial_levels", "past_fixings", "running_min", "running_max", "running_average"}
 SERIALS = range(36_526, 109_575)  # Excel's numbers for the days of 2000 to 2199
+UNIX_SECONDS = range(946_684_800, 7_258_118_400)  # the same years
 LONGEST_BARE_YEARS = 50
-BLANKS = {"", "-", "--", "—", "–", "n/a", "na", "nan", "none", "null", "\\n"}
+PER_UNIT = {"percent": 100, "bp": 10_000}
+PER_YEAR = {"months": 12, "years": 1}
+DAYS_IN = {"days": 1, "weeks": 7}
+WATCHED = {"continuous": "continuous", "american": "continuous", "european": 1, "atexpiry": 1}
+# Yahoo's search halves its way down to 1e-5 when a quote fixes no volatility, and reports that.
+NO_VOLATILITY, STAND_INS = 1e-4, [1e-5 + (1 - 1e-5) / 2**k for k in range(1, 14)]
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d]+)")
 
 
-def _words(*names: str, **aliases: str) -> dict[str, Any]:
-    spelled = {alias: name for name, some in aliases.items() for alias in (name, *some.split())}
-    return {squeezed(word): name for word, name in ({n: n for n in names} | spelled).items()}
+class OfSpot(float):
+    """A level that was given as a share of the spot."""
 
 
-WORDS = {name: _words(*form["enum"]) for name, form in (TERMS | MARKET).items() if "enum" in form}
-WORDS |= {
-    "right": _words(call="c calls 콜", put="p puts 풋"),
-    "exercise": _words(european="e eu euro", american="a am amer", bermudan="b berm"),
-    "knock": _words(**{"in": "ki knockin", "out": "ko knockout"}),
-    "underlying": _words(equity="stock index", fx="currency", future="futures"),
-    "day_count": _words("ACT/360", "30/360", **{"ACT/365F": "act365 actual365"}),
-    "side": _words(buy="b bought long l 매수", sell="s sold short 매도"),
-    "model": _words(*MODELS, black_scholes="bs bsm", variance_gamma="vg"),
-    "convention": _words("distribution", "pde"),
-    "device": _words("auto", "cpu", "gpu"),
-}
-WORDS["type"] = _words(*INSTRUMENTS, "european", "american", "bermudan", autocallable="els note")
-WORDS["type"] |= WORDS["right"] | {"binary": "digital"}
-WORDS["touched"] = WORDS["knocked_in"] = {
-    **dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai"), True),
-    **dict.fromkeys(("false", "no", "n", "f", "0", "falsch", "faux"), False),
-}
+class Days(float):
+    """A time in calendar days, which the row's day count turns into years."""
 
 
-def tidied(cell: Any) -> Any:
-    """None if blank. Text loses what spreadsheets put round it."""
-    if not isinstance(cell, str):
-        return cell
-    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u200b", "")
-    text = text.strip()
-    if text.startswith(("'", '="')):
-        text = text.strip("'=\" ")
-    return None if text.lower() in BLANKS else text
+class BareNumber(NamedTuple):
+    """The largest number without a unit in a column, and where it stands."""
 
-
-def _entries(text: str) -> list[str]:
-    return [entry.strip() for entry in re.split("[|;]", text)]
+    size: float
+    cell: str
 
 
 class Cells:
     def __init__(self, table: Table, columns: Sequence[Column], options: BookOptions) -> None:
+        """The table holds only the rows that are trades, as no other row is evidence."""
         self.table, self.columns, self.options = table, columns, options
-        self._in_percent: dict[Column, bool] = {}
+        self._largest: dict[Column, BareNumber] = {}
+        self._timed: dict[Column, bool] = {}
 
-    def read(self, cell: Any, column: Column, *, amount: bool = False) -> Any:
-        """A tidied cell that is not blank. `amount` overrules the column's being a fraction."""
-        field, is_text = column.field, isinstance(cell, str)
-        if is_text and cell.startswith("#"):
+    def terms(self, cell: Any, column: Column, *, amount: bool = False) -> dict[str, Any]:
+        """Gives the fields in a cell that is not blank. `amount` means that it is no fraction."""
+        field, text = column.field, shown(cell)
+        if isinstance(cell, str) and cell.startswith("#"):
             raise CellError("is a formula's error; mend it, or let Excel calculate, and save again")
+        if _is_an_option(column) and self.mark == "," and not self.options.decimal:
+            with_either_mark = set(numbers.readings(text).values())
+            if len(with_either_mark) > 1:
+                raise CellError("could be read with either decimal mark; give the `decimal` option")
+        if field == SYMBOL:
+            return symbol_terms(text) or {}
+        if field in DESCRIPTORS:
+            terms = phrase_terms(text.removesuffix(".0"), field)
+            if terms is None or (field == "knock" and "exercise" in terms):
+                raise _none_of(field)
+            return terms
+        if field == "dividend":
+            return self._dividend_terms(cell, column)
+        value = self._value(cell, column, amount)
+        if field == "volatility" and _is_a_stand_in(value, column):
+            raise CellError("is no usable volatility, but the mark of a quote that has none")
+        return {field: value}
+
+    def _value(self, cell: Any, column: Column, amount: bool) -> Any:
+        field, is_text = column.field, isinstance(cell, str)
         if field in WORDS:
             if (word := WORDS[field].get(squeezed(shown(cell)))) is None:
-                names = ", ".join(map(str, dict.fromkeys(WORDS[field].values())))
-                raise CellError(f"should be one of {names}")
+                raise _none_of(field)
             return word
         if is_text and cell.startswith(("{", "[")):
             try:
@@ -93,88 +89,162 @@ class Cells:
                 raise CellError(f"is not valid JSON ({error}); or list values as 1|2|3") from None
         if field == "method":
             return re.sub(r"[\s-]+", "_", shown(cell).lower())
-        entries = _entries(cell) if is_text and ("|" in cell or ";" in cell) else [cell]
+        entries = _entries(cell)
         if field in SCHEDULES:
-            return self._schedule(entries)
+            return self._schedule(entries, column)
         if field == "dividends":
-            return [self._dividend(shown(entry)) for entry in entries]
+            return [self._dividend(shown(entry), column) for entry in entries]
         if field in TIMES:
-            return self._time(cell)
+            return self.time(cell, column)
         values = [self._quantity(entry, column, amount or field in AMOUNTS) for entry in entries]
         return values if len(values) > 1 or field in LISTS else values[0]
 
-    def _number(self, cell: Any) -> numbers.Number:
+    def number(self, cell: Any) -> numbers.Number:
         if isinstance(cell, str):
             if cell.isascii() and cell.isdigit() and len(cell) < 20:
                 return numbers.Number(float(cell), False)
-            return numbers.number(cell, self._mark)
+            return numbers.number(cell, self.mark)
         if isinstance(cell, bool) or not isinstance(cell, int | float):
             raise CellError("is not a number; the spreadsheet may have turned one into a date")
         return numbers.Number(float(cell), isinstance(cell, Percent))
 
     def _quantity(self, cell: Any, column: Column, amount: bool) -> float:
-        value, percent = self._number(cell)
-        if amount:
-            if percent or column.in_percent:
-                raise CellError("is a percentage, and should be an amount")
-        elif column.in_percent and not percent:
-            return float(f"{value / 100:.15g}")
-        elif value and not percent and self._could_be_percent(value, column):
-            raise CellError(
-                f"could be {value:g}% or {100 * value:g}%; add a percent sign to it, "
-                "or (%) to the column's name"
-            )
+        digits, unit = _unit_split(cell, PER_UNIT)
+        value, percent = self.number(digits)
+        if not percent and (per_unit := PER_UNIT.get(unit or column.unit)):
+            value, percent = float(f"{value / per_unit:.15g}"), True
+        if column.field in LEVELS:
+            return OfSpot(value) if percent else value
+        if amount and percent:
+            raise CellError("is a percentage, and should be an amount")
+        if amount or percent or column.unit == "fraction" or column.field not in FRACTIONS:
+            return value
+        if (largest := self.largest(column)).size > FRACTIONS[column.field]:
+            either = f"could be {value:g}% or {100 * value:g}%" if value else "has no sure unit"
+            because = "" if abs(value) == largest.size else f", as the column holds {largest.cell}"
+            raise CellError(f"{either}{because}; {_how_to_say(column, value, '%', 'fraction')}")
         return value
 
-    def _time(self, cell: Any) -> date | float:
-        if isinstance(cell, date):
-            return cell.date() if isinstance(cell, datetime) else cell
-        if isinstance(cell, str) and not re.fullmatch(r"\d{1,7}(\.\d+)?", cell):
-            if day := dates.day(cell, self._orders):
-                return day
-            if tenor := re.fullmatch(r"(.+?) ?(y|yrs?|years?|m|months?)", cell.lower()):
-                return self._number(tenor[1]).value / (12 if tenor[2][0] == "m" else 1)
-            if not numbers.readings(cell):
-                raise CellError("should be a date such as 2027-06-18, years, or a tenor such as 6M")
-        years = self._number(cell).value
-        if int(years) in SERIALS:
-            return self.table.epoch + timedelta(int(years))
-        if years > LONGEST_BARE_YEARS:
-            if years.is_integer() and (day := dates.day(f"{years:.0f}", self._orders)):
-                return day
-            raise CellError(f"would be years; write {years:g}Y if that is meant, or give a date")
-        return years
+    def time(self, cell: Any, column: Column) -> date | float:
+        digits, unit = _unit_split(cell, PER_YEAR | DAYS_IN)
+        if not (unit and numbers.readings(digits)):
+            if moment := self.moment(cell, column):
+                return moment
+            digits, unit = cell, column.unit
+        if isinstance(digits, str) and not numbers.readings(digits):
+            raise CellError(
+                "should be a date such as 2027-06-18 or 2027-06-18 16:00 -04:00, years, "
+                "or a tenor such as 6M"
+            )
+        count = self.number(digits).value
+        if unit in DAYS_IN:
+            return Days(count * DAYS_IN[unit])
+        largest = self.largest(column) if column.field in TIMES else BareNumber(count, "")
+        if not unit and largest.size > LONGEST_BARE_YEARS:
+            because = "" if count == largest.size else f", but the column holds {largest.cell}"
+            raise CellError(
+                f"would be years{because}; {_how_to_say(column, count, 'days', 'years')}"
+            )
+        return count / PER_YEAR.get(unit, 1)
 
-    def _schedule(self, entries: list[Any]) -> Any:
+    def moment(self, cell: Any, column: Column) -> date | None:
+        """Gives None if the cell holds no date."""
+        found = self._date_and_clock(cell, column)
+        return found and self._without_midnight(found, column)
+
+    def _date_and_clock(self, cell: Any, column: Column) -> date | None:
+        if isinstance(cell, date):
+            return cell
+        if isinstance(cell, str) and not re.fullmatch(r"\d{1,16}([.,]\d+)?", cell):
+            day = dates.day(cell, self._orders)
+            if day or not numbers.readings(cell):
+                return day
+        number = self.number(cell).value
+        if int(number) in SERIALS and not column.unit:
+            start = datetime.combine(self.table.epoch, time())
+            return start + timedelta(seconds=round(number * 86_400))
+        for per_second in (1, 1000):
+            if int(number / per_second) in UNIX_SECONDS:
+                return datetime.fromtimestamp(number / per_second, UTC)
+        return dates.day(f"{number:.0f}", self._orders) if number > 1e7 else None
+
+    def _without_midnight(self, moment: date, column: Column) -> date:
+        """Spreadsheets write a date as its midnight. Among other clock times, it is one of them."""
+        if not isinstance(moment, datetime) or moment.tzinfo or moment.time() != time():
+            return moment
+        if column not in self._timed:
+            found = (m for c in self._cells_of(column) for m in dates.readings(shown(c)).values())
+            self._timed[column] = any(isinstance(m, datetime) and m.time() != time() for m in found)
+        return moment if self._timed[column] else moment.date()
+
+    def _schedule(self, entries: list[Any], column: Column) -> Any:
         if len(entries) == 1:
             (cell,) = entries
-            if squeezed(shown(cell)) == "continuous":
-                return "continuous"
+            word = squeezed(shown(cell))
+            if word == "continuous" or (column.field == "monitoring" and word in WATCHED):
+                return WATCHED[word]
             if type(cell) in (int, float) or numbers.readings(shown(cell)):
-                count = self._number(cell).value
+                count = self.number(cell).value
                 if count.is_integer() and count < SERIALS.start:
                     return int(count)
-        return [self._time(entry) for entry in entries]
+        return [self.time(entry, column) for entry in entries]
 
-    def _dividend(self, text: str) -> dict[str, Any]:
-        time, colon, amount = map(str.strip, text.rpartition(":"))
+    def _dividend(self, text: str, column: Column) -> dict[str, Any]:
+        when, colon, amount = map(str.strip, text.rpartition(":"))
         if not colon:
             raise CellError("should be time:amount, such as 2027-03-15:1.5, with | between them")
-        return {"time": self._time(time), "amount": self._number(amount).value}
+        return {"time": self.time(when, column), "amount": self.number(amount).value}
+
+    def _dividend_terms(self, cell: Any, column: Column) -> dict[str, Any]:
+        """A column called "Div" holds a yield if it has a % sign, and cash if it has times."""
+        if ":" in shown(cell):
+            return {"dividends": [self._dividend(entry, column) for entry in _entries(cell)]}
+        value, percent = self.number(cell)
+        if value and not percent:
+            raise CellError(
+                "is not clear; name the column dividend_yield, or dividends for cash amounts"
+            )
+        return {"dividend_yield": value} if value else {}
+
+    def largest(self, column: Column) -> BareNumber:
+        """A column has one unit, so its largest bare number is evidence on all the others."""
+        if column not in self._largest:
+            found = [BareNumber(0.0, "")]
+            for entry in chain.from_iterable(map(_entries, self._fractions_of(column))):
+                readings = numbers.readings(shown(entry))
+                number = readings.get(self.mark or ".") or next(iter(readings.values()), None)
+                is_a_date = column.field in TIMES and number and number.value >= SERIALS.start
+                if number and not number.percent and not is_a_date:
+                    found.append(BareNumber(abs(number.value), shown(entry)[:20]))
+            self._largest[column] = max(found)
+        return self._largest[column]
+
+    def _fractions_of(self, column: Column) -> list[Any]:
+        """A volatility under Bachelier's model is an amount, and says nothing of the others."""
+        model = next((other for other in self.columns if other.field == "model"), None)
+        if not model or column.field not in ("volatility", "sigma"):
+            return self._cells_of(column)
+        rows = [
+            row for _, row in self.table.rows if squeezed(shown(model.cell(row))) != "bachelier"
+        ]
+        return list({column.cell(row) for row in rows})
+
+    def _cells_of(self, column: Column) -> list[Any]:
+        return [column.constant] if column.place is None else self.table.column(column.place)
 
     def _texts(self, columns: Sequence[Column]) -> Iterator[str]:
         for column in columns:
-            cells = {row[column.place] for _, row in self.table.rows}
-            for text in map(tidied, cells):
+            for text in self._cells_of(column):
                 if isinstance(text, str) and not text.startswith(("{", "[")):
                     yield text
 
     @cached_property
-    def _mark(self) -> str | None:
+    def mark(self) -> str | None:
+        """The file's decimal mark, if that is known."""
         if self.options.decimal:
             return {"point": ".", "comma": ","}[self.options.decimal]
-        columns = [c for c in self.columns if c.field != "id" and c.field not in WORDS]
-        texts = list(self._texts(columns))
+        columns = [c for c in self.columns if c.field not in ("id", SYMBOL, *WORDS)]
+        texts = list(self._texts([column for column in columns if not _is_an_option(column)]))
         marks = numbers.marks_in(texts) or numbers.marks_in(chain(*map(_entries, texts)))
         if not marks and self.table.delimiter == ",":
             return "."
@@ -187,16 +257,53 @@ class Cells:
         texts = self._texts([c for c in self.columns if c.field in TIMES | SCHEDULES])
         return dates.orders_of(chain(*map(_entries, texts)))
 
-    def _could_be_percent(self, value: float, column: Column) -> bool:
-        """In a column of 5, 3.5 and 0.25, the last is in percent too."""
-        if column.field not in FRACTIONS:
-            return False
-        if column not in self._in_percent:
-            large = small = 0
-            for _, row in self.table.rows[:1000]:
-                found = [*numbers.readings(shown(tidied(row[column.place]))).values()]
-                if found and found[0].value and not found[0].percent:
-                    too_large = min(abs(n.value) for n in found) > FRACTIONS[column.field]
-                    large, small = large + too_large, small + (not too_large)
-            self._in_percent[column] = large > small
-        return self._in_percent[column] or abs(value) > FRACTIONS[column.field]
+
+def _is_an_option(column: Column) -> bool:
+    """What is typed as an option need not follow the file's conventions."""
+    return column.place is None and column.rank == Rank.OPTION
+
+
+def _entries(cell: Any) -> list[Any]:
+    return [entry.strip() for entry in re.split("[|;]", cell)] if isinstance(cell, str) else [cell]
+
+
+def _unit_split(cell: Any, units: dict[str, int]) -> tuple[Any, str]:
+    """Splits "6M" or "25 bp" into its digits and one of these units."""
+    if isinstance(cell, str) and (found := _WITH_UNIT.fullmatch(cell[:80])):
+        unit = UNITS.get(found[2].lower())
+        if unit in units:
+            return found[1], unit
+    return cell, ""
+
+
+def _none_of(field: str) -> CellError:
+    if field == "knock":
+        return CellError("should be in, out, or a kind such as down-and-out")
+    return CellError(
+        f"should be one of {', '.join(map(str, dict.fromkeys(WORDS[field].values())))}"
+    )
+
+
+def _how_to_say(column: Column, value: float, unit: str, other: str) -> str:
+    if column.place is None:
+        forms = (
+            (f"{value:g}%", f"{100 * value:g}%") if unit == "%" else (f"{value:g}D", f"{value:g}Y")
+        )
+        return f"write {' or '.join(forms)}"
+    return (
+        f"put ({unit}) or ({other}) after the column's name, or give the option "
+        f'column "{column.title[:40]}={column.field} ({unit})"'
+    )
+
+
+def is_quoted(column: Column) -> bool:
+    """Tells whether it holds the market's implied volatilities, of which some are missing."""
+    return column.place is not None and any(
+        word in ("iv", "ivol") or word.startswith(("imp", "내재")) for word in tokens(column.title)
+    )
+
+
+def _is_a_stand_in(value: Any, column: Column) -> bool:
+    if not (isinstance(value, float) and is_quoted(column)):
+        return False
+    return 0 <= value < NO_VOLATILITY or any(abs(value - mark) < 6e-7 for mark in STAND_INS)

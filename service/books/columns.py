@@ -1,139 +1,232 @@
-"""What a book's columns mean. Most are the request's own fields, by their own names."""
+"""Decides what each column of a book gives: by the options, its layout, its name or its values."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from typing import Any
 
-from pricing.schema.request import PriceRequest
-from service.books.table import Row, file_fault, letters, shown
-
-NO_HEADER = (
-    "no header was found; it needs a row of column names such as "
-    "type, right, strike, expiry, spot, rate and volatility"
+from pricing.errors import refusal
+from pricing.schema.books import BookOptions
+from service.books.evidence import Unread, field_by_values, holds, unit_fits, unread_column
+from service.books.fields import ALSO_FIGURES, DESCRIPTORS, FIELDS, MODELS, TIMES
+from service.books.headers import Meaning, meaning_of
+from service.books.phrases import symbol_terms
+from service.books.table import Table, file_fault, shown, tidied
+from service.books.titles import title_values
+from service.books.vocabulary import (
+    FIGURES,
+    LAYOUTS,
+    NAMES,
+    REMARKS,
+    WORDS,
+    Rank,
+    mentions,
+    squeezed,
 )
-LEAST_KNOWN = 3  # names in a header
 
-_SCHEMA = PriceRequest.model_json_schema()
-
-
-def _kinds(part: str) -> dict[str, dict[str, Any]]:
-    mapping = _SCHEMA["properties"][part]["discriminator"]["mapping"]
-    return {k: _SCHEMA["$defs"][ref.rpartition("/")[2]]["properties"] for k, ref in mapping.items()}
-
-
-INSTRUMENTS, MODELS = _kinds("instrument"), _kinds("model")
-MARKET = _SCHEMA["$defs"]["Market"]["properties"]
-PARAMETERS = {name for fields in MODELS.values() for name in fields} - {"type"}
-TERMS = {name: form for fields in INSTRUMENTS.values() for name, form in fields.items()}
-REQUEST = ("method", "tolerance", "time_limit", "device")
-NOTE = ("barriers", "coupons", "knock_in_monitoring")
-POSITION = ("id", "quantity", "side", "multiplier")
-UNCLEAR = {
-    "barrier": "name the column lower or upper, to say on which side it lies",
-    "dividend": "name the column dividend_yield, or dividends for cash amounts",
-    "days": "give an expiry in years or as a date",
+SYMBOL, IGNORE = "symbol", "ignore"
+MOST_WORDS = 1000  # a column with more distinct values holds names or numbers
+_SAME_THING = {"expiry": "maturity", "volatility": "sigma"}
+_WELL_KNOWN = [
+    name
+    for name, (field, rank) in NAMES.items()
+    if rank <= Rank.USUAL_NAME or field in ALSO_FIGURES
+]
+_HOW = {
+    Rank.OPTION: "an option",
+    Rank.VALUES: "its values",
+    Rank.DEFAULT: "an option",
+    Rank.TITLE: "the file's title or name",
 }
-_ALIASES = {
-    "type": "instrument instrument_type product product_type trade_type",
-    "right": "cp pc call_put put_call option_type",
-    "strike": "strike_price exercise_price k",
-    "expiry": "expiry_date expiration expiration_date tenor time_to_expiry",
-    "maturity": "maturity_date",
-    "exercise": "style exercise_style exercise_type",
-    "spot": "spot_price underlying_price stock_price",
-    "rate": "interest_rate risk_free_rate r",
-    "dividend_yield": "div_yield yield q",
-    "valuation_date": "as_of as_of_date pricing_date",
-    "volatility": "vol implied_vol implied_volatility iv",
-    "lower": "lower_barrier",
-    "upper": "upper_barrier",
-    "knock_in": "knock_in_level",
-    "quantity": "qty position contracts",
-    "side": "buy_sell long_short direction",
-    "multiplier": "contract_size",
-    "id": "trade_id",
-    "barrier": "barrier_level",
-    "dividend": "div",
-    "days": "days_to_expiry dte",
-}
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|(%)|[ _](pct|percent|years|days|bps?))")
-_OTHER_UNITS = re.compile(r"days?|weeks?|months?|bps?|k|mm?|mn|bn|0{3}s?|thousands|millions")
 
 
-def squeezed(text: str) -> str:
-    """Without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+@dataclass(frozen=True, slots=True, eq=False)
+class Column:
+    """A source of one field: a column of the file, or a `constant` that serves all rows."""
 
-
-_FIELDS = (*TERMS, *MARKET, *PARAMETERS, *REQUEST, *NOTE, *POSITION, *UNCLEAR, "model")
-_NAMES = {squeezed(name): name for name in _FIELDS}
-_NAMES |= {squeezed(alias): name for name, some in _ALIASES.items() for alias in some.split()}
-_NAMES |= {squeezed(m + p): p for m in MODELS for p in MODELS[m] if p != "type"}
-_NAMES |= {squeezed("model" + name): name for name in PARAMETERS} | {"modeltype": "model"}
-
-
-class Column(NamedTuple):
-    place: int
+    place: int | None
     title: str
     field: str
-    in_percent: bool
+    rank: Rank
+    unit: str = ""
+    how: str = ""
+    constant: Any = None
+
+    def cell(self, row: list[Any]) -> Any:
+        return self.constant if self.place is None else tidied(row[self.place])
 
 
-class Header(NamedTuple):
-    row: int
-    names: list[str]
-    known: int
+class Reading:
+    """The columns that are read, in the order in which they count, and those that are not."""
 
+    def __init__(self, table: Table, options: BookOptions, file_name: str = "") -> None:
+        self.table, titles = table, {squeezed(title) for title in table.header}
+        self.layout = next((layout for layout in LAYOUTS if layout.signs <= titles), None)
+        self._mapped = self._mapped_places(options)
+        self.unread: list[Unread] = []
+        found = [column for place in range(len(table.header)) for column in self._columns_at(place)]
+        found += self._constants(options, file_name)
+        self.columns = self._counted(sorted(found, key=lambda column: column.rank))
+        self.unread.sort()
+        self._refuse_slips()
 
-def header_of(rows: Iterable[Row]) -> Header | None:
-    """The row that names the most fields."""
-    headers = []
-    for number, cells in rows:
-        names = [shown(cell).strip() for cell in cells]
-        headers.append(Header(number, names, len({_meaning(name)[0] for name in names} - {None})))
-    best = max(headers, key=lambda header: header.known, default=None)
-    return best if best and best.known >= LEAST_KNOWN else None
+    def first(self, field: str) -> Column | None:
+        return next((column for column in self.columns if column.field == field), None)
 
-
-def columns_of(names: Sequence[str]) -> list[Column]:
-    """Those that are read. The rest are the user's own, unless one looks like a slip."""
-    columns: dict[str, Column] = {}
-    for place, title in enumerate(names):
-        (field, unit), where = _meaning(title), f'column {letters(place)} ("{title[:40]}")'
-        if field is None:
-            continue
-        if _OTHER_UNITS.fullmatch(unit):
-            raise file_fault(f"{where} has a unit that is not read; give years or plain numbers")
-        column = Column(place, title, field, unit in ("%", "in%", "pct", "percent"))
-        if other := columns.get(field):
-            if len({squeezed(title) == field, squeezed(other.title) == field}) == 2 and field in (
-                "theta",
-                "rho",
-                "delta",
-                "id",
-            ):  # a Greek beside the model's parameter, or two kinds of name
-                column = max(column, other, key=lambda c: len(c.title))
+    def described(self) -> list[dict[str, str]]:
+        """Says what each column was read as, and where the values for all rows came from."""
+        entries: list[tuple[int, dict[str, str]]] = []
+        for column in self.columns:
+            read_as = f"{column.field} ({column.unit})" if column.unit else column.field
+            entry = {"read_as": read_as, "by": column.how or _HOW.get(column.rank, "its name")}
+            if column.place is None:
+                entries.append((2**20, {"value": shown(column.constant)[:40]} | entry))
             else:
-                message = f"{where} and column {letters(other.place)} both give {field}; rename one"
-                raise file_fault(message)
-        columns[field] = column
-    for place, title in enumerate(names):
-        close = get_close_matches(squeezed(title[:40]), _NAMES, 1, 0.88) if len(title) > 5 else []
-        if close and not _meaning(title)[0] and (field := _NAMES[close[0]]) not in columns:
-            raise file_fault(
-                f'column {letters(place)} ("{title[:40]}") would not be read; '
-                f"name it {field}, or something less like that"
+                entries.append((column.place, self._named(column.place) | entry))
+        for unread in self.unread:
+            warned = {"warning": "it may change the trade"} if unread.matters else {}
+            entries.append((unread.place, self._named(unread.place) | warned))
+        return [entry for _, entry in sorted(entries, key=lambda pair: pair[0])]
+
+    def _named(self, place: int) -> dict[str, str]:
+        names = dict.fromkeys(self.table.letters(place, index) for index in (0, 1))
+        return {"column": "/".join(names), "title": self.table.header[place][:40]}
+
+    def _mapped_places(self, options: BookOptions) -> dict[int, str]:
+        """A column is named by its title, or else by its letter."""
+        header, mapped = self.table.header, dict[int, str]()
+        for title, meaning in options.mapped.items():
+            places = [at for at, name in enumerate(header) if name.strip() == title]
+            places = places or [at for at, name in enumerate(header) if _alike(name, title)]
+            places = places or [at for at in range(len(header)) if self.table.letters(at) == title]
+            if not places:
+                titles = ", ".join(name[:40] for name in header if name)
+                raise refusal(("query", "column"), f"{title[:40]!r} is none of the titles {titles}")
+            mapped |= dict.fromkeys(places, meaning)
+        return mapped
+
+    def _columns_at(self, place: int) -> list[Column]:
+        """An `id` column may hold symbols too, and so be read twice."""
+        title, cells = self.table.header[place], self.table.column(place)
+        told = self._mapped.get(place) or (self.layout and self.layout.columns.get(squeezed(title)))
+        if told and squeezed(told) == IGNORE:
+            self.unread.append(Unread(place, title, matters=False))
+            return []
+        if told and place in self._mapped:
+            return [_checked(place, title, _meaning_given("column", told))]
+        if told and self.layout:
+            meaning = _meaning_given("column", told)
+            rank = Rank.LAST_RESORT if meaning.field in TIMES else Rank.DESK_NAME
+            how = f"{self.layout.name}'s layout"
+            return [Column(place, title, meaning.field, rank, meaning.unit, how)]
+
+        named, texts = meaning_of(title), [shown(cell) for cell in cells[:MOST_WORDS]]
+        if named and not holds(named, texts):
+            named = None
+        if named and named.field not in (*DESCRIPTORS, "quantity", "id"):
+            return [_checked(place, title, named)]
+        own = [_checked(place, title, named)] if named else []
+        if not named and mentions(title, REMARKS):
+            self.unread.append(Unread(place, title, matters=False))
+        elif any(map(symbol_terms, texts)):
+            return [Column(place, title, SYMBOL, Rank.VALUES), *(c for c in own if c.field == "id")]
+        elif field := field_by_values(title, texts, named and named.field):
+            return [
+                Column(place, title, field, named.rank if named else Rank.VALUES, "", "its values")
+            ]
+        elif not named and (title or cells):
+            self.unread.append(unread_column(place, title, texts))
+        return own
+
+    def _constants(self, options: BookOptions, file_name: str) -> list[Column]:
+        constants = []
+        for name, text in options.given.items():
+            meaning = _meaning_given("set", name)
+            if (value := tidied(text)) is None:
+                raise refusal(("query", "set"), f"gives no value for {name}; write one after the =")
+            constants.append(_checked(None, name, meaning, value))
+        if today := options.valuation_date:
+            name = "valuation_date"
+            constants.append(Column(None, name, name, Rank.DEFAULT, constant=today))
+        for label, cell in title_values(self.table, file_name).items():
+            if found := meaning_of(label):
+                constants.append(_checked(None, label, found._replace(rank=Rank.TITLE), cell))
+        if self.layout:
+            how = f"{self.layout.name}'s layout"
+            constants += [
+                Column(None, field, field, Rank.TITLE, "", how, value)
+                for field, value in self.layout.values.items()
+            ]
+        return constants
+
+    def _counted(self, columns: list[Column]) -> list[Column]:
+        """Drops the sources that give way to others for the whole book."""
+        kept: list[Column] = []
+        has_a_date = any(column.field == "valuation_date" for column in columns)
+        parameters = self._parameters(columns)
+        for column in columns:
+            same = {column.field, _SAME_THING.get(column.field)}
+            same |= {SYMBOL} if column.field == "expiry" and has_a_date else set()
+            rival = next((other for other in kept if other.field in same), None)
+            gives_way = rival and (
+                column.rank >= Rank.LAST_RESORT
+                or column.field == "id"
+                or (rival.rank == Rank.OPTION and rival.field == column.field != SYMBOL)
             )
-    return list(columns.values())
+            if not gives_way and (column.field not in ALSO_FIGURES or column.field in parameters):
+                kept.append(column)
+            elif column.place is not None:
+                self.unread.append(Unread(column.place, column.title, matters=False))
+        places = {column.place for column in kept}
+        self.unread = [unread for unread in self.unread if unread.place not in places]
+        return kept
+
+    def _parameters(self, columns: list[Column]) -> set[str]:
+        """Gives the parameters of the models that the book names."""
+        cells = [
+            cell
+            for column in columns
+            if column.field == "model"
+            for cell in (
+                [column.constant] if column.place is None else self.table.column(column.place)
+            )
+        ]
+        models = {WORDS["model"].get(squeezed(shown(cell))) for cell in cells}
+        return {name for model in models if model for name in MODELS[model]}
+
+    def _refuse_slips(self) -> None:
+        for place, title, *_ in self.unread:
+            name = squeezed(title[:40])
+            if len(title) <= 5 or name in FIGURES or meaning_of(title) or place in self._mapped:
+                continue
+            for close in get_close_matches(name, _WELL_KNOWN, 1, 0.88):
+                if not self.first(field := NAMES[close][0]):
+                    raise file_fault(
+                        f'column {self.table.letters(place)} ("{title[:40]}") would not be read; '
+                        f"name it {field}, or say what it is with the `column` option"
+                    )
 
 
-def _meaning(title: str) -> tuple[str | None, str]:
-    """The field that it names, and the unit that it gives."""
-    text = unicodedata.normalize("NFKC", title[:80]).casefold().strip(" *:")
-    if (found := _UNIT.fullmatch(text)) and (field := _NAMES.get(squeezed(found[1]))):
-        return field, "".join(filter(None, found.groups()[1:])).replace(" ", "")
-    return _NAMES.get(squeezed(text)), ""
+def _alike(one: str, other: str) -> bool:
+    return bool(squeezed(one)) and squeezed(one) == squeezed(other)
+
+
+def _meaning_given(option: str, text: str) -> Meaning:
+    if squeezed(text) == SYMBOL and option == "column":
+        return Meaning(SYMBOL, Rank.OPTION)
+    if meaning := meaning_of(text):
+        return meaning._replace(rank=Rank.OPTION)
+    close = get_close_matches(text[:40].lower(), FIELDS, 1)
+    advice = f"did you mean `{close[0]}`?" if close else "use one such as spot, rate or side"
+    raise refusal(("query", option), f"{text[:40]!r} is no field; {advice}")
+
+
+def _checked(place: int | None, title: str, meaning: Meaning, constant: Any = None) -> Column:
+    field, rank, unit = meaning
+    if field == "dividend" and unit in ("percent", "bp", "fraction"):
+        field = "dividend_yield"
+    if not unit_fits(field, unit):
+        units = "days, weeks, months or years" if field in TIMES else "plain numbers, % or bp"
+        raise file_fault(f'"{title[:40]}" has a unit that is not read; give it in {units}')
+    return Column(place, title, field, rank, unit, constant=constant)

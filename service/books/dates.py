@@ -5,16 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from service.books.table import CellError
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"
-_WEEKDAY = r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?"
+_WEEKDAY = r"(?<!/)\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?"
 _TIME = re.compile(
-    r"[t ,]+(?:오전 |오후 )?(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$"
+    r"(?: at |[t ,;]+)(?P<before>오전 |오후 )?(?P<hour>\d\d?):(?P<rest>\d\d(?::\d\d(?:\.\d+)?)?)"
+    r" ?(?P<after>[ap]m)? ?(?P<zone>[-+]\d\d(?::?\d\d)?|[a-z]{1,4}|\[?[a-z_]+/[a-z_/]+\]?)?$"
 )
+# Hours from UTC. IST, CST and BST each stand for several zones, and so are not here.
+_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "pst": -8, "pdt": -7}
+_OFFSETS |= {"cet": 1, "cest": 2, "hkt": 8, "sgt": 8, "kst": 9, "jst": 9}
+_ZONES = {"et": "America/New_York", "ct": "America/Chicago"}
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/.,년월年月 ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _THREE = re.compile(rf"{_PART}{_GAP}{_PART}{_GAP}{_PART}[.일日]?", re.ASCII)
@@ -23,10 +29,11 @@ _THREE = re.compile(rf"{_PART}{_GAP}{_PART}{_GAP}{_PART}[.일日]?", re.ASCII)
 def readings(text: str) -> dict[str, date]:
     """What the text would be in each order that fits it; under "" if it shows its own."""
     text = re.sub(_WEEKDAY, "", text[:80].lower()).strip()
-    if clock := _TIME.search(text):
-        if clock[3] and clock[1].strip("0:."):  # the day would depend on the zone
+    clock = None
+    if found := _TIME.search(text):
+        text = text[: found.start()]
+        if (clock := _clock(found)) is None:
             return {}
-        text = text[: clock.start()]
     text = re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text)
     if not (found := _THREE.fullmatch(text)):
         return {}
@@ -40,7 +47,28 @@ def readings(text: str) -> dict[str, date]:
     else:
         orders = {order: order for order in ORDERS}
     dates = {key: _date(dict(zip(order, parts, strict=True))) for key, order in orders.items()}
-    return {key: day for key, day in dates.items() if day}
+    return {
+        key: datetime.combine(day, clock) if clock else day for key, day in dates.items() if day
+    }
+
+
+def _clock(found: re.Match[str]) -> time | None:
+    hour, half = int(found["hour"]), found["after"] or (found["before"] or "").strip()
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half in ("pm", "오후"))
+    try:
+        clock = time.fromisoformat(f"{hour:02}:{found['rest']}")
+        return clock.replace(tzinfo=_zone(found["zone"])) if found["zone"] else clock
+    except (ValueError, LookupError, OSError):
+        return None
+
+
+def _zone(name: str) -> tzinfo | None:
+    if name in _OFFSETS:
+        return timezone(timedelta(hours=_OFFSETS[name]))
+    if name[0] in "+-":
+        return time.fromisoformat(f"00:00{name}").tzinfo
+    return ZoneInfo(_ZONES.get(name) or name.strip("[]").title())
 
 
 def _date(parts: dict[str, str]) -> date | None:

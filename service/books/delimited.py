@@ -5,13 +5,15 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
 from pricing.errors import refusal
-from service.books.columns import NO_HEADER, header_of
+from pricing.schema.books import BookOptions
+from service.books.headers import NO_HEADER, header_of
 from service.books.table import MOST_TITLE_ROWS, Row, Table, file_fault, filled
 
 DELIMITERS = ",;\t|"
@@ -23,14 +25,14 @@ _MARKS = (
 )
 
 
-def read_csv(data: bytes, encoding: str | None, most_rows: int) -> Table:
-    text = _decoded(data, encoding).replace("\ufeff", "").rstrip("\x1a\0")
-    headers = [(header_of(_first_rows(text, mark)), mark) for mark in DELIMITERS]
-    header, delimiter = max(headers, key=lambda pair: pair[0].known if pair[0] else 0)
+def read_csv(data: bytes, options: BookOptions, most_rows: int) -> Table:
+    text = _decoded(data, options.encoding).replace("\ufeff", "").rstrip("\x1a\0")
+    headers = [(header_of(_first_rows(text, mark), options), mark) for mark in DELIMITERS]
+    header, delimiter = max(headers, key=lambda pair: pair[0].score if pair[0] else -math.inf)
     if not header:
         raise file_fault(NO_HEADER)
     rows = filled(_rows(text, delimiter, header.row, len(header.names)), most_rows)
-    return Table(header.names, rows, "csv", delimiter)
+    return Table(header.names, rows, "csv", delimiter, title=header.above)
 
 
 def _first_rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, TypeAlias
@@ -12,6 +13,7 @@ from pricing.errors import RequestError, refusal
 MOST_COLUMNS = 256
 MOST_TITLE_ROWS = 50
 EXCEL_EPOCH = date(1899, 12, 30)
+BLANKS = {"", "-", "--", "—", "–", "n/a", "na", "nan", "nat", "none", "null", "\\n"}
 
 Row: TypeAlias = tuple[int, list[Any]]
 """Its number in the file, and its cells: text, or from a workbook also numbers, dates and flags."""
@@ -33,6 +35,20 @@ class Table:
     """csv or xlsx."""
     delimiter: str = ""
     epoch: date = EXCEL_EPOCH
+    title: Sequence[Row] = ()
+    """The rows above the header."""
+    origins: Sequence[Sequence[int | None]] = ()
+    """Of an unfolded chain: where its calls' cells stood in the file, and where its puts' did."""
+
+    def column(self, place: int) -> list[Any]:
+        """Gives the distinct values in a column, tidied, in their order and without blanks."""
+        cells = dict.fromkeys((type(row[place]), row[place]) for _, row in self.rows)
+        return [value for _, cell in cells if (value := tidied(cell)) is not None]
+
+    def letters(self, place: int, index: int = 0) -> str:
+        """Names the file's own column that holds this cell of the row with this index."""
+        origin = self.origins[index % 2][place] if self.origins else place
+        return "" if origin is None else letters(origin)
 
 
 def file_fault(message: str, status: int = 422) -> RequestError:
@@ -49,6 +65,17 @@ def filled(rows: Iterable[Row], most: int) -> list[Row]:
             if len(kept) > most:
                 raise file_fault(f"it has over {most} trades; split it", 413)
     return kept
+
+
+def tidied(cell: Any) -> Any:
+    """Gives None for a blank cell. Text loses what spreadsheets put round it."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u200b", "")
+    text = text.strip()
+    if text.startswith(("'", '="')):
+        text = text.strip("'=\" ")
+    return None if text.lower() in BLANKS else text
 
 
 def shown(cell: Any) -> str:

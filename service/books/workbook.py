@@ -15,7 +15,8 @@ from openpyxl import load_workbook
 from openpyxl.utils import column_index_from_string
 
 from pricing.errors import RequestError, refusal
-from service.books.columns import NO_HEADER, header_of
+from pricing.schema.books import BookOptions
+from service.books.headers import NO_HEADER, OF_A_TRADE, header_of
 from service.books.table import (
     MOST_COLUMNS,
     MOST_TITLE_ROWS,
@@ -34,7 +35,7 @@ _UNCALCULATED = re.compile(
 )
 
 
-def read_xlsx(data: bytes, sheet: str | None, most_rows: int) -> Table:
+def read_xlsx(data: bytes, options: BookOptions, most_rows: int) -> Table:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > BYTES_A_ROW * (
@@ -42,20 +43,24 @@ def read_xlsx(data: bytes, sheet: str | None, most_rows: int) -> Table:
             ):
                 raise file_fault("it unpacks to too much; split it, or save it as CSV", 413)
             with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
-                return _table(book, archive, sheet, most_rows)
+                return _table(book, archive, options, most_rows)
     except RequestError:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
         raise file_fault("it is not a readable workbook; save it as XLSX or CSV") from error
 
 
-def _table(book: Any, archive: zipfile.ZipFile, name: str | None, most_rows: int) -> Table:
+def _table(book: Any, archive: zipfile.ZipFile, options: BookOptions, most_rows: int) -> Table:
+    name = options.sheet
     sheets = [
         s for s in book.worksheets if s.title == name or (not name and s.sheet_state == "visible")
     ]
     if name and not sheets:
         raise refusal(("query", "sheet"), f"should be one of {', '.join(book.sheetnames)}")
-    found = [(s, head) for s in sheets if (head := header_of(islice(_rows(s), MOST_TITLE_ROWS)))]
+    headers = [header_of(islice(_rows(sheet), MOST_TITLE_ROWS), options) for sheet in sheets]
+    found = [(sheet, header) for sheet, header in zip(sheets, headers, strict=True) if header]
+    # A sheet of market data has a header too, but names hardly any of a trade's terms.
+    found = [pair for pair in found if len(pair[1].fields & OF_A_TRADE) > 1] or found
     if not found:
         raise file_fault(NO_HEADER)
     if len(found) > 1:
@@ -64,7 +69,8 @@ def _table(book: Any, archive: zipfile.ZipFile, name: str | None, most_rows: int
     ((sheet, header),) = found
     rows = filled(islice(_rows(sheet), header.row, None), most_rows)
     _mend(dict(rows), archive.read(sheet._worksheet_path))
-    return Table(header.names, rows, "xlsx", epoch=date.fromordinal(book.epoch.toordinal()))
+    epoch = date.fromordinal(book.epoch.toordinal())
+    return Table(header.names, rows, "xlsx", epoch=epoch, title=header.above)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

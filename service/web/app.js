@@ -37,7 +37,7 @@ async function connect() {
 async function price() {
   running?.abort();
   const { signal } = (running = new AbortController());
-  const [request, steps] = [ticket.read(), []];
+  const steps = [];
   ticket.blame([]);
   tell($("#fault"), "");
   for (const panel of document.querySelectorAll("#results > :not(#quote)")) panel.hidden = true;
@@ -45,6 +45,7 @@ async function price() {
   $("#results").classList.remove("stale");
   $("#stop").hidden = false;
   try {
+    const request = await post("v1/ticket", ticket.read(), signal);
     const result = await post("v1/price", request, signal, (step) => {
       steps.push(step);
       panels.showProgress(step);
@@ -60,17 +61,23 @@ async function price() {
   } catch (error) {
     if (signal !== running.signal) return;
     $("#quote").replaceChildren(say("quiet", signal.aborted ? "Stopped." : "Not priced; see the ticket."));
-    const placed = error.status === 422 || error.detail?.[0].loc[1] === "device";
-    const rest = placed ? ticket.blame(error.detail).map((fault) => fault.msg).join("; ") : explained(error);
-    tell($("#fault"), signal.aborted ? "" : rest);
+    if (!signal.aborted) blame(error);
   } finally {
     if (signal === running.signal) $("#stop").hidden = true;
   }
 }
 
+function blame(error) {
+  const placed = error.status === 422 || error.detail?.[0].loc[1] === "device";
+  tell($("#fault"), placed ? ticket.blame(error.detail).map((fault) => fault.msg).join("; ") : explained(error));
+}
+
 /** The clipboard needs HTTPS or localhost, so the code is shown and selected too. */
-function copy(write) {
-  const code = write(ticket.read(), Boolean($("#key").value));
+async function copy(write) {
+  $("#snippet").hidden = true;
+  const request = await post("v1/ticket", ticket.read()).catch(blame);
+  if (!request) return;
+  const code = write(request, Boolean($("#key").value));
   Object.assign($("#snippet"), { hidden: false, value: code }).select();
   $("#snippet").scrollIntoView({ block: "nearest" });
   navigator.clipboard?.writeText(code).catch(() => {});

@@ -3,8 +3,8 @@
 import { make, spaced } from "./dom.js";
 
 const PARTS = { instrument: "Instrument", market: "Market", model: "Model", method: "Method" };
-const LISTS = /^(past_fixings|weights|times|strikes|dividends)$/;
-const NUMBER = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d+))?(%?)$/i;
+const ENTRY = /^([-+]?[\d.]+(e[-+]?\d+)?[%DWMY]?|\d{4}-\d\d-\d\d(T\S+)?)$/i;
+const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 export class Ticket {
   constructor(holder, schemas) {
@@ -18,11 +18,12 @@ export class Ticket {
     this.holder.replaceChildren(...parts, group("Accuracy and output", fields));
   }
 
+  /** The boxes of the trade and its market stay text, for the service to read as a book's cells. */
   read() {
     const request = {};
     for (const input of this.holder.querySelectorAll("[name]")) {
       const [part, name] = input.name.split(".");
-      const value = parsed(input.value.trim(), name ?? part);
+      const value = parsed(input.value.trim(), name ?? part, name && part !== "method");
       if (value === undefined || input.value === input.dataset.usual) continue;
       if (name) (request[part] ??= {})[name] = value;
       else request[part] = value;
@@ -118,7 +119,7 @@ function written(value) {
 }
 
 /** What is not understood goes as text, so that the service says what is wrong with it. */
-function parsed(text, name) {
+function parsed(text, name, asACell) {
   if (!text) return undefined;
   if (name === "id") return text;
   if (name === "greeks") return text.match(/\w+/g);
@@ -129,11 +130,8 @@ function parsed(text, name) {
       return text;
     }
   }
-  // "1 000" and "1,000" could be one number or two, so neither is taken for a list.
-  if (/\d 0\d\d/.test(text)) return text;
-  const entries = text.split(/\s*[|;]\s*|,?\s+(?!%)/).map((entry) => {
-    const [whole, digits, power = 0, percent] = entry.replace(" ", "").match(NUMBER) ?? [];
-    return whole ? Number(`${digits}e${power - (percent ? 2 : 0)}`) : entry;
-  });
-  return entries.length > 1 || LISTS.test(name) ? entries : entries[0];
+  if (!asACell) return NUMBER.test(text) ? Number(text) : text;
+  // Spaces part a list's entries, but "1 000" is one number, and "19 Mar 2027" one date.
+  const entries = text.split(/,?\s+/);
+  return entries.every((entry) => ENTRY.test(entry)) && !/\d 0\d\d/.test(text) ? entries.join("|") : text;
 }

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 import pathprice
-from pathprice.cli import main
+from pathprice.cli import _parser, main
 from tests.helpers import request_for
-from tests.server import ROOT
+from tests.server import ROOT, running
 
 VANILLA = request_for({"type": "vanilla"})
 BOOK = str(ROOT / "examples/book.csv")
@@ -68,3 +68,72 @@ def test_a_book_here_and_on_a_service(run, server, tmp_path):
     names, *rows = openpyxl.load_workbook(output).active.values
     values = [row[names.index("position_value")] for row in rows]
     assert values == pytest.approx([line["position_value"] for line in json.loads(out)], rel=1e-12)
+
+
+ROW = "right;strike;expiry;spot;rate;vol;valuation_date\ncall;100;1;100;5%;20%;"
+CALL = "10.4505"
+# For each flag of `book`: its arguments, a book that needs it, and what then stands in the output.
+FLAGS = {
+    "--greeks": (["vanna"], ROW, '"vanna":-0.28'),
+    "--valuation-date": (["2026-12-21T09:00"], ROW.replace(";1;", ";2027-12-21T09:00;"), CALL),
+    "--column": (["Px=spot"], ROW.replace("spot", "Px"), CALL),
+    "--set": (["rate=5%", "--set", "quantity=-2"], ROW.replace("5%", "9%"), "-20.9011"),
+    "--dates": (["mdy"], ROW.replace(";1;", ";03/04/2027;") + "2026-03-04", CALL),
+    "--decimal": (["comma"], ROW.replace(";100;", ";100,000;"), CALL),
+    "--encoding": (["utf-7"], ROW.replace("%", "+ACU-"), CALL),
+    "--format": (["csv"], ROW, f",{CALL}"),
+    "--separators": (["input", "--format", "csv"], ROW, f";{CALL}"),
+    "--time-limit": (["1e-9"], ROW, "ran out"),
+    "--json": ([], ROW, f'"price":{CALL}'),
+}
+BY_OTHER_TESTS = {"-h", "--help", "--version", "--host", "--port", "--url", "--api-key"}
+BY_OTHER_TESTS |= {"-o", "--output", "--sheet"}
+
+
+def test_every_flag_has_a_test():
+    commands = _parser()._subparsers._group_actions[0].choices.values()
+    flags = {flag for parser in (_parser(), *commands) for flag in parser._option_string_actions}
+    assert flags == FLAGS.keys() | BY_OTHER_TESTS
+
+
+@pytest.mark.parametrize("flag", FLAGS)
+def test_a_flag_of_book(run, flag):
+    arguments, book, shown = FLAGS[flag]
+    options = {"given": book.encode(), "terminal": flag == "--json"}
+    assert shown in run("book", flag, *arguments, **options)[1]
+    assert shown not in run("book", **options)[1]
+
+
+def test_a_sheet_is_named(run, tmp_path):
+    book = openpyxl.Workbook()
+    for name, right in (("calls", "call"), ("puts", "put")):
+        sheet = book.create_sheet(name)
+        for line in ROW.replace("call", right).splitlines():
+            sheet.append(line.split(";"))
+    book.save(file := tmp_path / "two.xlsx")
+    assert run("book", file, "--sheet", "puts", "--output", tmp_path / "out.csv")[0] == 0
+    assert ",5.5735" in (tmp_path / "out.csv").read_text()
+
+
+def test_a_service_on_a_given_host_with_a_key(run):
+    key, serve = "the-desk-0123456789", ("serve", "--host", "127.0.0.1", "--port", "0")
+    with running((sys.executable, "-m", "pathprice", *serve), api_keys=key) as guarded:
+        for command, given in (("price", VANILLA), ("book", ROW.encode())):
+            where = (command, "--url", guarded.url, "--json")
+            assert run(*where, given=given)[0] == 3
+            status, out, _ = run(*where, "--api-key", key, given=given, terminal=True)
+            assert (status, '"price":' in out) == (0, True)
+
+
+@pytest.mark.parametrize("command", ["", "price", "book", "serve", "doctor"])
+@pytest.mark.parametrize("flag", ["-h", "--help"])
+def test_help(command, flag, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command.split(), flag])
+    assert f"usage: pathprice {command}" in capsys.readouterr().out
+
+
+def test_the_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"{pathprice.price(VANILLA).version}\n"

@@ -51,6 +51,11 @@ def box(page, name):
     return page.get_by_role("textbox", name=name, exact=True)
 
 
+def snippet(page):
+    expect(page.locator("#snippet")).to_be_visible()
+    return page.locator("#snippet").input_value()
+
+
 def picture(page, name):
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=f"{folder}/{name}.png", full_page=True)
@@ -90,7 +95,7 @@ def test_a_fault_shows_at_its_field(page):
     field = box(page, "volatility")
     field.fill("20")
     field.press("Enter")
-    expect(field).to_have_accessible_description(re.compile("so 20% is 0.2"))
+    expect(field).to_have_accessible_description(re.compile("write 20% or 2000%"))
     expect(field).to_be_focused()
     picture(page, "fault")
     field.fill("0.2")
@@ -103,18 +108,39 @@ def test_the_form_holds_every_example_and_its_code_runs(page, capsys):
     for name, example in EXAMPLES.items():
         page.get_by_label("Start from").select_option(name)
         page.get_by_role("button", name="Copy as curl").click()
-        sent = json.loads(shlex.split(page.locator("#snippet").input_value())[-1])
+        sent = json.loads(shlex.split(snippet(page))[-1])
         valid = pathprice.PriceRequest.model_validate
         assert valid(sent | {"greeks": None}) == valid(example | {"greeks": None})
     page.get_by_label("Start from").select_option(BARRIER)
     page.get_by_role("button", name="Copy as Python").click()
-    exec(page.locator("#snippet").input_value(), {})
+    exec(snippet(page), {})
     assert "12.10565" in capsys.readouterr().out
+
+
+def test_the_ticket_reads_values_as_a_book_does(page):
+    typed = {"strike": "105%", "expiry": "21 Dec 2027", "spot": "5,000", "rate": "500 bp"}
+    for name, text in (typed | {"valuation date": "2026-12-21", "dividend yield": "0"}).items():
+        box(page, name).fill(text)
+    box(page, "volatility").fill("20 %")
+    page.keyboard.press("Enter")
+    expect(page.locator(".price")).to_contain_text("401.0676")
+
+
+def test_a_chain_with_options_says_how_it_was_read(page):
+    page.get_by_role("link", name="Book").click()
+    page.locator("#file").set_input_files(ROOT / "tests/desk/inputs/nse-option-chain.csv")
+    box(page, "set").fill("spot=23750\nrate=6%\nexpiry=4D")
+    box(page, "column").fill("LTP=ignore")
+    page.get_by_role("button", name="Price the book").click()
+    expect(page.locator("#book-result tbody tr").first).to_contain_text("call23,700.00164.2026")
+    expect(page.locator("#reading")).to_contain_text("IV → volatility (percent)")
+    expect(page.locator("#reading")).to_contain_text("rate = 6%")
+    picture(page, "chain")
 
 
 def test_a_book_goes_up_and_comes_down(page, tmp_path):
     lines = (ROOT / "examples/book.csv").read_text().splitlines()[:8]
-    lines[3] = lines[3].replace("0.23", "23").replace("T03", "<img src=x>")
+    lines[3] = lines[3].replace("0.23", "x").replace("T03", "<img src=x>")
     (book := tmp_path / "mine.csv").write_text("\n".join(lines))
     page.get_by_role("link", name="Book").click()
     page.locator("#file").set_input_files(book)
@@ -140,4 +166,4 @@ def test_the_page_takes_a_key(page):
         expect(page.locator(".price")).to_contain_text("9.227")
         expect(page.locator("#trouble")).to_be_hidden()
         page.get_by_role("button", name="Copy as curl").click()
-        assert KEY not in page.locator("#snippet").input_value()
+        assert KEY not in snippet(page)
