@@ -17,16 +17,19 @@ from cpu_fallback.stepper import NumpyStepper
 from cpu_fallback.sweep import NumpyStages, solve, solve_above
 from pricing.arrays import Array
 from pricing.methods.analytic.american import Puts, Rule, Solution
+from pricing.methods.monte_carlo.paths import PairwiseSum, block_size
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
 from pricing.methods.monte_carlo.terms import JourneyTerms, NoteTerms, PolicyTerms
 from pricing.tridiagonal import Floor, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
+LOOPING = ("Journey", "Policy", "Note", "LocalNote")  # over dates in Python, so blocks are larger
 
 
 class NumpyBackend:
     name = "numpy"
     xp: Any = np
+    fft: Any = np.fft
     path_steps_per_call = 1 << 19
 
     def __init__(self, threads: int = 1) -> None:
@@ -51,18 +54,13 @@ class NumpyBackend:
         return pseudo_normals(seed, np.arange(count, dtype=np.uint64), draws)
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * simulation.draws), 8)
-        if simulation.product in (
-            "Journey",
-            "Policy",
-            "Note",
-            "LocalNote",
-        ):  # these loop over dates in Python
-            block = GROUPS * min(max(2**19 // (GROUPS * simulation.cost), 8), 128)
-        sums = np.zeros((MOMENTS, GROUPS))
+        block = block_size(BLOCK_PATH_STEPS // simulation.draws, 8 * GROUPS)
+        if simulation.product in LOOPING:
+            block = min(block_size(2**19 // simulation.cost, 8 * GROUPS), 128 * GROUPS)
+        sums = PairwiseSum()
         for start in range(first, first + count, block):
-            sums += _block_sums(simulation, start, min(block, first + count - start))
-        return sums
+            sums.add(_block_sums(simulation, start, min(block, first + count - start)))
+        return sums.total
 
 
 def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
@@ -88,6 +86,6 @@ def _samples(simulation: Simulation, first: int, count: int) -> list[Sample]:
             journey(simulation, terms, s * draws, Jumps.of(terms.motion, words, s)) for s in sides
         ]
     if shaping := simulation.shaping:
-        draws = shaping.increments(draws, shaping.tables, np)
+        draws = shaping.increments(draws, shaping.tables, np.fft)
     draws = draws.astype(simulation.dtype, copy=False)
     return [sample(simulation, side * draws) for side in sides]

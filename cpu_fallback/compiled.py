@@ -13,6 +13,7 @@ from cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
 from cpu_fallback.library import address, load
 from pricing.arrays import Array
 from pricing.methods.analytic.american import Puts, Rule, Solution
+from pricing.methods.monte_carlo.paths import PairwiseSum, block_size
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
 from pricing.tridiagonal import Floor, Plane
 
@@ -90,7 +91,7 @@ class CompiledBackend(NumpyBackend):
         if simulation.shaping:  # FFTs and matrices are NumPy's work
             return super().simulate(simulation, first, count)
         tables, sobol = simulation.tables(), simulation.sobol
-        block = GROUPS * max(BLOCK_PATH_STEPS // (GROUPS * simulation.cost), 1)
+        block = block_size(BLOCK_PATH_STEPS // simulation.cost, GROUPS)
         starts = range(first, first + count, block)
         sums = np.empty((len(starts), MOMENTS, GROUPS))
         calls = [
@@ -114,5 +115,7 @@ class CompiledBackend(NumpyBackend):
         else:  # a pool of its own, so that a short job never queues behind a long one
             with ThreadPoolExecutor(self.threads) as pool:
                 list(pool.map(self.library.simulate, map(ctypes.byref, calls)))
-        total: Array = sums.sum(axis=0)
-        return total
+        total = PairwiseSum()
+        for part in sums:
+            total.add(part)
+        return total.total

@@ -13,7 +13,8 @@ x-worker: &worker
   command:
     - >-
       exec dask worker tcp://scheduler:8786 --host "$$(hostname -i)" --no-dashboard
-      --dashboard-address 127.0.0.1:0 --nthreads 1 --resources GPU=1 --preload pathprice.worker
+      --dashboard-address 127.0.0.1:0 --nthreads 1 --memory-limit 0 --resources GPU=1
+      --preload pathprice.worker
   environment:
     PATHPRICE_REQUIRE_GPU: "true"
   healthcheck: {disable: true}

@@ -24,8 +24,8 @@ class CupyBackend:
     # the launch and the wait.
     path_steps_per_call = 1 << 28
 
-    def __init__(self, cupy: Any, name: str, multiprocessors: int) -> None:
-        self.xp, self.name = cupy, name
+    def __init__(self, cupy: Any, fft: Any, name: str, multiprocessors: int) -> None:
+        self.xp, self.fft, self.name = cupy, fft, name
         self.most_blocks = BLOCKS_A_MULTIPROCESSOR * multiprocessors
         self.support = Launcher(cupy, programs.support_program())
         self.products = cache(lambda name: Launcher(cupy, programs.simulation_program(name)))
@@ -47,7 +47,7 @@ class CupyBackend:
         return np.asarray(values.get())
 
     def stepper(self, shape: tuple[int, ...]) -> CupyStepper:
-        return CupyStepper(self.xp, self.steps, shape)
+        return CupyStepper(self.xp, self.fft, self.steps, shape)
 
     def normals(self, seed: int, draws: int, count: int) -> DeviceArray:
         return self._fill(None, draws, seed, 0, count)
@@ -67,7 +67,7 @@ class CupyBackend:
         for start in range(first, first + count, most):
             some = min(most, first + count - start)
             normals = self._fill(words, shaping.draws, simulation.seed, start, some)
-            moves = cupy.ascontiguousarray(shaping.increments(normals, tables[3:], cupy))
+            moves = cupy.ascontiguousarray(shaping.increments(normals, tables[3:], self.fft))
             sums = sums + self._sums(simulation, tables[:3], ("Stored", moves, some), 0, some)
         return self.to_host(sums)
 

@@ -1,6 +1,8 @@
 """A GPU, the one long-lived thread that uses it, and its faults.
 
 CuPy keeps the current device and the FFT plans for each thread, so a pool would keep planning.
+Transforms go through `cupyx.scipy.fft`, whose plans are cuFFT's own and state their size. From CuPy
+14.3 those of `cupy.fft` are nvmath's, which state none and link code for each new inverse.
 """
 
 from __future__ import annotations
@@ -17,9 +19,14 @@ from pricing.backend import LOOK_SECONDS, Backend, Deadline, OutOfTime
 T = TypeVar("T")
 
 JOB_SHARE, PLAN_SHARE = 0.8, 0.1  # of the memory that is free at start-up
+MOST_PLANS = 8  # a roll-back uses two at a time, and a fractional simulation one
 THRIFTS = (1, 4, 32)  # each try after running out of memory works in smaller pieces
 # CUDA's status codes that leave the context unusable: ECC, addresses, timeouts, bad instructions.
 STICKY = frozenset({214, 220, 700, 702, 709, 710, 714, 715, 716, 717, 718, 719})
+# By the error's class: the code with which the driver or a library says that memory ran out.
+NO_MEMORY = {"CUDARuntimeError": 2, "CUDADriverError": 2, "CuFFTError": 2, "CUBLASError": 3}
+NO_MEMORY |= {"CUSOLVERError": 2}
+CUDA_PACKAGES = ("cupy", "cupyx", "cupy_backends", "cuda", "nvmath")
 INSTALL = 'install the gpu extra: pip install ".[gpu]"'
 ADVICE = {  # by CUDA's status code
     34: "only CUDA's stub library was found; install the NVIDIA driver (525 or newer)",
@@ -61,11 +68,14 @@ class Gpu:
         free, _ = device.mem_info
         self.memory = int(JOB_SHARE * free)
         self.double_slowdown = int(device.attributes["SingleToDoublePrecisionPerfRatio"])
-        cupy.fft.config.get_plan_cache().set_memsize(int(PLAN_SHARE * free))
-        float(cupy.fft.irfft(cupy.fft.rfft(cupy.exp(cupy.zeros(8))))[0])  # loads each library
+        # CuPy's own limit on bytes would refuse one large plan, so `_attempt` holds them instead.
+        self._plans, self._plan_bytes = cupy.fft.config.get_plan_cache(), PLAN_SHARE * free
+        self._plans.set_size(MOST_PLANS)
+        fft: Any = importlib.import_module("cupyx.scipy.fft")
+        float(fft.irfft(fft.rfft(cupy.exp(cupy.zeros(8))))[0])  # loads each library
         float((cupy.linalg.inv(cupy.eye(2)) @ cupy.zeros(2))[0])
         name = cupy.cuda.runtime.getDeviceProperties(self.index)["name"].decode()
-        self.backend = CupyBackend(cupy, name, device.attributes["MultiProcessorCount"])
+        self.backend = CupyBackend(cupy, fft, name, device.attributes["MultiProcessorCount"])
 
     def submit(self, task: Callable[[Backend], T]) -> Future[T]:
         """Tasks take turns. One that the device fails raises GpuError."""
@@ -86,17 +96,26 @@ class Gpu:
         try:
             for thrift in THRIFTS:
                 self.backend.thrift = thrift
-                with suppress(MemoryError):  # left first, so that the task's arrays are freed
+                try:
                     return task(self.backend)
+                except Exception as error:
+                    if not _is_out_of_memory(error):
+                        raise
+                # Outside the handler, the task's arrays have been let go.
                 self.backend.free_memory()
                 self.retries += thrift < THRIFTS[-1]
-        except RuntimeError as error:  # what CUDA and its libraries raise
+        except Exception as error:
+            if not _is_a_device_fault(error):
+                raise
             status = getattr(error, "status", None)
             said = f"the GPU failed with {type(error).__name__}" + f" {status}" * bool(status)
             if status in STICKY or not self._answers():
                 self.lost = said
             raise GpuError(said) from error
         finally:
+            if not self.lost and self._plans.get_curr_memsize() > self._plan_bytes:
+                with suppress(RuntimeError):
+                    self._plans.clear()
             self.memory_in_use = int(self.backend.xp.get_default_memory_pool().total_bytes())
         raise GpuError("the GPU ran out of memory")
 
@@ -105,7 +124,19 @@ class Gpu:
         try:
             return float(self.backend.xp.zeros(1)[0]) == 0
         except (MemoryError, RuntimeError) as error:
-            return isinstance(error, MemoryError)
+            return _is_out_of_memory(error)
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    """Only CuPy's pool raises MemoryError. Loading a module or making a plan gives a code."""
+    code = getattr(error, "status", getattr(error, "result", None))
+    return isinstance(error, MemoryError) or NO_MEMORY.get(type(error).__name__, -1) == code
+
+
+def _is_a_device_fault(error: Exception) -> bool:
+    """A kernel that does not compile, an unwritable cache and a missing library are faults too."""
+    is_cudas = type(error).__module__.partition(".")[0] in CUDA_PACKAGES
+    return is_cudas or isinstance(error, RuntimeError | OSError | ImportError)
 
 
 def visible_devices() -> int:

@@ -20,8 +20,8 @@ from pricing.kernels.pieces import AXES, packed_pieces, packed_shape
 
 
 class CupyStepper:
-    def __init__(self, cupy: Any, launcher: Launcher, shape: tuple[int, ...]) -> None:
-        self.cupy, self.launcher, self.shape = cupy, launcher, shape
+    def __init__(self, cupy: Any, fft: Any, launcher: Launcher, shape: tuple[int, ...]) -> None:
+        self.cupy, self.fft, self.launcher, self.shape = cupy, fft, launcher, shape
         self.nodes, self.absent = math.prod(shape), AXES - len(shape)
         self.padded = packed_shape(shape)
 
@@ -29,9 +29,9 @@ class CupyStepper:
         padded = np.zeros(1, COVARIANCE)
         padded["entry"][0, self.absent :, self.absent :] = covariance
         axes = tuple(range(len(self.shape)))
-        spectrum = self.cupy.ascontiguousarray(self.cupy.fft.rfftn(values, axes=axes))
+        spectrum = self.cupy.ascontiguousarray(self.fft.rfftn(values, axes=axes))
         self.launcher.launch("damp", _blocks(spectrum.size), spectrum, self.padded, padded)
-        return self.cupy.ascontiguousarray(self.cupy.fft.irfftn(spectrum, self.shape, axes=axes))
+        return self.cupy.ascontiguousarray(self.fft.irfftn(spectrum, self.shape, axes=axes))
 
     def cut(self, values: DeviceArray, lower: float, upper: float, outside: float) -> DeviceArray:
         self.launcher.launch("cut", _blocks(self.nodes), values, self.nodes, lower, upper, outside)

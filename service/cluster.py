@@ -20,7 +20,7 @@ from service.spread import spread
 PATIENCE_SECONDS = 3.0  # with a silent scheduler
 WATCH_SECONDS = 0.5
 GRACE_SECONDS = 0.4  # for a reply that a worker cut short at the deadline
-# A round is cut by its own size alone, so that its sum does not depend on the workers.
+# A round is cut by its own size alone. On GPUs too, its sum then does not depend on the workers.
 BLOCKS, SMALLEST_BLOCK, LARGEST_BLOCK = 64, 2**22, 2**29  # the last two in path-steps
 AHEAD = 3  # tasks a worker, to hide their round trips
 

@@ -103,6 +103,10 @@ class Router:
         forced, threshold = self.wanted == "gpu", self.settings.gpu_threshold(work.kind)
         if not forced and work.operations < threshold:
             return [], "small job: below the GPU threshold"
+        if not forced and work.operations < work.steps * min(
+            self.settings.gpu_step_work, threshold
+        ):
+            return [], "small steps: each would take longer to launch than to compute"
         if not (present := self.hardware.gpus):
             if forced:
                 raise unavailable(f"this node has no usable GPU: {self.hardware.why_no_gpu}")

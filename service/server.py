@@ -26,7 +26,8 @@ KEEP_ALIVE_SECONDS = 75  # longer than load balancers keep theirs, so that they 
 log = logging.getLogger("pathprice")
 
 
-def serve(settings: Settings, host: str, port: int) -> None:
+def serve(settings: Settings, host: str, port: int) -> int:
+    """Runs until it is told to stop, and gives the exit status. That is 1 if a GPU was lost."""
     logs.configure(settings.log_level)
     app = create_app(settings)
     if not settings.keys and not _is_loopback(host):
@@ -37,7 +38,17 @@ def serve(settings: Settings, host: str, port: int) -> None:
             PREFIX,
         )
 
+    hardware = app.state.node.pricer.hardware
+
     class Server(uvicorn.Server):
+        async def on_tick(self, counter: int) -> bool:
+            """Only a new process can use a lost GPU, and Compose restarts only one that exits."""
+            if hardware.lost and not self.should_exit:
+                log.error("%s; finishing the calls in flight, and exiting", hardware.lost[0])
+                app.state.node.scheduler.drain()
+                self.should_exit = True
+            return await super().on_tick(counter)
+
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
             app.state.node.scheduler.drain()
             super().handle_exit(sig, frame)
@@ -60,6 +71,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     # BLAS's own threads spin while they wait, and keep no job's priority.
     with threadpool_limits(1, "blas"), suppress(KeyboardInterrupt):
         Server(config).run()
+    return 1 if hardware.lost else 0
 
 
 def _is_loopback(host: str) -> bool:

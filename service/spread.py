@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Protocol
 
 from pricing.backend import Deadline, OutOfTime
-from pricing.methods.monte_carlo.paths import Paths, Sums
+from pricing.methods.monte_carlo.paths import PairwiseSum, Paths, Sums
 
 
 class Pending(Protocol):
@@ -23,7 +23,7 @@ def spread(
 ) -> Sums:
     """With `ahead` blocks under way at once. When time runs out, the unbroken first part counts."""
     queue: deque[tuple[Paths, Pending]] = deque()
-    total: Sums | None = None
+    moments, end = PairwiseSum(), None
     try:
         while True:
             queue.extend((block, start(block)) for block in islice(blocks, ahead - len(queue)))
@@ -31,7 +31,8 @@ def spread(
                 break
             block, sums = queue[0][0], queue[0][1].sums(deadline)
             queue.popleft()
-            total = Sums(total.moments + sums.moments, sums.end) if total else sums
+            moments.add(sums.moments)
+            end = sums.end
             if sums.end < block.end or deadline.remaining() < 0:
                 break
     except OutOfTime:
@@ -39,6 +40,6 @@ def spread(
     finally:
         for _, pending in queue:
             pending.cancel()
-    if total is None:
+    if end is None:
         raise OutOfTime
-    return total
+    return Sums(moments.total, end)

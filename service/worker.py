@@ -8,7 +8,6 @@ import os
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -35,12 +34,12 @@ def dask_setup(worker: object) -> None:
 
 
 def simulate(version: str, seconds: float, arguments: Iterable[Any]) -> tuple[Sums, Device]:
+    """Runs one block. It is routed by the whole round's work, so that all go to the same device."""
     work, paths, device = arguments
     if seconds <= 0:
         raise OutOfTime
-    share = replace(work, operations=(paths.end - paths.first) * paths.simulation.cost)
     with _call(version) as call:
-        return _pricer().router(call, call.deadline(seconds), device).simulate(share, paths)
+        return _pricer().router(call, call.deadline(seconds), device).simulate(work, paths)
 
 
 def price(version: str, seconds: float, arguments: Iterable[Any]) -> list[PriceResult | Failure]:

@@ -40,6 +40,10 @@ kind: Deployment
 metadata: {name: pathprice-worker}
 spec:
   replicas: 2  # one for each GPU
+  # A new pod needs a GPU, and there may be none to spare until an old pod has gone.
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
   selector:
     matchLabels: {app: pathprice, role: worker}
   template:
@@ -58,6 +62,9 @@ spec:
             - --no-dashboard
             - --dashboard-address=127.0.0.1:0
             - --nthreads=1
+            # Dask's own limit would be a share of the memory, by one thread over the node's cores.
+            # pathprice bounds its jobs itself, within the container's limit below.
+            - --memory-limit=0
             - --resources=GPU=1
             - --preload=pathprice.worker
           env:

@@ -3,6 +3,10 @@ kind: Deployment
 metadata: {name: pathprice}
 spec:
   replicas: 2
+  # A new pod needs a GPU, and there may be none to spare until an old pod has gone.
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
   selector:
     matchLabels: {app: pathprice, role: service}
   template:

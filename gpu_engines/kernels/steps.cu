@@ -49,18 +49,21 @@ __global__ void find_gains(const double* values, const double* growth, int nodes
         gains[p * nodes + node] = gain_of(pieces, p, growth, nodes, node, values[node]);
 }
 
-// The node's weight in an integral over the region where the gain is positive.
-inline double positive_weight(const double* gains, int node, const Shape& shape, double noise) {
+// The node's weight in an integral over the region where the gain of piece `p` is positive, and
+// within that piece, in which its weight is `region`.
+inline double exercise_weight(const double* gains, double region, const Pieces& pieces, int p, int node,
+                              const Shape& shape, double noise) {
+    const bool last_axis_only = pieces.last_axis_only;
     int index[AXES], on_faces = 0;
     UNROLL
     for (int a = 0; a < AXES; ++a) {
         index[a] = shape.index(node, a);
         if (shape.size[a] > 1 && (index[a] == 0 || index[a] == shape.size[a] - 1)) on_faces |= 1 << a;
     }
-    double weight = gains[node] > 0;
+    double weight = (gains[node] > 0) * region;
     UNROLL
     for (int axis = 0; axis < AXES; ++axis) {
-        if (on_faces & ~(1 << axis)) continue;
+        if ((on_faces & ~(1 << axis)) || (last_axis_only && axis != AXES - 1)) continue;
         const int stride = shape.stride(axis);
         for (int offset = -BEFORE; offset <= AFTER; ++offset) {
             const int cell = index[axis] - offset;
@@ -68,8 +71,10 @@ inline double positive_weight(const double* gains, int node, const Shape& shape,
             const double* gain = gains + (node - offset * stride);
             if ((gain[0] > 0) == (gain[stride] > 0) || fabs(gain[0] - gain[stride]) <= noise) continue;
             const double root = crossing(gain, stride);
-            const double correction = right_weight(offset, root) - (offset > 0);
-            weight += (gain[0] > 0 ? -correction : correction) * axis_share(gain, shape, axis, root);
+            const double correction = (right_weight(offset, root) - (offset > 0)) * region +
+                                      overlap(pieces, p, shape, node, axis, offset, root);
+            const double share = last_axis_only ? 1 : axis_share(gain, shape, axis, root);
+            weight += (gain[0] > 0 ? -correction : correction) * share;
         }
     }
     return weight;
@@ -78,12 +83,7 @@ inline double positive_weight(const double* gains, int node, const Shape& shape,
 // The node's weight in an integral over the region where piece `p` applies.
 inline double region_weight(const Pieces& pieces, int p, int node, const Shape& shape) {
     double weight = 1;
-    for (int k = 0; k < pieces.planes; ++k) {
-        double distance = pieces.plane[p][k][0];
-        UNROLL
-        for (int a = 0; a < AXES; ++a) distance += pieces.plane[p][k][1 + a] * shape.index(node, a);
-        weight *= beyond(distance);
-    }
+    for (int k = 0; k < pieces.planes; ++k) weight *= beyond(distance_from(pieces.plane[p][k], shape, node));
     return weight;
 }
 
@@ -91,14 +91,12 @@ __global__ void exercise(double* values, const double* gains, Shape shape, Piece
                          double noise) {
     const int node = thread_node(), nodes = shape.nodes();
     if (node >= nodes) return;
-    // Where three planes meet, their weights' products do not quite add up to 1.
-    double rest = 1;
-    for (int p = 0; p < pieces.count; ++p) rest -= region_weight(pieces, p, node, shape);
-    double value = values[node];
+    double value = values[node], rest = 1;
     for (int p = 0; p < pieces.count; ++p) {
-        const double region = region_weight(pieces, p, node, shape) + rest / pieces.count;
+        const double region = p < pieces.count - 1 ? region_weight(pieces, p, node, shape) : rest;
         const double* gain = gains + p * nodes;
-        if (region != 0) value += gain[node] * positive_weight(gain, node, shape, noise) * region;
+        rest -= region;
+        value += gain[node] * exercise_weight(gain, region, pieces, p, node, shape, noise);
     }
     values[node] = value;
 }

@@ -10,14 +10,18 @@ from cpu_fallback import library
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
+from pricing.backend import NEVER, Work
 from pricing.methods.analytic.american import Puts, put_values
 from pricing.methods.monte_carlo import obstacle, write_script
+from pricing.methods.monte_carlo.paths import PairwiseSum, Paths
 from pricing.methods.monte_carlo.run import Run, simulation_of
 from pricing.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
 from service import self_test
+from service.hardware import Hardware
 from service.pricer import Pricer
+from service.self_test import sample_problem
 from service.settings import Settings
 from tests import references
 from tests.helpers import assert_covers, request_for
@@ -101,3 +105,16 @@ def test_a_build_that_fails_its_self_test_is_not_used(monkeypatch, caplog):
     monkeypatch.setattr(CompiledBackend, "simulate", lambda *args: 1.001 * simulate(*args))
     assert Pricer(Settings()).hardware.compiled is None
     assert "failed its self-test" in caplog.text
+
+
+@pytest.mark.parametrize("compiled_work", [0, 1e30], ids=["compiled", "numpy"])
+def test_a_sum_is_the_same_to_the_last_digit_however_it_is_cut(compiled_work):
+    script = write_script(sample_problem(type="asian", fixings=48), 1)
+    paths, totals = Paths(simulation_of(script, MonteCarlo()), 4096, 300_000), []
+    for threads, block_steps in ((1, 2**30), (3, 2**22), (2, 2**23)):
+        hardware = Hardware(Settings(threads=threads, compiled_work=compiled_work))
+        backend, total = hardware.cpu_for(Work("monte_carlo", 1, 0, compiled=True)), PairwiseSum()
+        for block in paths.blocks(block_steps):
+            total.add(block.sums(NEVER, backend).moments)
+        totals.append(total.total.tolist())
+    assert totals[0] == totals[1] == totals[2]

@@ -11,7 +11,8 @@ def install(monkeypatch):
 
     def install(**options):
         double = CupyDouble(**options)
-        monkeypatch.setitem(sys.modules, "cupy", double)
+        for name, module in double.modules.items():
+            monkeypatch.setitem(sys.modules, name, module)
         return double
 
     return install

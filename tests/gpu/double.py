@@ -5,12 +5,14 @@ host shim, logs transfers and waits, and fails on request.
 """
 
 import inspect
+import sys
 import threading
 from collections import Counter
 from functools import partial
 from types import SimpleNamespace
 
 import cupy as real
+import cupyx.scipy.fft as real_fft
 import numpy as np
 
 from tests.gpu.double_array import DeviceArray, operand
@@ -42,12 +44,20 @@ class CupyDouble:
             getDeviceProperties=lambda index: {"name": NAME.encode()},
         )
         self.cuda = SimpleNamespace(Device=device, runtime=runtime)
-        plans = SimpleNamespace(set_memsize=lambda size: None, clear=lambda: None)
+        self.plan_bytes = 0
+        plans = SimpleNamespace(
+            set_size=lambda count: None,
+            get_curr_memsize=lambda: self.plan_bytes,
+            clear=partial(setattr, self, "plan_bytes", 0),
+        )
         pool = SimpleNamespace(free_all_blocks=partial(self.note, "free"), total_bytes=lambda: 512)
         self.get_default_memory_pool = lambda: pool
         self.fft = SimpleNamespace(config=SimpleNamespace(get_plan_cache=lambda: plans))
-        for name in ("rfft", "irfft", "rfftn", "irfftn"):
-            setattr(self.fft, name, self._bound(getattr(real.fft, name), _transform(name)))
+        transforms = {
+            name: self._bound(getattr(real_fft, name), _transform(name))
+            for name in ("rfft", "irfft", "rfftn", "irfftn")
+        }
+        self.modules = {"cupy": self, "cupyx.scipy.fft": SimpleNamespace(**transforms)}
         for name in UFUNCS:
             setattr(self, name, self._ufunc(name))
         self.zeros = self._bound(real.zeros, np.zeros)
@@ -64,6 +74,11 @@ class CupyDouble:
         self.ascontiguousarray = self._bound(
             real.ascontiguousarray, lambda array: np.ascontiguousarray(operand(array))
         )
+
+    def install(self):
+        """Takes CuPy's place for the rest of this process."""
+        sys.modules.update(self.modules)
+        return self
 
     def note(self, event):
         """Logs an event, or raises the fault that waits for it."""

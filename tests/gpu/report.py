@@ -33,7 +33,7 @@ def registers():
 
 def traffic():
     """As the CuPy double logs it."""
-    sys.modules["cupy"] = double = CupyDouble()
+    double = CupyDouble().install()
     pricer = Pricer(Settings())
     pricer.hardware.describe()
     print("\n| Job | Our launches | FFTs and other CuPy calls | Uploads | Downloads |")

@@ -3,18 +3,45 @@
 import sys
 
 import pytest
+from cupy.cuda.compiler import CompileException
 from cupy.cuda.memory import OutOfMemoryError
 from cupy.cuda.runtime import CUDARuntimeError
+from cupy_backends.cuda.api.driver import CUDADriverError
 
 import pathprice
 from gpu_engines.backend import CupyBackend
+from gpu_engines.device import Gpu
+from pricing.backend import NEVER
 from service import self_test
 from tests.helpers import metrics_of, request_for, serving
+from tests.server import running
 
 SIMULATION = request_for(
     {"type": "asian", "fixings": 4}, method={"type": "monte_carlo", "paths": 4096, "seed": 7}
 )
-ILLEGAL_ADDRESS, BAD_VALUE = 700, 1
+ILLEGAL_ADDRESS, BAD_VALUE, NO_MEMORY = 700, 1, 2
+FAILING_NODE = f"""
+from cupy.cuda.runtime import CUDARuntimeError
+from pathprice.cli import main
+from service import self_test
+from tests.gpu.double import CupyDouble
+self_test.for_the_gpu = list
+CupyDouble().install().faults["launch"] = CUDARuntimeError({ILLEGAL_ADDRESS})
+raise SystemExit(main(["serve", "--port", "0"]))
+"""
+
+
+class CuFFTError(RuntimeError):
+    """As in cupy/cuda/cufft.pyx, which cannot be imported without cuFFT."""
+
+    result = NO_MEMORY
+
+
+def driver_error(status):
+    """Its constructor would ask the driver for the code's name."""
+    error = CUDADriverError.__new__(CUDADriverError)
+    error.status = status
+    return error
 
 
 @pytest.fixture(autouse=True)
@@ -28,10 +55,15 @@ def right():
     return pytest.approx(pathprice.price(SIMULATION | {"device": "cpu"}).price, rel=1e-10)
 
 
-def test_out_of_memory_is_tried_again_in_smaller_pieces(install, right):
+@pytest.mark.parametrize(
+    "error",
+    [OutOfMemoryError(1, 1), CUDARuntimeError(NO_MEMORY), driver_error(NO_MEMORY), CuFFTError()],
+    ids=lambda error: type(error).__name__,
+)
+def test_out_of_memory_is_tried_again_in_smaller_pieces(install, right, error):
     double = install()
     with serving(gpu_monte_carlo_work=0) as post:
-        double.faults["launch"] = [OutOfMemoryError(1, 1)] * 2
+        double.faults["launch"] = [error] * 2
         result = post(SIMULATION)
         assert metrics_of(post.client)["pathprice_gpu_retries_total", "0"] == 2
     assert (result["price"], result["device"]["type"], result["warnings"]) == (right, "gpu", [])
@@ -53,10 +85,19 @@ def test_lasting_want_of_memory_goes_to_the_cpu_unless_the_gpu_was_asked_for(ins
     assert "retry-after" in refused.headers
 
 
-def test_a_passing_error_costs_one_job_its_gpu(install, right):
+@pytest.mark.parametrize(
+    ("event", "error"),
+    [
+        ("launch", CUDARuntimeError(BAD_VALUE)),
+        ("compile", CompileException("an error", "", "kernel.cu", ())),
+        ("compile", PermissionError("the cache is read-only")),
+    ],
+    ids=["CUDA", "compiler", "cache"],
+)
+def test_a_passing_error_costs_one_job_its_gpu(install, right, event, error):
     double = install()
     with serving(gpu_monte_carlo_work=0) as post:
-        double.faults["launch"] = CUDARuntimeError(BAD_VALUE)
+        double.faults[event] = error
         result = post(SIMULATION)
         assert post(SIMULATION)["device"]["type"] == "gpu"
     assert (result["price"], result["device"]["type"]) == (right, "cpu")
@@ -80,6 +121,21 @@ def test_a_sticky_error_takes_the_device_out(install, right):
     assert (health.status_code, ready.status_code) == (503, 503)
     assert metrics["pathprice_gpu_up", "0"] == 0
     assert metrics["pathprice_fallbacks_total", "gpu_error"] == 1
+
+
+def test_a_node_that_loses_its_gpu_answers_and_then_exits(right):
+    with running((sys.executable, "-c", FAILING_NODE), gpu_monte_carlo_work=0) as node:
+        assert node.client.post("/v1/price", json=SIMULATION).json()["price"] == right
+        assert node.process.wait(60) == 1
+
+
+def test_plans_are_kept_within_their_share_of_the_memory(install):
+    double, gpu = install(memory=2**30), Gpu()
+    for size, kept in ((2**20, 2**20), (2**29, 0)):
+        double.plan_bytes = size
+        gpu.run(lambda backend: None, NEVER)
+        assert double.plan_bytes == kept
+    gpu.close()
 
 
 def test_a_node_that_needs_a_gpu_is_not_ready_without_one(monkeypatch):

@@ -3,15 +3,22 @@
 import logging
 import sys
 import threading
+from contextlib import nullcontext
 
 import pytest
 from cupy.cuda.runtime import CUDARuntimeError
 
 from pathprice.doctor import examine
-from pricing.backend import NEVER
-from service import crossover
+from pricing.backend import NEVER, Work
+from pricing.methods import monte_carlo
+from pricing.methods.monte_carlo.paths import Paths
+from pricing.methods.monte_carlo.run import simulation_of
+from pricing.schema.methods import MonteCarlo
+from service import crossover, worker
+from service.call import Call
 from service.crossover import Race
 from service.pricer import Pricer
+from service.self_test import sample_problem
 from service.settings import Settings
 from tests.helpers import request_for, serving
 
@@ -112,3 +119,23 @@ def test_a_busy_gpu_holds_up_neither_small_jobs_nor_the_time_limit(install):
     assert not late.error.tolerance_met
     assert abs(late.price - small.price) <= late.error.estimate
     assert late.timing.queue_ms > 0
+
+
+def test_many_small_steps_stay_on_the_cpu(install):
+    install()
+    terms = {"type": "barrier", "knock": "out", "lower": 80, "monitoring": 2000}
+    with serving(gpu_path_integral_work=1e6) as post:
+        result = post(request_for(terms, tolerance=1e-2))
+    assert result["device"]["reason"].startswith("small steps")
+
+
+def test_a_worker_routes_its_block_by_the_whole_round(install, monkeypatch):
+    install()
+    pricer = Pricer(Settings())
+    monkeypatch.setattr(worker, "_pricer", lambda: pricer)
+    monkeypatch.setattr(worker, "_call", lambda version: nullcontext(Call()))
+    script = monte_carlo.write_script(sample_problem(type="vanilla"), 1)
+    block = Paths(simulation_of(script, MonteCarlo()), 0, 256)
+    _, device = worker.simulate("", 60.0, (Work("monte_carlo", 1e9, 2**20), block, "auto"))
+    pricer.hardware.close()
+    assert device.type == "gpu"

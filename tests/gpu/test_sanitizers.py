@@ -12,7 +12,7 @@ import sys
 from service.hardware import Hardware
 from service.settings import Settings
 from tests.gpu.double import CupyDouble
-sys.modules["cupy"] = CupyDouble(edit_source=lambda source: source.replace(*sys.argv[1:]))
+CupyDouble(edit_source=lambda source: source.replace(*sys.argv[1:])).install()
 hardware = Hardware(Settings(threads=1))
 print("passed" if hardware.gpu else hardware.why_no_gpu)
 """

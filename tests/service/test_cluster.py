@@ -4,7 +4,6 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
 from distributed import Client, LocalCluster
 
 import pathprice
@@ -52,7 +51,7 @@ def test_the_price_is_the_same_whatever_becomes_of_the_cluster():
         with Client(cluster, set_as_default=False) as client:
             shared = post(SIMULATION)
             assert "cluster's 2 workers" in shared["device"]["reason"]
-            assert shared["price"] == pytest.approx(alone, rel=1e-12)
+            assert shared["price"] == alone
 
             before = tasks_done(client)
             assert not any(result["warnings"] for result in priced_by_the_book(post))
@@ -73,7 +72,7 @@ def test_the_price_is_the_same_whatever_becomes_of_the_cluster():
             until(lambda: tasks_done(client) > before)
         cluster.close()
         for orphan in (call.result(), post(SIMULATION)):
-            assert orphan["price"] == pytest.approx(alone, rel=1e-12)
+            assert orphan["price"] == alone
             assert "the cluster was not used" in orphan["warnings"][0]
         assert "the cluster was not used" in priced_by_the_book(post)[0]["warnings"][0]
         assert metrics_of(post.client)["pathprice_fallbacks_total", "cluster"] == 3
