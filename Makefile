@@ -3,6 +3,8 @@ PYTHON ?= python3
 HOST ?= 127.0.0.1
 PORT ?= 8000
 CASES ?= 20000
+TRADES ?= 3000
+SEED ?= 1
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
@@ -12,7 +14,7 @@ SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 # The install leaves bytecode to the first import. Without it, each new process would lose seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint bench load fuzz papers audit kernels
+.PHONY: serve test lint bench load fuzz papers audit audit-ordinary kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
@@ -41,6 +43,9 @@ papers: .venv/installed-dev
 
 audit: .venv/installed-dev
 	$(BIN)/python -m tests.audit $(CASES) "$(ONLY)"
+
+audit-ordinary: .venv/installed-dev
+	$(BIN)/python -m tests.audit.ordinary $(TRADES) "$(ONLY)" $(SEED)
 
 kernels: .venv/installed-dev
 	$(BIN)/python -m tests.gpu.report

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -27,6 +28,18 @@ from pricing.methods.convolution.weights import (
 _POWERS = np.arange(STENCIL + 1.0)
 _BEFORE, _AFTER = -int(OFFSETS[0]), int(OFFSETS[-1])
 _THREADED_NODES = 1 << 16
+
+
+class _Cuts(NamedTuple):
+    """The cuts on the lines along one axis. `nodes` and `weights` are (stencil, cuts)."""
+
+    axis: int
+    nodes: NDArray[np.intp]
+    roots: Array
+    weights: Array
+    """In an integral from the cut on."""
+    shares: Array
+    """Negative where the gain falls through 0."""
 
 
 class NumpyStepper:
@@ -71,19 +84,42 @@ class NumpyStepper:
         self, values: Array, growth: Array, pieces: Sequence[Piece], noise: float
     ) -> Array:
         result = values.copy()
-        regions = [math.prod(self._beyond(plane) for plane in piece.planes) for piece in pieces]
-        # Where three planes meet, their weights' products do not quite add up to 1.
-        rest = (1 - sum(regions)) / len(pieces)
-        for piece, region in zip(pieces, regions, strict=True):
+        regions = [math.prod(map(self._beyond, piece.planes)) for piece in pieces[:-1]]
+        for piece, region in zip(pieces, [*regions, 1 - sum(regions)], strict=True):
             gain = piece.constant - values
             for weight, cap, row in zip(piece.weights, piece.caps, growth, strict=True):
                 if weight:
                     gain += weight * np.minimum(row, cap)
-            gain *= _positive_weights(gain, noise)
-            if piece.planes:
-                gain *= region + rest
-            result += gain
+            result += gain * self._exercise_weights(gain, region, piece, noise)
         return result
+
+    def _exercise_weights(self, gain: Array, region: Any, piece: Piece, noise: float) -> Array:
+        """Gives each node's weight in an integral over the piece's region, where `gain` > 0.
+
+        Wherever a grid line crosses the edge of that set, the line gets the weights of a cut there.
+        """
+        weights, overlaps = (gain > 0).astype(np.float64), []
+        for cuts in _cuts(gain, noise, last_axis_only=piece.last_axis_only):
+            corrections = (cuts.weights - (OFFSETS > 0)[:, None]) * cuts.shares
+            np.add.at(weights.reshape(-1), cuts.nodes.ravel(), corrections.ravel())
+            if piece.planes:
+                overlaps.append((cuts.nodes, self._overlap(cuts, piece.planes) * cuts.shares))
+        if piece.planes:
+            weights *= region
+        for nodes, corrections in overlaps:
+            np.add.at(weights.reshape(-1), nodes.ravel(), corrections.ravel())
+        return weights
+
+    def _overlap(self, cuts: _Cuts, planes: Sequence[Sequence[float]]) -> Array:
+        """Corrects the product of two close cuts' weights; see `overlap` in cuts.h."""
+        indices, total = np.unravel_index(cuts.nodes, self.shape), np.zeros(cuts.nodes.shape)
+        distances = [plane[0] + np.tensordot(plane[1:], indices, 1) for plane in planes]
+        for k, plane in enumerate(planes):
+            if abs(slope := plane[1 + cuts.axis]) == 1:
+                inside = distances[k] + slope * (cuts.roots - OFFSETS[:, None]) > 0
+                term = (inside - beyond(distances[k])) * (cuts.weights - (inside != (slope > 0)))
+                total += term * beyond(distances[1 - k]) if len(planes) > 1 else term
+        return total
 
     def _multiplier(self, covariance: Covariance) -> Array:
         """The Gaussian's transform. Equal steps differ only by rounding, and share one."""
@@ -130,35 +166,32 @@ def _horner(coefficients: Array, x: Array) -> Array:
     return total
 
 
-def _positive_weights(gain: Array, noise: float) -> Array:
-    """Each node's weight in an integral over the region where `gain` is positive.
+def _cuts(gain: Array, noise: float, *, last_axis_only: bool) -> Iterator[_Cuts]:
+    """Finds where the grid's lines cross the zeros of `gain`, axis by axis.
 
-    Wherever a grid line crosses the region's edge, the line gets the weights of a cut there. The
-    axes share this correction by how squarely each meets the edge, so a line that only grazes it
-    has no say.
+    The last axis may make all the cuts alone. Otherwise the axes share them by how squarely each
+    meets the edge, so that a line that only grazes it has no say.
     """
     positive = gain > 0
-    weights = positive.astype(np.float64)
     flat, strides = gain.reshape(-1), [stride // gain.itemsize for stride in gain.strides]
-    for axis, stride in enumerate(strides):
+    cut_axes = range(gain.ndim - 1 if last_axis_only else 0, gain.ndim)
+    for axis in cut_axes:
+        stride = strides[axis]
         cells = _crossed_cells(positive, axis)
         cells = cells[np.abs(flat[cells] - flat[cells + stride]) > noise]
         if not len(cells):
             continue
         root = _root(flat[cells + stride * ROOT_OFFSETS[:, None]])
         share = np.where(flat[cells] > 0, -1.0, 1.0)
-        if gain.ndim > 1:
+        if len(cut_axes) > 1:
             across = np.array(strides)[:, None]
             near, far = (flat[at + across] - flat[at - across] for at in (cells, cells + stride))
             slopes = np.abs(near + root * (far - near))
             squareness = np.square(np.square(slopes / (slopes.max(axis=0) + 1e-300)))
             share *= squareness[axis] / np.maximum(squareness.sum(axis=0), 1.0)
         powers = np.vander(root - 0.5, STENCIL + 1, increasing=True)
-        corrections = (np.einsum("kp,cp->kc", WEIGHTS, powers) - (OFFSETS > 0)[:, None]) * share
-        np.add.at(
-            weights.reshape(-1), (cells + stride * OFFSETS[:, None]).ravel(), corrections.ravel()
-        )
-    return weights
+        weights = np.einsum("kp,cp->kc", WEIGHTS, powers)
+        yield _Cuts(axis, cells + stride * OFFSETS[:, None], root, weights, share)
 
 
 def _crossed_cells(positive: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:

@@ -74,6 +74,8 @@ class Work:
     """Whether the compiled extension would speed it up."""
     to_follow: float = 0.0
     """Operations that are known to come after it, so that a large job shows itself early."""
+    steps: int = 1
+    """A roll-back's time steps, each of which a GPU's host must launch."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,13 +83,16 @@ class Piece:
     """A smooth piece of an exercise value: constant + Σ weights[i]·min(growth[i], caps[i]).
 
     It applies where every plane (offset, slope along each axis) is positive at the node's index.
-    The pieces of one exercise value cover the grid between them.
+    The pieces of one exercise value cover the grid between them, and the last takes what the
+    others leave.
     """
 
     constant: float
     weights: Sequence[float]
     caps: Sequence[float]
     planes: Sequence[Sequence[float]] = ()
+    last_axis_only: bool = False
+    """Every line along the last axis crosses the exercise boundary, so only those are cut."""
 
 
 class Stepper(Protocol):
@@ -118,6 +123,8 @@ class Backend(Protocol):
     name: str
     xp: Any
     """NumPy or CuPy."""
+    fft: Any
+    """The module that has `rfft` and `irfft` for its arrays."""
     path_steps_per_call: int
     """How much to simulate between two looks at the clock."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Curve:
 
     rates: tuple[float, ...]
     breaks: tuple[float, ...] = ()
+    _arrays: tuple[Array, Array, Array] | None = field(
+        default=None, init=False, compare=False, repr=False
+    )
 
     @classmethod
     def through(cls, times: Sequence[float], totals: Sequence[float]) -> Curve:
@@ -26,7 +29,16 @@ class Curve:
         return cls(tuple(rates.tolist()), tuple(times[:-1]))
 
     def rates_before(self, times: Array) -> Array:
-        return np.asarray(np.array(self.rates)[np.searchsorted(self.breaks, times)])
+        starts, rates, _ = self._pieces()
+        return np.asarray(rates[np.searchsorted(starts[1:], times)])
+
+    def _pieces(self) -> tuple[Array, Array, Array]:
+        """Gives each piece's start, its rate, and the integral up to its start. They are kept."""
+        if not (arrays := self._arrays):
+            starts, rates = np.array((0.0, *self.breaks)), np.array(self.rates)
+            arrays = starts, rates, np.concatenate(([0.0], np.cumsum(rates[:-1] * np.diff(starts))))
+            object.__setattr__(self, "_arrays", arrays)
+        return arrays
 
     def total(self, time: float) -> float:
         """The integral from 0 to `time`."""
@@ -38,8 +50,7 @@ class Curve:
         """The integral from 0 to each of `times`."""
         if not self.breaks:
             return self.rates[0] * times
-        starts, rates = np.array((0.0, *self.breaks)), np.array(self.rates)
-        before = np.concatenate(([0.0], np.cumsum(rates[:-1] * np.diff(starts))))
+        starts, rates, before = self._pieces()
         piece = np.searchsorted(starts, times, side="right") - 1
         totals: Array = before[piece] + rates[piece] * (times - starts[piece])
         return totals

@@ -102,11 +102,13 @@ class Correlated:
     def covariances(self, times: Array) -> Array:
         """Of the log returns over each step of 0, times[0], ...; shape (times, assets, assets)."""
         breaks, volatilities = self._volatilities()
-        products = [
-            [Curve(tuple(row * column), breaks).increments(times) for column in volatilities]
-            for row in volatilities
-        ]
-        return np.asarray(self.correlation * np.transpose(products))
+        starts = np.array((0.0, *breaks))
+        rates = self.correlation * volatilities.T[:, :, None] * volatilities.T[:, None, :]
+        before = np.cumsum(rates[:-1] * np.diff(starts)[:, None, None], axis=0)
+        before = np.concatenate((np.zeros((1, *self.correlation.shape)), before))
+        piece = np.searchsorted(starts, times, side="right") - 1
+        totals = before[piece] + rates[piece] * (times - starts[piece])[:, None, None]
+        return np.asarray(np.diff(totals, axis=0, prepend=0.0))
 
     def factors(self, expiry: float) -> Array:
         """Loadings (assets, factors) of the log prices on independent normals, largest first."""

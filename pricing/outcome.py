@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 from pricing.schema.methods import NamedMethod
 from pricing.schema.result import Device, ErrorKind
 
 CONFIDENCE = 0.99
+
+
+class Shortfall(StrEnum):
+    """Why an estimate is no smaller. It is told to the user if the tolerance is missed."""
+
+    ROUNDING = "the estimate is at the level of rounding in double precision"
+    OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
+    AT_THE_FLOOR = "rounding and the domain's width allow no less; raise the tolerance"
+    AT_THE_LIMIT = "a finer level would pass the size or memory limit; raise the tolerance"
+    AS_GIVEN = "the resolution was given; raise it, or leave it out to refine"
+    BOUNDS_APART = "the exercise rule's two bounds lie this far apart; raise the tolerance"
+    SINGLE_PRECISION = 'single precision allows no less; use "precision": "double"'
+    RANDOM_BITS = "32-bit random numbers allow no less; raise the tolerance"
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,8 +52,7 @@ class Outcome:
     device: Device | None = None
     """None when no device was needed."""
     standard_error: float | None = None
-    shortfall: str = "the estimate is at the level of rounding in double precision"
-    """Why the estimate is no smaller; told to the user if it misses the tolerance."""
+    shortfall: Shortfall = Shortfall.ROUNDING
     warnings: tuple[str, ...] = ()
     amplification_factor: float | None = None
 

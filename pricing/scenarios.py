@@ -104,8 +104,8 @@ def _read(job: Job, problems: Sequence[Problem], devices: Dispatcher) -> list[Ou
     shared = replace(middle, moves=np.log([problem.spots for problem in problems] / middle.spots))
     schemes = method.schemes(shared, job.aim / 4, devices.deadline.remaining())
     return [
-        refine(
-            scheme, job.aim, devices, price_bounds(problem), wary=scheme.least_levels > 3
-        ).outcome(job.settings, lambda nodes: {})
+        refine(scheme, job.aim, devices, price_bounds(problem)).outcome(
+            job.settings, lambda nodes: {}
+        )
         for problem, scheme in zip(problems, schemes, strict=True)
     ]

@@ -10,13 +10,13 @@ from pricing.backend import Backend, Deadline, Work
 
 
 class Run(NamedTuple):
+    """What a scheme gives at one resolution. `Level` explains the fields."""
+
     value: float
-    unseen: float
-    """The part of the error that refinement neither shows nor lessens."""
-    pending: float = 0.0
-    """A part that it does not show, but does lessen."""
+    floor: float
+    hidden: float = 0.0
     probes: tuple[float, ...] = ()
-    """More such parts, each with a sign, so that they can cancel in a difference of prices."""
+    swing: float = 1.0
 
 
 class Scheme(Protocol):

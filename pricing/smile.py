@@ -25,6 +25,7 @@ class Smiles:
     def __init__(self, strikes: Array, variances: Array, breaks: Array, wing: float) -> None:
         """`variances` is (pieces, strikes). A wing levels off over `wing` in the log strike."""
         self.logs, self.breaks = np.log(strikes), breaks
+        self.starts = np.append(0.0, breaks)
         self.spline = CubicSpline(self.logs, variances, axis=1, bc_type="natural")
         levels, slopes = self.spline(self.logs[[0, -1]]), self.spline(self.logs[[0, -1]], 1)
         self.wings = np.clip(
@@ -53,6 +54,11 @@ class Smiles:
         beyond = 1e-3 * 1.2 ** np.arange(50)
         return np.concatenate((self.logs[0] - beyond[::-1], between, self.logs[-1] + beyond))
 
+    @cached_property
+    def probed_variances(self) -> Array:
+        """The forward variances at the probes; shape (pieces, probes)."""
+        return np.asarray(self.shapes(self.probes)[0])
+
 
 @dataclass(frozen=True, slots=True)
 class Local(Asset):
@@ -71,22 +77,33 @@ class Local(Asset):
         return np.asarray(self.smiles.spent(time) @ shapes[:2])
 
     def shapes(self, x: Array) -> Array:
-        """What `variances` needs of the nodes x = ln(S/spot)."""
-        return self.smiles.shapes(self.side * (x + math.log(self.spot)))
+        """Gives what `variances` needs of the nodes x = ln(S/spot); shape (2, 3, pieces, nodes).
 
-    def dupire(self, x: Array, shapes: Array, time: float) -> tuple[Array, Array]:
+        The first half is the smiles' shapes, and the second their integrals up to each piece.
+        """
+        shapes = self.smiles.shapes(self.side * (x + math.log(self.spot)))
+        totals = np.zeros(shapes.shape)
+        lengths = np.diff(self.smiles.starts)[:, None]
+        np.cumsum(shapes[:, :-1] * lengths, axis=1, out=totals[:, 1:])
+        return np.array([shapes, totals])
+
+    def dupire(self, x: Array, shapes: Array, time: float | Array) -> tuple[Array, Array]:
         """The local variance is the first over the second (Gatheral, 2006, eq. 1.10).
 
-        A calendar arbitrage makes the first negative, and a butterfly arbitrage the second.
+        A calendar arbitrage makes the first negative, and a butterfly arbitrage the second. With an
+        array of times, both are (times, nodes).
         """
-        total, slope, bend = self.smiles.spent(time) @ shapes
-        total, y = np.maximum(total, 1e-300), self.side * (x - self.carry.total(time))
-        carry = self.side * float(self.carry.rates_before(np.array(time)))
-        growth = shapes[0, np.searchsorted(self.smiles.breaks, time)] + carry * slope
+        times = np.asarray(time)
+        piece = np.searchsorted(self.smiles.breaks, times)
+        forward, before = shapes[:, :, piece]
+        total, slope, bend = before + forward * (times - self.smiles.starts[piece])[..., None]
+        total = np.maximum(total, 1e-300)
+        y = self.side * (x - self.carry.totals(times[..., None]))
+        growth = forward[0] + self.side * self.carry.rates_before(times[..., None]) * slope
         tilt = slope / total
         return growth, (1 - y * tilt / 2) ** 2 - slope * (tilt + slope / 4) / 4 + bend / 2
 
-    def variances(self, x: Array, shapes: Array, time: float) -> Array:
+    def variances(self, x: Array, shapes: Array, time: float | Array) -> Array:
         growth, density = self.dupire(x, shapes, time)
         # Between the points that were checked for arbitrage, either may dip just below 0.
         return np.asarray(np.maximum(growth, 0.0) / np.maximum(density, 1e-4))
@@ -94,14 +111,14 @@ class Local(Asset):
     @property
     def variance(self) -> Curve:
         """The forward variance at today's price."""
-        return replace(self.pieces, rates=tuple(self.shapes(np.zeros(1))[0, :, 0].tolist()))
+        return replace(self.pieces, rates=tuple(self.shapes(np.zeros(1))[0, 0, :, 0].tolist()))
 
     def cumulant(self, w: Complex, time: float) -> Complex:
         """Between the powers 0 and 1 a typical value, and outside them a bound.
 
         No option is dearer than at the largest implied variance, and so no convex payoff is.
         """
-        most = (self.smiles.spent(time) @ self.smiles.shapes(self.smiles.probes)[0]).max()
+        most = (self.smiles.spent(time) @ self.smiles.probed_variances).max()
         typical = self.variance.total(time)
         return np.asarray(np.where(abs(w.real - 0.5) < 0.5, typical, most) / 2 * w * (w - 1))
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing.arrays import Array
-from pricing.refinement import SAFETY
+from pricing.convergence import MOST_LEVELS, Level, discretization_error
 
 Places: TypeAlias = NDArray[np.intp]
 
@@ -28,32 +28,19 @@ def refine_together(
     least_levels: int,
     tolerances: Array,
 ) -> Prices:
-    """`run` gives the value, `unseen` and `pending` of a `Run` for each of these places.
-
-    The estimate is `discretization_error`'s. A price whose changes shrink slowly is left.
-    """
+    """`run` gives the value, `floor` and `hidden` error of a level for each of these places."""
     count = len(tolerances)
     found = Prices(np.zeros(count), np.full(count, np.inf), np.zeros(count, np.intp))
-    left, levels = np.arange(count), np.empty((0, count))
-    for k, nodes in enumerate(ladder):
-        values, unseen, pending = run(nodes, left)
-        levels = np.vstack((levels[-3:], values))
+    left, levels = np.arange(count), list[Level]()
+    for nodes in ladder:
+        levels = [*levels, Level(nodes, *run(nodes, left))][-MOST_LEVELS:]
         if len(levels) < least_levels:
             continue
-        changes = np.abs(steps := np.diff(levels, axis=0))[::-1]
-        ratio = (nodes / ladder[k - len(changes)]) ** (1 / len(changes))
-        shrink = ratio**order
-        change = (changes / shrink ** np.arange(len(changes))[:, None]).max(axis=0)
-        products = steps[:-1] * steps[1:]
-        creeping = ((products > 0) & (products < ratio * steps[1:] ** 2)).all(axis=0)
-        observed = np.clip(changes[1] / (changes[0] + 1e-200), ratio, shrink)
-        factor = np.where(creeping, np.inf, np.maximum(1.0, SAFETY / (observed - 1)))
-        to_come = np.maximum(factor * change, SAFETY * changes[0] * (products[-1] < 0))
-        errors = np.where(change <= unseen, change, to_come) + unseen + pending
+        errors = discretization_error(levels, order, least_levels) + levels[-1].floor
         met = errors <= tolerances[left]
-        for whole, part in zip(found, (values[met], errors[met], nodes), strict=True):
+        for whole, part in zip(found, (levels[-1].value[met], errors[met], nodes), strict=True):
             whole[left[met]] = part
-        left, levels = left[~met], levels[:, ~met]
-        if not len(left):
+        if not len(left := left[~met]):
             break
+        levels = [level._replace(value=level.value[~met]) for level in levels]
     return found

@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence, Sized
-from typing import Any
+from typing import Any, NamedTuple
 
 from pricing import valuation
 from pricing.backend import Deadline, OutOfTime, Work
 from pricing.errors import refusal
-from pricing.refinement import OUT_OF_TIME
+from pricing.outcome import Shortfall
 from pricing.schema.books import BatchRequest
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import BatchResult, Failure, PriceResult
@@ -26,7 +26,15 @@ from service.settings import Settings
 
 LOTS_A_WORKER, LARGEST_LOT = 8, 32  # a lot is the items of one task on a cluster
 
+FIRST_TURN = 0.5  # of a batch's remaining time, the most that one item takes while others wait
+
 Placed = Iterator[tuple[int, PriceResult | Failure]]
+
+
+class Attempt(NamedTuple):
+    result: PriceResult | Failure
+    out_of_time: bool = False
+    """More time would have given a better result."""
 
 
 class Pricer:
@@ -57,7 +65,7 @@ class Pricer:
     def price_job(self, job: Job, call: Call) -> PriceResult:
         router = self.router(call, call.deadline(job.request.time_limit), job.request.device)
         router.listener = call.listener
-        return self._run([job], router, call.arrived, 0.0)[0]
+        return self._run([job], router, call.arrived, 0.0)[0][0]
 
     def price_batch(self, request: Any, call: Call | None = None) -> BatchResult:
         call, batch = call or Call(), validate_as(BatchRequest, request)
@@ -93,17 +101,16 @@ class Pricer:
             if kin is not None:
                 families[kin][index] = job
                 if len(families[kin]) == LARGEST_FAMILY:
-                    yield from self._run_family(families.pop(kin), call, whole)
+                    yield from self._in_turn([families.pop(kin)], call, whole)
             elif job.closed_form:
-                yield from self._run_family({index: job}, call, whole)
+                yield from self._in_turn([{index: job}], call, whole)
             else:
                 alone.append({index: job})
         rest = [*families.values(), *alone]
         if self.hardware.cluster and sum(map(len, rest)) >= self.settings.cluster_batch:
             yield from self._on_cluster(self.hardware.cluster, rest, call, whole)
         else:
-            for family in rest:
-                yield from self._run_family(family, call, whole)
+            yield from self._in_turn(rest, call, whole)
 
     def _on_cluster(
         self, cluster: Cluster, families: list[dict[int, Job]], call: Call, whole: Deadline
@@ -127,48 +134,82 @@ class Pricer:
         except ClusterError as error:
             self.hardware.fallbacks["cluster"] += 1
             notices.append(error.notice)
-        for family in families:
-            if jobs := {index: job for index, job in family.items() if index in left}:
-                for index, result in self._run_family(jobs, call, whole):
-                    if isinstance(result, PriceResult):
-                        result.warnings.extend(notices)
+        undone = [{i: job for i, job in family.items() if i in left} for family in families]
+        for index, result in self._in_turn([*filter(None, undone)], call, whole):
+            if isinstance(result, PriceResult):
+                result.warnings.extend(notices)
+            yield index, result
+
+    def _in_turn(self, families: list[dict[int, Job]], call: Call, whole: Deadline) -> Placed:
+        """Prices one family after another, so that those that time allows are finished.
+
+        None may take so much of the time that it starves the rest. An item that was stopped for
+        that reason runs again at the end, if more time is then left than it had.
+        """
+        stopped: dict[int, tuple[Job, PriceResult, float]] = {}
+        for place, family in enumerate(families, 1):
+            turn = whole.remaining() * (FIRST_TURN if place < len(families) else 1.0)
+            for index, (result, out_of_time) in self._run_family(family, call, whole, turn):
+                job = family[index]
+                if (
+                    out_of_time
+                    and isinstance(result, PriceResult)
+                    and turn < job.request.time_limit
+                ):
+                    stopped[index] = job, result, turn
+                else:
                     yield index, result
+        for index, (job, best, turn) in stopped.items():
+            if (left := whole.remaining()) > turn:
+                ((_, (again, _)),) = self._run_family({index: job}, call, whole, left)
+                if isinstance(again, PriceResult) and again.error.estimate <= best.error.estimate:
+                    yield index, again
+                    continue
+            yield index, best
 
     def _run(
         self, jobs: Sequence[Job], router: Router, since: float, waited: float
-    ) -> list[PriceResult]:
-        """One job, or several of one kin, which then share their timing."""
+    ) -> list[tuple[PriceResult, bool]]:
+        """Prices one job, or several of one kin, and tells of each whether its time ran out."""
         outcomes = valuation.price(jobs, router)
         router.listener = None
         found = [valuation.completed(*pair, router) for pair in zip(jobs, outcomes, strict=True)]
-        times = router.call.timing(since, waited)
+        times, late = router.call.timing(since, waited), router.deadline.remaining() < 0
         return [
-            price_result(job, *parts, times, router.notices)
-            for job, parts in zip(jobs, found, strict=True)
+            (
+                price_result(job, outcome, fields, times, router.notices),
+                (outcome.error > job.tolerance and outcome.shortfall is Shortfall.OUT_OF_TIME)
+                or (late and bool(job.request.greeks)),
+            )
+            for job, (outcome, fields) in zip(jobs, found, strict=True)
         ]
 
-    def _run_family(self, jobs: dict[int, Job], call: Call, whole: Deadline) -> Placed:
-        """One item must take neither the others' time nor, by failing, their results."""
+    def _run_family(
+        self, jobs: dict[int, Job], call: Call, whole: Deadline, turn: float
+    ) -> Iterator[tuple[int, Attempt]]:
+        """One item must take neither its kin's time nor, by failing, their results."""
         call.pace(whole)
         now, request = time.perf_counter(), next(iter(jobs.values())).request
-        deadline = Deadline(min(now + request.time_limit, whole.at), whole.stop)
+        turn_ends = min(now + turn, whole.at)
+        deadline = Deadline(min(now + request.time_limit, turn_ends), whole.stop)
+        attempts: dict[int, Attempt] = {}
         try:
             if whole.remaining() < 0:
                 raise not_reached()
             router = self.router(call, deadline, request.device)
-            results = self._run([*jobs.values()], router, now, call.waited)
+            found = self._run([*jobs.values()], router, now, call.waited)
         except Exception as error:
             if len(jobs) == 1:
-                yield next(iter(jobs)), failure(request, error)
+                yield next(iter(jobs)), Attempt(failure(request, error))
                 return
             again = list(jobs)
         else:
-            late = [
-                index
-                for index, result in zip(jobs, results, strict=True)
-                if not result.error.tolerance_met and OUT_OF_TIME in result.warnings[-1]
-            ]
-            again = late[1:] if late and whole.remaining() > 0 else []
-            yield from (pair for pair in zip(jobs, results, strict=True) if pair[0] not in again)
+            attempts = {index: Attempt(*pair) for index, pair in zip(jobs, found, strict=True)}
+            again = [index for index, attempt in attempts.items() if attempt.out_of_time][1:]
+            yield from (pair for pair in attempts.items() if pair[0] not in again)
         for index in again:
-            yield from self._run_family({index: jobs[index]}, call, whole)
+            if index in attempts and time.perf_counter() > turn_ends:
+                yield index, attempts[index]
+            else:
+                left = turn_ends - time.perf_counter()
+                yield from self._run_family({index: jobs[index]}, call, whole, left)

@@ -84,10 +84,17 @@ def risk_neutral_density(pricer: Pricer, request: Any, call: Call) -> DensityRes
 
 
 def _lots(inquiries: dict[int, Inquiry]) -> list[Sequence[int]]:
-    """All that have a closed form, and then the others a few at a time."""
-    hard = [index for index, inquiry in inquiries.items() if not inquiry.quote]
-    lots = [hard[at : at + SEARCHED_TOGETHER] for at in range(0, len(hard), SEARCHED_TOGETHER)]
-    return [*filter(None, [[index for index, x in inquiries.items() if x.quote], *lots])]
+    """Puts the quickest first: the closed forms, the searches that share their work, and the rest.
+
+    Those go one at a time, so that a batch that runs short has finished some of them.
+    """
+    closed = [index for index, inquiry in inquiries.items() if not inquiry.job]
+    jobs = {index: inquiry.job for index, inquiry in inquiries.items() if inquiry.job}
+    shared = [index for index, job in jobs.items() if job.kin is not None]
+    lots = [shared[at : at + SEARCHED_TOGETHER] for at in range(0, len(shared), SEARCHED_TOGETHER)]
+    alone = [index for index, job in jobs.items() if job.kin is None]
+    alone.sort(key=lambda index: jobs[index].problem.contract.expiry)
+    return [*filter(None, [closed, *lots]), *([index] for index in alone)]
 
 
 def _result(inquiry: Inquiry, found: Estimate, times: Timing) -> VolatilityResult:

@@ -28,10 +28,12 @@ NOTES = ("note", "note_on_two", "note_on_three")
 BONDS = ("european_bond", "bermudan_bond", "american_bond")
 
 
-def random_request(kind, seed, model=None):
+def random_request(kind, seed, model=None, *, ordinary=False):
     """`kind` is one of KINDS, BONDS or NOTES. `model` is one of MODELS, "fractional",
-    "local_vol", or "dividends" for Black-Scholes with cash dividends."""
-    maker = _Maker(np.random.default_rng([(*KINDS, *BONDS, *NOTES, "zero_bond").index(kind), seed]))
+    "local_vol", or "dividends" for Black-Scholes with cash dividends. An `ordinary` request
+    lies in no hard corner."""
+    random = np.random.default_rng([(*KINDS, *BONDS, *NOTES, "zero_bond").index(kind), seed])
+    maker = _Maker(random, ordinary)
     if kind.endswith("bond"):
         return maker.bond(kind.partition("_")[0], model)
     request = maker.request(kind)
@@ -41,8 +43,8 @@ def random_request(kind, seed, model=None):
 
 
 class _Maker:
-    def __init__(self, random):
-        self.random, self.hard = random, random.random() < 1 / 3
+    def __init__(self, random, ordinary):
+        self.random, self.hard = random, random.random() < 1 / 3 and not ordinary
         self.spot = self.between(1e-3, 1e6) if self.hard else 100.0
         self.expiry = self.between(1e-4, 30) if self.hard else self.between(0.1, 3)
         self.volatility = self.between(0.01, 2) if self.hard else self.between(0.1, 0.5)

@@ -183,3 +183,46 @@ def two_date_knock_out_put(strike, first, lower, upper, rebate):
         return corridor_put(spot, strike, time, lower[1], upper[1]) + later
 
     return expectation(value, first, [lower[0], upper[0]])
+
+
+def two_asset_basket(request):
+    """A European `sum`, `max` or `min` on flat numbers. Given the first asset's move, the payoff is
+    a mix of vanillas on the second, and one integral is left."""
+    terms, market, model = request["instrument"], request["market"], request["model"]
+    expiry, strike, sign = terms["expiry"], terms["strike"], 1 if terms["right"] == "call" else -1
+    rho = np.broadcast_to(model["correlation"], (2, 2))[0, 1]
+    first, second = np.array(model["volatility"]) * math.sqrt(expiry)
+    weights = terms.get("weights") or [0.5 if terms["combine"] == "sum" else 1.0] * 2
+    growth = math.exp((market["rate"] - market["dividend_yield"]) * expiry)
+    forwards, rest = growth * np.multiply(weights, market["spot"]), second * math.sqrt(1 - rho**2)
+
+    def given(z):
+        one = forwards[0] * math.exp(first * z - first**2 / 2)
+        mean = forwards[1] * math.exp(rho * second * z - (rho * second) ** 2 / 2)
+
+        def vanilla(side, level):
+            """The mean of (side·(the second term - level))⁺; that term may be negative."""
+            if level * mean <= 0:
+                return max(side * (mean - level), 0.0)
+            d, side = math.log(mean / level) / rest + rest / 2, side * np.sign(mean)
+            return side * (abs(mean) * ndtr(side * d) - abs(level) * ndtr(side * (d - rest)))
+
+        gain = max(sign * (one - strike), 0.0)
+        if terms["combine"] == "sum":
+            return vanilla(sign, strike - one)
+        if (terms["combine"] == "max") == (sign > 0):
+            return gain + vanilla(sign, strike + sign * gain)
+        return vanilla(sign, strike) - vanilla(sign, strike + sign * gain)
+
+    kink = (math.log(max(strike / forwards[0], 1e-300)) + first**2 / 2) / first
+    points = sorted({*range(-9, 11), float(np.clip(kink, -9, 10))})
+    total = quad(
+        lambda z: given(z) * math.exp(-z * z / 2),
+        -10,
+        11,
+        points=points,
+        epsabs=1e-12,
+        epsrel=1e-13,
+        limit=400,
+    )[0]
+    return math.exp(-market["rate"] * expiry) * total / math.sqrt(2 * math.pi)

@@ -12,11 +12,22 @@ double WEIGHTS[STENCIL][STENCIL + 1], ROOT_BASIS[ROOT_NODES][ROOT_NODES];
 
 #include "cuts.h"
 
-// Each node's weight in an integral over the region where the gain is positive.
-void positive_weights(const double* gain, const Shape& shape, double noise, double* weights) {
+bool is_near_a_plane(const Pieces& pieces, int p, const Shape& shape, int node, int axis) {
+    for (int k = 0; k < pieces.planes; ++k) {
+        const double* plane = pieces.plane[p][k];
+        if (fabs(plane[1 + axis]) == 1 && fabs(distance_from(plane, shape, node)) <= STENCIL + 1) return true;
+    }
+    return false;
+}
+
+// Each node's weight in an integral over the region where the gain of piece `p` is positive, and
+// within that piece's `region`, which is null if the piece covers the grid.
+void exercise_weights(const double* gain, const double* region, const Pieces& pieces, int p,
+                      const Shape& shape, double noise, double* weights) {
+    const bool last_axis_only = pieces.last_axis_only;
     const int nodes = shape.nodes();
-    for (int node = 0; node < nodes; ++node) weights[node] = gain[node] > 0;
-    for (int axis = 0; axis < AXES; ++axis) {
+    for (int node = 0; node < nodes; ++node) weights[node] = (gain[node] > 0) * (region ? region[node] : 1.0);
+    for (int axis = last_axis_only ? AXES - 1 : 0; axis < AXES; ++axis) {
         const int stride = shape.stride(axis);
         for (int node = 0; node + stride < nodes; ++node) {
             const double* at = gain + node;
@@ -29,10 +40,15 @@ void positive_weights(const double* gain, const Shape& shape, double noise, doub
             }
             if (!has_room) continue;
             const double root = crossing(at, stride);
-            const double share = (at[0] > 0 ? -1 : 1) * axis_share(at, shape, axis, root);
+            const double share = (at[0] > 0 ? -1 : 1) * (last_axis_only ? 1 : axis_share(at, shape, axis, root));
             UNROLL
+            for (int offset = -BEFORE; offset <= AFTER; ++offset) {
+                const int other = node + offset * stride;
+                weights[other] += (right_weight(offset, root) - (offset > 0)) * share * (region ? region[other] : 1.0);
+            }
+            if (!region || !is_near_a_plane(pieces, p, shape, node, axis)) continue;
             for (int offset = -BEFORE; offset <= AFTER; ++offset)
-                weights[node + offset * stride] += (right_weight(offset, root) - (offset > 0)) * share;
+                weights[node + offset * stride] += share * overlap(pieces, p, shape, node + offset * stride, axis, offset, root);
         }
     }
 }
@@ -98,18 +114,16 @@ EXPORT void exercise(double* values, const double* growth, const Shape* shape, c
     const auto region = [&](int p) { return regions + int64_t(p) * nodes; };
     std::copy_n(values, nodes, held);
     if (pieces.planes) {
-        for (int p = 0; p < pieces.count; ++p) region_weights(pieces, p, *shape, region(p));
-        // Where three planes meet, their weights' products do not quite add up to 1.
-        std::fill_n(weights, nodes, 1.0);
-        for (int p = 0; p < pieces.count; ++p)
-            for (int node = 0; node < nodes; ++node) weights[node] -= region(p)[node];
-        for (int p = 0; p < pieces.count; ++p)
-            for (int node = 0; node < nodes; ++node) region(p)[node] += weights[node] / pieces.count;
+        double* rest = region(pieces.count - 1);
+        std::fill_n(rest, nodes, 1.0);
+        for (int p = 0; p < pieces.count - 1; ++p) {
+            region_weights(pieces, p, *shape, region(p));
+            for (int node = 0; node < nodes; ++node) rest[node] -= region(p)[node];
+        }
     }
     for (int p = 0; p < pieces.count; ++p) {
         for (int node = 0; node < nodes; ++node) gain[node] = gain_of(pieces, p, growth, nodes, node, held[node]);
-        positive_weights(gain, *shape, noise, weights);
-        for (int node = 0; node < nodes; ++node)
-            values[node] += gain[node] * weights[node] * (pieces.planes ? region(p)[node] : 1.0);
+        exercise_weights(gain, pieces.planes ? region(p) : nullptr, pieces, p, *shape, noise, weights);
+        for (int node = 0; node < nodes; ++node) values[node] += gain[node] * weights[node];
     }
 }

@@ -16,7 +16,7 @@ struct Shape {
 struct Pieces {
     double constant[PIECES], weight[PIECES][PIECES], cap[PIECES][PIECES];
     double plane[PIECES][PIECES - 1][1 + AXES];
-    int count, rows, planes, unused;
+    int count, rows, planes, last_axis_only;
 };
 
 // The weight, in an integral from a cut at `theta` of a cell on, of the node `offset` from that cell.
@@ -75,6 +75,34 @@ inline double axis_share(const double* gain, const Shape& shape, int axis, doubl
         if (a == axis) own = square * square;
     }
     return own / fmax(total, 1.0);
+}
+
+// A node's distance from a plane, in cells along the axis that the plane cuts.
+inline double distance_from(const double* plane, const Shape& shape, int node) {
+    double distance = plane[0];
+    UNROLL
+    for (int a = 0; a < AXES; ++a) distance += plane[1 + a] * shape.index(node, a);
+    return distance;
+}
+
+// Two cuts on one line leave the range beyond the further one, which is not the product of their
+// weights if they are close. This is the difference, where a plane of piece `p` is one cut and a
+// `root` of the gain along `axis` is the other. The node lies `offset` from the root's cell.
+inline double overlap(const Pieces& pieces, int p, const Shape& shape, int node, int axis, int offset,
+                      double root) {
+    double total = 0;
+    for (int k = 0; k < pieces.planes; ++k) {
+        const double slope = pieces.plane[p][k][1 + axis];
+        if (fabs(slope) != 1) continue;
+        const double distance = distance_from(pieces.plane[p][k], shape, node);
+        const double at_root = distance + slope * (root - offset);
+        if (fabs(at_root) > STENCIL) continue;
+        const bool plane_is_further = (at_root > 0) != (slope > 0);
+        double term = ((at_root > 0) - beyond(distance)) * (right_weight(offset, root) - plane_is_further);
+        if (pieces.planes > 1) term *= beyond(distance_from(pieces.plane[p][1 - k], shape, node));
+        total += term;
+    }
+    return total;
 }
 
 // What exercise by piece `p` would add at a node.

@@ -18,7 +18,7 @@ PIECE_SET = np.dtype(
         ("weight", np.float64, (PIECES, PIECES)),
         ("cap", np.float64, (PIECES, PIECES)),
         ("plane", np.float64, (PIECES, PIECES - 1, 1 + AXES)),
-        *((name, np.int32) for name in ("count", "rows", "planes", "unused")),
+        *((name, np.int32) for name in ("count", "rows", "planes", "last_axis_only")),
     ],
     align=True,
 )
@@ -32,6 +32,7 @@ def packed_pieces(pieces: Sequence[Piece]) -> NDArray[Any]:
     packed = np.zeros(1, PIECE_SET)
     rows, planes = len(pieces[0].weights), len(pieces[0].planes)
     packed["count"], packed["rows"], packed["planes"] = len(pieces), rows, planes
+    packed["last_axis_only"] = pieces[0].last_axis_only
     for i, piece in enumerate(pieces):
         packed["constant"][0, i] = piece.constant
         packed["weight"][0, i, :rows], packed["cap"][0, i, :rows] = piece.weights, piece.caps

@@ -54,7 +54,7 @@ def solve_together(
             raise TypeError(f"the forward equation does not price {problem.contract.product}")
         scheme = _Scheme(chain, problem.contract.payoff, problem.discount(chain.expiry))
         bounds = price_bounds(problem)
-        refined = refine(scheme, tolerance, devices, bounds, settings.nodes, wary=True)
+        refined = refine(scheme, tolerance, devices, bounds, settings.nodes)
         outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
     return outcomes
 

@@ -87,9 +87,10 @@ class Surface(Frozen):
         shapes = asset.shapes(x)
         for start, end in zip(np.append(0.0, ends[:-1]), ends[ends > 0], strict=False):
             i = gone + int(np.searchsorted(asset.smiles.breaks, end))
-            for time in (end, *(start + (end - start) * np.array([1e-6, 0.25, 0.5, 0.75]))):
-                growth, density = asset.dupire(x, shapes, time)
-                for kind, margin in (("calendar", growth + 1e-12), ("butterfly", density)):
+            times = np.append(end, start + (end - start) * np.array([1e-6, 0.25, 0.5, 0.75]))
+            growth, density = asset.dupire(x, shapes, times)
+            for margins in zip(growth + 1e-12, density, strict=True):
+                for kind, margin in zip(("calendar", "butterfly"), margins, strict=True):
                     if margin.min() < 0:
                         strike = math.exp(logs[margin.argmin()])
                         j = int(np.abs(np.log(np.array(self.strikes) / strike)).argmin())

@@ -24,10 +24,12 @@ from pricing.sensitivity.definitions import Entry, entries
 from pricing.sensitivity.lines import Line, Lines, NoRoomError
 from pricing.sensitivity.sources import Source, source_for
 from pricing.sensitivity.stencils import LAST_STAGE, stencil
+from pricing.short_rate import ShortRate
 from pricing.solver import Job
 
 SHORTEST_STEP = 1e-100
 FINEST, COARSEST = 1e-6, 1e-2  # of the accuracy aimed at, relative to the Greek
+USABLE, NEGLIGIBLE = 0.1, 0.01  # an error, as a share of the Greek and of a usual one
 CLOSED_FORM_TOLERANCE = 1e-9  # of the scale
 
 
@@ -37,11 +39,13 @@ def greeks(job: Job, devices: Dispatcher) -> tuple[dict[str, Greek], list[str]]:
     if known := closed_forms(job.request, job.problem):
         return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, []
     work, plans, warnings = _Work(job, devices), {}, []
+    no_room = set()
     try:
         for name in names:
             try:
                 plans[name] = [work.parts(entry) for entry in entries(name, work.assets).flat]
             except NoRoomError as reason:
+                no_room.add(name)
                 warnings.append(f"{name} is left out: {reason}")
         warnings += work.run()
     except OutOfTime:
@@ -53,10 +57,24 @@ def greeks(job: Job, devices: Dispatcher) -> tuple[dict[str, Greek], list[str]]:
         if np.isfinite(table).all():
             value, error = table.reshape(2, *entries(name, work.assets).shape).tolist()
             found[name] = Greek(value=value, error=error)
-    said = {warning.partition(" ")[0] for warning in warnings}
-    if missing := [name for name in names if name not in found and name not in said]:
+    if missing := [name for name in names if name not in found and name not in no_room]:
         warnings.append(f"left out, as no error bound was reached: {', '.join(missing)}")
+    if coarse := [name for name, greek in found.items() if _is_coarse(name, greek, job)]:
+        warnings.append(
+            f"too coarse to rely on: {', '.join(coarse)}; see their errors. A tighter tolerance "
+            "may help, unless the price has a kink here, as with nearly no volatility or time left"
+        )
     return found, warnings
+
+
+def _is_coarse(name: str, greek: Greek, job: Job) -> bool:
+    """Tells whether its error is large beside its own value, and beside any usual one's."""
+    problem, error = job.problem, float(np.max(greek.error))
+    on_spots = not isinstance(problem.dynamics, ShortRate)
+    spot = float(np.abs(problem.spots).max()) or problem.scale if on_spots else 1.0
+    by_spot = {"delta": 1, "vanna": 1, "gamma": 2, "cross_gamma": 2}.get(name, 0)
+    usual = problem.scale / spot**by_spot
+    return error > max(USABLE * float(np.abs(greek.value).max()), NEGLIGIBLE * usual)
 
 
 @dataclass(slots=True)

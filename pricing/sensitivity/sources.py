@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 from pricing.arrays import EPSILON, Array
 from pricing.backend import Dispatcher
 from pricing.bounds import price_bounds
+from pricing.convergence import MOST_LEVELS, Level, discretization_error
 from pricing.dynamics import Correlated
 from pricing.limiting import is_certain
 from pricing.methods import monte_carlo
@@ -22,7 +23,7 @@ from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.statistics import NOISY_SAFETY, Summary
 from pricing.outcome import CONFIDENCE, Outcome
 from pricing.problem import Problem
-from pricing.refinement import LONG_STEP_MEMORY, Level, discretization_error, run_level
+from pricing.refinement import LONG_STEP_MEMORY, run_level
 from pricing.resolution import resolve
 from pricing.schema.methods import Auto, MonteCarlo
 from pricing.schemes import Scheme
@@ -107,15 +108,18 @@ class LikeGrids(Source):
         least = max((scheme.least_levels for scheme in schemes), default=3)
         if len(ladder) < least:
             return super().measure(keys, weights, effort)
-        last = min(least + effort, len(ladder))
-        rows = [[self._level(s, n) for s in schemes] for n in ladder[:last][-4:]]
-        sums = [Level.weighted(row, weights) for row in rows]
-        order = min(scheme.order(sums[-3].resolution) for scheme in schemes)
-        error = discretization_error(sums, order, wary=least > 3) + sums[-1].doubt
-        unseen = sums[-1].unseen
+        # Three levels that do not converge as they should call for a fourth at once.
+        for last in range(min(least + effort, len(ladder)), len(ladder) + 1):
+            rows = [[self._level(s, n) for s in schemes] for n in ladder[:last][-MOST_LEVELS:]]
+            sums = [Level.weighted(row, weights) for row in rows]
+            order = min(scheme.order(sums[-3].resolution) for scheme in schemes)
+            error = float(discretization_error(sums, order, least))
+            if error < math.inf or len(sums) == MOST_LEVELS:
+                break
+        unseen = float(sums[-1].floor)
         if shared:  # diffusion has smoothed it over more than a step, but for the last rounding
             last_bits = 16 * EPSILON * price_bounds(self.job.problem)[1] * np.abs(weights).sum()
-            unseen = min(unseen, rows[-1][0].unseen + float(last_bits))
+            unseen = min(unseen, rows[-1][0].floor + float(last_bits))
         more = last < len(ladder) and effort < SPARE_LEVELS and error > unseen / 2
         more = more and schemes[0].work(ladder[last]).memory < LONG_STEP_MEMORY
         return Measured(np.array([level.value for level in rows[-1]]), error + unseen, more)
@@ -133,7 +137,7 @@ class LikeGrids(Source):
 
     def _level(self, scheme: Scheme, resolution: int) -> Level:
         if (id(scheme), resolution) not in self.levels:
-            self.levels[id(scheme), resolution] = run_level(scheme, resolution, self.devices)
+            self.levels[id(scheme), resolution] = run_level(scheme, resolution, self.devices).level
         return self.levels[id(scheme), resolution]
 
 

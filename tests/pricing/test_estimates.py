@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import pathprice
-from pricing.refinement import Level, discretization_error
+from pricing.convergence import Level, discretization_error
 from tests import references
 from tests.audit.cases import Cell, case
 from tests.helpers import BARRIER, assert_covers, price, request_for
+from tests.random_requests import random_request
 
 VANILLA = {"type": "vanilla"}
 PUT = references.european("put", 100)
@@ -144,7 +145,7 @@ def test_out_of_time_the_best_price_so_far_is_true(terms, options, time_limit):
 
 
 def test_levels_that_agree_by_luck_are_not_believed():
-    levels = [Level(n, value, 0.0, None, 0.0) for n, value in ((16, 1.1), (32, 1.01), (64, 1.01))]
+    levels = [Level(n, value, 0.0) for n, value in ((16, 1.1), (32, 1.01), (64, 1.01))]
     assert discretization_error(levels, order=2) >= 0.09 / 4
 
 
@@ -159,8 +160,7 @@ def test_baskets_whose_levels_agree_by_luck_are_covered(kind, seed):
     assert abs(result.price - truth.price) <= result.error.estimate - truth.error.estimate
 
 
-def test_a_crest_of_the_error_that_spans_four_levels_is_covered():
-    """The first four grids are off by 2.0, 4.4, 5.4 and 5.3 times 1e-5 of the scale."""
+def test_a_basket_in_a_hard_corner_agrees_with_simulation():
     request, scale = case(Cell("grid", "black_scholes", "basket"), 7584)
     result = pathprice.price(request)
     truth = pathprice.price(request | {"method": "monte_carlo", "tolerance": 5e-6 * scale})
@@ -169,5 +169,43 @@ def test_a_crest_of_the_error_that_spans_four_levels_is_covered():
 
 @pytest.mark.parametrize("order", [1, 2, 4])
 def test_a_scheme_slower_than_its_order_is_still_covered(order):
-    levels = [Level(n, n**-order, 0.0, None, 0.0) for n in (16, 20, 25, 32)]
+    levels = [Level(n, n**-order, 0.0) for n in (16, 20, 25, 32)]
     assert discretization_error(levels, order=4) >= levels[-1].value
+
+
+def test_the_rule_gives_each_entry_of_a_vector_its_own_error():
+    table = np.random.default_rng(1).normal(size=(4, 50)) / 8.0 ** np.arange(4)[:, None]
+    levels = [Level(16 << k, row, 0.0) for k, row in enumerate(table)]
+    alone = [
+        discretization_error([level._replace(value=level.value[i]) for level in levels], 2, 4)
+        for i in range(50)
+    ]
+    assert discretization_error(levels, 2, 4).tolist() == pytest.approx(alone, rel=1e-14)
+
+
+def test_three_levels_of_high_order_must_converge_as_they_should():
+    def error(*values):
+        pairs = zip((64, 80, 100), values, strict=True)
+        return discretization_error([Level(n, value, 0.0) for n, value in pairs], order=10)
+
+    assert 1 < error(210, 14.5, 1) < 30
+    assert error(-5.6, 3.6, 3.3) == math.inf
+
+
+@pytest.mark.parametrize("combine", ["sum", "max", "min"])
+@pytest.mark.parametrize("correlation", [-0.7, 0.6])
+def test_a_european_basket_is_of_high_order(combine, correlation):
+    terms, model = {"type": "basket", "combine": combine}, {"volatility": [0.25, 0.4]}
+    request = request_for(terms, assets=2, model=model | {"correlation": correlation})
+    fine = pathprice.price(request | {"method": {"type": "grid", "nodes": 200, "width": 8}})
+    assert fine.price == pytest.approx(references.two_asset_basket(request), abs=1e-8)
+
+
+def test_an_exercise_boundary_beside_the_diagonal_leaves_no_plateau():
+    request = random_request("bermudan_basket", 1947)
+    scale = max(request["market"]["spot"])
+    coarse, fine = (
+        pathprice.price(request | {"method": {"type": "grid", "nodes": n, "width": 7.5}}).price
+        for n in (80, 400)
+    )
+    assert abs(coarse - fine) < 2e-6 * scale

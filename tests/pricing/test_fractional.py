@@ -91,7 +91,7 @@ def test_simulated_paths_have_the_exact_covariance(hurst, cells):
     )
     shaping = write_script(problem, 1).shaping
     assert type(shaping).__name__ == ("Circulant" if len(cells) == 8 else "Components")
-    loadings = shaping.increments(np.eye(shaping.draws), shaping.tables, np).cumsum(axis=0)
+    loadings = shaping.increments(np.eye(shaping.draws), shaping.tables, np.fft).cumsum(axis=0)
     wanted = covariance(hurst, 8)[1][np.ix_(np.array(cells) - 1, np.array(cells) - 1)]
     np.testing.assert_allclose(loadings @ loadings.T, wanted, atol=1e-14)
     assert shaping.variance(np.ones(len(cells))) == pytest.approx(wanted[-1, -1])

@@ -2,8 +2,8 @@
 
 import copy
 import json
-import time
 
+import psutil
 import pytest
 import schemathesis
 from hypothesis import given, settings
@@ -15,6 +15,7 @@ from pricing.methods.table import METHODS
 from pricing.schema import limits
 from service.app import create_app
 from service.routes import PRICE, ROUTES
+from service.settings import Settings
 from tests.random_requests import BONDS, KINDS, MODELS, NOTES, random_request
 
 SECONDS, GRACE = 0.1, 1.0
@@ -62,15 +63,19 @@ def assert_sound(reply, body):
     assert not any(value is None for _, _, value in leaves(content)), said
 
 
-def in_time(send, body):
-    """An overrun that is the request's own comes again; one of a busy machine does not."""
+def in_time(server, send, body):
+    """Work is measured in the server's own processor time, which other programs do not stretch.
+
+    An overrun that is the request's own comes again; one of a first use of some engine does not.
+    """
+    process = psutil.Process(server.process.pid)
     for _ in range(2):
-        start, reply = time.perf_counter(), send()
-        elapsed = time.perf_counter() - start
+        before, reply = sum(process.cpu_times()[:2]), send()
+        used = (sum(process.cpu_times()[:2]) - before) / Settings().threads
         assert_sound(reply, body)
-        if elapsed <= SECONDS + GRACE:
+        if used <= SECONDS + GRACE:
             return reply
-    raise AssertionError(f"{elapsed:.1f} s for {body}")
+    raise AssertionError(f"{used:.1f} s for {body}")
 
 
 def leaves(node):
@@ -88,7 +93,7 @@ def test_requests_drawn_from_the_schema(server, route, data):
     case = data.draw(SCHEMA[route.path]["POST"].as_strategy(generation_mode=mode))
     if isinstance(case.body, dict):
         case.body["time_limit"] = SECONDS
-    reply = in_time(lambda: case.call(base_url=server.url), case.body)
+    reply = in_time(server, lambda: case.call(base_url=server.url), case.body)
     case.validate_response(reply, checks=[response_schema_conformance])
 
 
@@ -128,11 +133,11 @@ def price_requests(draw):
 @settings(max_examples=10 * settings.default.max_examples)
 @given(request=price_requests())
 def test_prices_at_extreme_values(server, request):
-    in_time(lambda: server.client.post(PRICE.path, json=request), request)
+    in_time(server, lambda: server.client.post(PRICE.path, json=request), request)
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=lambda route: route.path)
 @given(data=st.data())
 def test_each_routes_examples_at_extreme_values(server, route, data):
     request = data.draw(at_extremes(st.sampled_from(list(route.examples.values()))))
-    in_time(lambda: server.client.post(route.path, json=request), request)
+    in_time(server, lambda: server.client.post(route.path, json=request), request)

@@ -180,8 +180,8 @@ def test_a_batch_streams_results_before_it_ends(node):
 
 
 def test_a_batch_has_one_deadline(node):
-    batch = {"requests": [ENDLESS, ENDLESS, VANILLA], "time_limit": 0.5}
-    cut, unreached, done = node.client.post("/v1/price/batch", json=batch).json()["results"]
+    batch = {"requests": [*[ENDLESS] * 200, VANILLA], "time_limit": 0.5}
+    cut, *_, unreached, done = node.client.post("/v1/price/batch", json=batch).json()["results"]
     assert not cut["error"]["tolerance_met"]
     assert unreached["detail"][0]["loc"] == ["time_limit"]
     assert done["error"]["tolerance_met"]

@@ -28,9 +28,9 @@ from pricing.methods.analytic.barrier import continuous_barrier
 from pricing.methods.analytic.bonds import bond_claim
 from pricing.methods.analytic.european import bachelier, black, on_a_smile
 from pricing.methods.analytic.lookback import continuous_lookback
-from pricing.outcome import Estimate, Outcome
+from pricing.outcome import Estimate, Outcome, Shortfall
 from pricing.problem import Problem
-from pricing.refinement import OUT_OF_TIME, refine
+from pricing.refinement import refine
 from pricing.schema.methods import Analytic
 from pricing.short_rate import ShortRate
 from pricing.smile import Local
@@ -82,7 +82,7 @@ def solve(problem: Problem, settings: Analytic, tolerance: float, devices: Dispa
         price = _closed_form(problem, devices.deadline)
     except OutOfTime:
         value, error = confine(math.nan, math.inf, price_bounds(problem))
-        return Outcome(value, error, "discretization", settings, shortfall=OUT_OF_TIME)
+        return Outcome(value, error, "discretization", settings, shortfall=Shortfall.OUT_OF_TIME)
     unused = ("`nodes` has no effect: this is a closed form",) if settings.nodes else ()
     return Outcome(price.value, price.error, "rounding", settings, warnings=unused)
 

@@ -27,6 +27,7 @@ class AverageClaim(LineClaim):
     """Pays `certain` + `amount`·(`strike` - B₁)⁺. A node x stands for B = exp(tilt·(x + drift))."""
 
     arrays = 40
+    least_levels = 4  # an interpolation's error swings with its points' places in their cells
 
     def __init__(
         self, problem: Problem, option: Average, asset: Asset, times: Array, weights: Array

@@ -11,10 +11,11 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.arrays import NO_VARIANCE, Array, DeviceArray
+from pricing.arrays import NO_VARIANCE, Array, DeviceArray, Mask
 from pricing.backend import Backend, Deadline, Piece
 from pricing.contracts import BasketOption
 from pricing.dynamics import Correlated
+from pricing.methods.convolution import orientation
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     Axis,
@@ -24,14 +25,18 @@ from pricing.methods.convolution.scheme import (
 from pricing.methods.convolution.weights import read
 from pricing.problem import Problem
 
-OFFSET = 0.25  # a sum's deviation, over the sum of its terms' deviations
+MOST_STRETCH = 15.0  # past this, a kink is too nearly parallel to the last axis to be cut along it
+# The stretch that a grid resolves anyway. A `max` or `min` is cut across the lines too.
+FREE_STRETCH, FREE_STRETCH_WITH_PLANES = 3.0, 1.5
+CORNER_SWING = 5.0
+RESOLVED_CELLS = 1.25  # to a step's deviation, from which four levels show the weights' order
 
 
 class BasketClaim:
     """The basket is made of terms: each asset times its weight, or the one geometric mean."""
 
     sharp = False
-    least_levels = 4  # the error swings with a kink's place in its cell, so three can agree by luck
+    least_levels = 4  # the first are coarse, and their errors not yet in step with the order
 
     def __init__(
         self, problem: Problem, option: BasketOption, assets: Correlated, steps: int
@@ -50,15 +55,17 @@ class BasketClaim:
             self.variances = assets.variances(times)
         self.discounts = problem.discounts(times)
 
-        # Turn the grid so that the payoff's kinks lie across its first axes, not obliquely.
-        kinks = loadings[0] - loadings[1:] if self.extreme else self.forwards[-1:] @ loadings
-        turn = np.linalg.qr(kinks.T, mode="complete").Q
+        if self.extreme:
+            turn, stretch = orientation.for_an_extreme(loadings)
+        else:
+            turn, stretch = orientation.for_a_sum(loadings, self.forwards[-1], len(times) > 1)
         self.loadings, whiten = loadings @ turn, np.linalg.pinv(factors @ turn)
         self.deviations = np.sqrt(self.variances[-1])
-        # Where long terms offset each other their sum has a floor, round which the kink folds.
-        gross = self.forwards[-1] @ self.deviations
-        folded = (self.forwards[-1] >= 0).all() and np.linalg.norm(kinks) < OFFSET * gross
-        self.cornered = self.extreme or bool(folded)
+        self.last_axis_only = self._dates_with_one_cut(stretch)
+        free = FREE_STRETCH_WITH_PLANES if self.extreme else FREE_STRETCH
+        self.resolved_cells = math.inf
+        if self.last_axis_only.all():
+            self.resolved_cells = RESOLVED_CELLS * max(stretch / free, 1.0)
         self.dimensions = factors.shape[1]
         self.spots = problem.readings @ whiten.T
         self.margin, self.rise = float(np.abs(self.spots).max()), math.exp(problem.readings.max())
@@ -79,12 +86,24 @@ class BasketClaim:
     def order(self, cells: float) -> float:
         if cells < 1:  # a step narrower than a cell hardly smooths the kinks
             return 0.5
-        # At a corner or a fold the weights are only of third order. A straight kink gives order 10
-        # on average, but relying on 8 lets its swings through.
-        return 3.0 if self.cornered else 7.5
+        if not self.last_axis_only[-1] or cells < RESOLVED_CELLS:
+            return 3.0
+        if not self.last_axis_only.all():
+            return 6.0  # between the weights' order and the third order of a shared corner
+        if self.extreme:
+            return 9.0
+        return 10.0 if len(self.splits) == 1 else 11.0
+
+    def swing(self, cells: float) -> float:
+        """A corner that is shared, or not yet resolved, errs by its chance place in its cell."""
+        return CORNER_SWING if self.last_axis_only[-1] and cells < self.resolved_cells else 1.0
 
     def first_cells(self, tolerance: float) -> float:
-        return 1.0
+        """On three axes it is cheaper to accept a wider estimate than to resolve oblique kinks."""
+        if self.option.american:  # its error in time is far the larger
+            return 1.0
+        affordable = self.dimensions < 3 and self.resolved_cells < math.inf
+        return self.resolved_cells if affordable else RESOLVED_CELLS
 
     def truncation(self, width: float) -> float:
         """Paths that leave the domain, and the value lost by capping the terms that grow."""
@@ -133,6 +152,18 @@ class BasketClaim:
                 values = stepper.diffuse(values, covariance.tolist())
         return values, axis
 
+    def _dates_with_one_cut(self, stretch: float) -> Mask:
+        """Finds the dates on which every line along the last axis crosses the boundary squarely.
+
+        An early boundary of a `max` or `min` runs off parallel to that axis. That of a sum can
+        close on itself if a term gains by waiting, as under a negative yield.
+        """
+        present = self.discounts[:, None] * np.abs(self.forwards)
+        gains_by_waiting = (np.diff(present, axis=0) > 1e-12 * present[1:]).any()
+        dates = np.full(len(present), stretch < MOST_STRETCH)
+        dates[:-1] &= not (self.extreme or gains_by_waiting)
+        return dates
+
     def _combined(self, terms: Array) -> Array:
         combined: Array = getattr(terms, self.option.combine if self.extreme else "sum")(axis=1)
         return combined
@@ -168,7 +199,15 @@ class BasketClaim:
         weights = discount * payoff.sign * medians
         caps = np.exp(np.minimum(self._log_caps(width)[date], 300.0)).tolist()
         if not self.extreme:
-            return [Piece(discount * payoff.cash, weights.tolist(), caps)]
+            return [
+                Piece(
+                    discount * payoff.cash,
+                    weights.tolist(),
+                    caps,
+                    (),
+                    bool(self.last_axis_only[date]),
+                )
+            ]
         terms = range(len(medians))
         return [
             Piece(
@@ -176,17 +215,20 @@ class BasketClaim:
                 [float(weights[k]) if j == k else 0.0 for j in terms],
                 caps,
                 [self._plane(k, j, np.log(medians), axis) for j in terms if j != k],
+                bool(self.last_axis_only[date]),
             )
             for k in terms
         ]
 
     def _plane(self, chosen: int, other: int, logs: Array, axis: Axis) -> list[float]:
-        """Positive where `chosen` beats `other`, changing by 1 a cell along its steepest axis."""
+        """Positive where `chosen` beats `other`, changing by 1 a cell along the axis it cuts."""
         direction = 1 if self.option.combine == "max" else -1
         slopes = direction * (self.loadings[chosen] - self.loadings[other]) * axis.spacing
         offset = direction * (logs[chosen] - logs[other])
         slopes[np.abs(slopes) < 1e-13 * self.deviations.max() * axis.spacing] = 0.0
         steepest = np.abs(slopes).max()
+        if steepest and self.last_axis_only[-1]:  # an iterated integral cuts the innermost axis
+            steepest = abs(slopes[np.flatnonzero(slopes)[-1]])
         if steepest == 0:  # the two move as one; a tie goes to the first
             wins = offset > 0 or (offset == 0 and chosen < other)
             return [1e9 if wins else -1e9, *slopes]

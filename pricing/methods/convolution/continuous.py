@@ -184,11 +184,11 @@ def _image_step(
         images.append((side * drift > 0, factor, mirror))
 
     def step(values: DeviceArray) -> DeviceArray:
-        spectrum = xp.fft.rfft(values, size)
-        result = xp.fft.irfft(spectrum * free, size)[:nodes]
+        spectrum = backend.fft.rfft(values, size)
+        result = backend.fft.irfft(spectrum * free, size)[:nodes]
         for away, factor, mirror in images:
-            source = spectrum if away else xp.fft.rfft(values * factor, size)
-            image = xp.fft.irfft(xp.conj(source) * mirror, size)[:nodes]
+            source = spectrum if away else backend.fft.rfft(values * factor, size)
+            image = backend.fft.irfft(xp.conj(source) * mirror, size)[:nodes]
             result = result - (image * factor if away else image)
         return result
 

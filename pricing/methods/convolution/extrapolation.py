@@ -16,6 +16,7 @@ import numpy as np
 
 from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
 from pricing.bounds import price_bounds
+from pricing.convergence import SAFETY
 from pricing.methods.convolution.scheme import (
     SIZES,
     Claim,
@@ -26,7 +27,7 @@ from pricing.methods.convolution.scheme import (
 )
 from pricing.outcome import Outcome
 from pricing.problem import Problem
-from pricing.refinement import SAFETY, refine
+from pricing.refinement import refine
 from pricing.schema.limits import MAX_SCHEDULE
 from pricing.schema.methods import Grid, PathIntegral
 from pricing.schemes import Run
@@ -87,8 +88,7 @@ def solve(
             key=lambda n: abs(scheme.nodes(n) - (settings.nodes or 0)),
         )
         given = replace(scheme, given=(pinned, settings.nodes or scheme.nodes(pinned)))
-    wary = limit.least_levels > 3
-    refined = refine(scheme, tolerance, devices, price_bounds(problem), pinned, given, wary=wary)
+    refined = refine(scheme, tolerance, devices, price_bounds(problem), pinned, given)
     used = given if given and not refined.cut_short else scheme
     return refined.outcome(settings, lambda n: {"steps": n, "nodes": used.nodes(n), "width": width})
 
@@ -122,7 +122,7 @@ class _Scheme:
 
     def work(self, resolution: int) -> Work:
         work = work_of(self.limit.claims(max(resolution, 1)), self.nodes(resolution), self.kind)
-        return replace(work, operations=2.5 * work.operations)
+        return replace(work, operations=2.5 * work.operations, steps=math.ceil(2.5 * work.steps))
 
     def order(self, resolution: int) -> float:
         return self.limit.order(resolution >> len(self.limit.powers))
@@ -146,9 +146,11 @@ class _Scheme:
             return Run(price, 0.0)
 
         coarser = SIZES[max(bisect_left(SIZES, nodes) - (3 if claims[0].sharp else 1), 0)]
-        order = min(claim.order(coarser / claim.features(self.width)) for claim in claims)
+        cells = [(claim, coarser / claim.features(self.width)) for claim in claims]
+        order = max(min(claim.order(count) for claim, count in cells), 0.5)
+        swing = max(claim.swing(count) for claim, count in cells)
         change = value(resolution, nodes) - value(resolution, coarser)
-        probe = weights[0] * change * max(SAFETY / ((nodes / coarser) ** max(order, 0.5) - 1), 0.5)
+        probe = weights[0] * change * max(SAFETY / ((nodes / coarser) ** order - 1), swing / 2)
         pending = sum(claim.doubt(nodes, self.width) for claim in claims)
         pending += self.limit.doubt(counts[-1])
         unseen = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)

@@ -168,7 +168,7 @@ class _Spectral:
         backend: Backend,
         exponent: Callable[[Complex], Complex] | None = None,
     ) -> None:
-        self.xp, self.nodes, xp = backend.xp, nodes, backend.xp
+        self.xp, self.fft, self.nodes, xp = backend.xp, backend.fft, nodes, backend.xp
         shares = np.arange(nodes // 2 + 1) * (2 / nodes)
         w = shares * complex(0, math.pi / spacing)
         # The last term is dropped: a drift would make it complex, and cuFFT needs it real.
@@ -185,7 +185,7 @@ class _Spectral:
         if any(abs(new - old) > ALIKE * abs(new) for new, old in pairs):
             self.last = step, drift
             self.multiplier = self.xp.exp(self.logs * step + self.w * drift + self.damping)
-        return self.xp.fft.irfft(self.xp.fft.rfft(values) * self.multiplier, self.nodes)
+        return self.fft.irfft(self.fft.rfft(values) * self.multiplier, self.nodes)
 
 
 def kernel_of(asset: Dynamics, tilt: int) -> Kernel:

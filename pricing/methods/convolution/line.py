@@ -85,6 +85,9 @@ class LineClaim:
         # The weights are of order 12, which the coarsest trusted levels have not quite reached.
         return 10.0
 
+    def swing(self, cells: float) -> float:
+        return 1.0
+
     def first_cells(self, tolerance: float) -> float:
         cells: float = (max(self.bound, tolerance) / max(tolerance, 1e-13 * self.bound)) ** (1 / 12)
         return LEAST_CELLS if self.sharp else max(LEAST_CELLS, 0.6 * cells)

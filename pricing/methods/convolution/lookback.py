@@ -24,6 +24,7 @@ from pricing.problem import Problem
 
 class ExtremeClaim(LineClaim):
     arrays = 12
+    least_levels = 4  # the strike's cut and the one at 0 err with either sign, and can cancel
 
     def __init__(self, problem: Problem, option: Extreme, asset: Asset, times: Array) -> None:
         side, discount = option.side, problem.discount(option.expiry)

@@ -47,6 +47,9 @@ class Claim(Protocol):
     def order(self, cells: float) -> float:
         """The order to rely on with this many cells to the finest feature."""
 
+    def swing(self, cells: float) -> float:
+        """The least safety factor on the changes that follow a level with this many cells."""
+
     def first_cells(self, tolerance: float) -> float:
         """Cells to the finest feature from which three levels should reach the tolerance."""
 
@@ -106,7 +109,7 @@ def work_of(claims: Sequence[Claim], resolution: int, kind: JobKind) -> Work:
     nodes = resolution ** claims[0].dimensions
     steps = sum(claim.steps for claim in claims)
     memory = 8 * nodes * max(claim.arrays for claim in claims)
-    return Work(kind, nodes * math.log2(nodes) * steps, memory, compiled=True)
+    return Work(kind, nodes * math.log2(nodes) * steps, memory, compiled=True, steps=steps)
 
 
 def solve(
@@ -199,7 +202,7 @@ class _Scheme:
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         values = [claim.value(resolution, self.width, backend, deadline) for claim in self.claims]
         doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
-        return Run(math.fsum(values), self.unseen, doubt)
+        return Run(math.fsum(values), self.unseen, doubt, swing=self._swing(resolution))
 
     def profile(self, resolution: int, backend: Backend, deadline: Deadline) -> list[Run]:
         parts = [claim for claim in self.claims if isinstance(claim, Readable)]
@@ -207,4 +210,9 @@ class _Scheme:
             raise TypeError("this grid gives one price only")
         values = np.sum([c.profile(resolution, self.width, backend, deadline) for c in parts], 0)
         doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
-        return [Run(value, 4 * self.unseen, doubt) for value in values.tolist()]
+        swing = self._swing(resolution)
+        return [Run(value, 4 * self.unseen, doubt, swing=swing) for value in values.tolist()]
+
+    def _swing(self, resolution: int) -> float:
+        pairs = zip(self.claims, self.features, strict=True)
+        return max(claim.swing(resolution / features) for claim, features in pairs)

@@ -69,5 +69,4 @@ SOLVER = Solver(
         1.75 * claim.slant * nodes**0.5
     ),  # that axis is of fourth order
     least_cells=2.0,
-    wary=True,
 )

@@ -96,4 +96,4 @@ class _Scheme:
             * (1 + abs(math.log(self.discount)))
         )
         discount = self.discount
-        return Run(discount * value, discount * (above.unseen + rounding), discount * above.pending)
+        return Run(discount * value, discount * (above.floor + rounding), discount * above.hidden)

@@ -19,9 +19,8 @@ from pricing.dynamics import Lognormal
 from pricing.errors import refusal
 from pricing.methods.lattice.roll_back import Option, Tree
 from pricing.methods.lattice.trees import branching, least_steps
-from pricing.outcome import Outcome
+from pricing.outcome import Outcome, Shortfall
 from pricing.problem import Problem
-from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME
 from pricing.schema.limits import MAX_SCHEDULE
 from pricing.schema.methods import Lattice
 
@@ -76,9 +75,15 @@ def solve(
         raise TypeError(f"no tree for {option.product} under {problem.model}")
     smooth = settings.steps is None if settings.smoothing is None else settings.smoothing
     forest = _Forest(problem, option, asset, settings.scheme, smooth)
-    bounds, shortfall = price_bounds(problem), AS_GIVEN if settings.steps else AT_THE_LIMIT
+    bounds, shortfall = (
+        price_bounds(problem),
+        Shortfall.AS_GIVEN if settings.steps else Shortfall.AT_THE_LIMIT,
+    )
     best = Outcome(
-        *confine(math.nan, math.inf, bounds), "discretization", settings, shortfall=OUT_OF_TIME
+        *confine(math.nan, math.inf, bounds),
+        "discretization",
+        settings,
+        shortfall=Shortfall.OUT_OF_TIME,
     )
     truth = None
     try:
@@ -108,7 +113,7 @@ def solve(
             if error <= tolerance:
                 break
     except OutOfTime:
-        shortfall = OUT_OF_TIME
+        shortfall = Shortfall.OUT_OF_TIME
     return replace(best, shortfall=shortfall)
 
 

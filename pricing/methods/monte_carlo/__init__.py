@@ -37,9 +37,8 @@ from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.statistics import Summary
 from pricing.note import Note
-from pricing.outcome import Outcome
+from pricing.outcome import Outcome, Shortfall
 from pricing.problem import Problem
-from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME
 from pricing.schema.limits import MAX_PATHS
 from pricing.schema.methods import MonteCarlo
 
@@ -82,7 +81,7 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
         )
     bounds, steps = price_bounds(problem), settings.steps or 1
     price, error = confine(math.nan, math.inf, bounds)
-    best, shortfall = Outcome(price, error, "discretization", settings), OUT_OF_TIME
+    best, shortfall = Outcome(price, error, "discretization", settings), Shortfall.OUT_OF_TIME
     try:
         run, paths = Run(write_script(problem, steps), settings), settings.paths or FIRST_PATHS
         if refining := run.script.bias_order and not settings.steps:
@@ -105,7 +104,7 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
     except OutOfTime:
         pass
     except TooLarge:
-        shortfall = AT_THE_LIMIT
+        shortfall = Shortfall.AT_THE_LIMIT
     return replace(best, shortfall=shortfall)
 
 
@@ -191,9 +190,11 @@ def _next_paths(summary: Summary, run: Run, tolerance: float) -> int:
     return min(GROUPS * math.ceil(growth * run.paths / GROUPS), MAX_PATHS)
 
 
-def _why_stopped(summary: Summary, run: Run) -> str:
+def _why_stopped(summary: Summary, run: Run) -> Shortfall:
     if summary.rounding > max(summary.shrinking, summary.bias):
         if run.simulation.single:
-            return 'single precision allows no less; use "precision": "double"'
-        return "32-bit random numbers allow no less; raise the tolerance"
-    return AS_GIVEN if run.settings.paths or run.settings.steps else AT_THE_LIMIT
+            return Shortfall.SINGLE_PRECISION
+        return Shortfall.RANDOM_BITS
+    return (
+        Shortfall.AS_GIVEN if run.settings.paths or run.settings.steps else Shortfall.AT_THE_LIMIT
+    )

@@ -22,16 +22,14 @@ from pricing.methods.monte_carlo.run import Run
 from pricing.methods.monte_carlo.script import Control, Script, Tails
 from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.terms import PolicyTerms
-from pricing.outcome import Outcome
+from pricing.outcome import Outcome, Shortfall
 from pricing.problem import Problem
-from pricing.refinement import AS_GIVEN, AT_THE_LIMIT, OUT_OF_TIME
 from pricing.schema.limits import MAX_PATHS
 from pricing.schema.methods import MonteCarlo
 
 MOST_DATES = 400  # the nested paths' work goes with their square
 FIRST_PATHS = 4096
 FIT_MEMORY = 2**29
-APART = "the exercise rule's two bounds lie this far apart; raise the tolerance"
 _FIT, _DUAL = 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F  # keys for independent paths
 
 
@@ -105,7 +103,7 @@ def solve(
         warnings.append('a Bermudan is simulated with the "pseudo" sampler')
     settings, bounds = settings.model_copy(update={"sampler": "pseudo"}), price_bounds(problem)
     best = Outcome(*confine(math.nan, math.inf, bounds), "discretization", settings)
-    paths, shortfall = min(FIRST_PATHS, settings.paths or MAX_PATHS), OUT_OF_TIME
+    paths, shortfall = min(FIRST_PATHS, settings.paths or MAX_PATHS), Shortfall.OUT_OF_TIME
     try:
         while True:
             start = time.perf_counter()
@@ -116,7 +114,13 @@ def solve(
             more = settings.paths or min(4 * paths, MAX_PATHS)
             settled &= blank.fitting(paths) == blank.fitting(more)
             if more == paths or (not settings.paths and (error <= tolerance or settled)):
-                shortfall = AS_GIVEN if settings.paths else APART if settled else AT_THE_LIMIT
+                shortfall = (
+                    Shortfall.AS_GIVEN
+                    if settings.paths
+                    else Shortfall.BOUNDS_APART
+                    if settled
+                    else Shortfall.AT_THE_LIMIT
+                )
                 break
             # Small rounds pay for the start-up, and so say little of the next one's time.
             if (
@@ -129,7 +133,7 @@ def solve(
         if settings.paths:
             warnings.append(f"the time limit does not allow {settings.paths} paths")
     except TooLarge:
-        shortfall = AT_THE_LIMIT
+        shortfall = Shortfall.AT_THE_LIMIT
     return replace(best, shortfall=shortfall, warnings=tuple(warnings))
 
 

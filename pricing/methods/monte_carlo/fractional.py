@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 from scipy.fft import next_fast_len
+from scipy.linalg import cholesky
 
-from pricing.arrays import Array, DeviceArray
+from pricing.arrays import EPSILON, Array, DeviceArray
 from pricing.curves import piece_ends
 from pricing.dynamics import Lognormal
 from pricing.fractional import Fractional
 
-MOST_UNEVEN_DATES = 2048  # their covariance matrix takes a second or two to factor
+MOST_UNEVEN_DATES = 2048  # their covariance matrix takes a fifth of a second to build and factor
+MOST_COMPONENTS = 384  # past this, finding them would take long beside a short time limit
+PRODUCTS_A_STEP = 64  # multiplications in a matrix product that take as long as one simulated step
 
 
 class Shaping(ABC):
@@ -26,9 +29,14 @@ class Shaping(ABC):
     def draws(self) -> int:
         return len(self.importance)
 
+    @property
+    def cost(self) -> int:
+        """The work of shaping one path, in steps of an Asian."""
+        return 0
+
     @abstractmethod
     def increments(
-        self, normals: DeviceArray, tables: Sequence[DeviceArray], xp: Any
+        self, normals: DeviceArray, tables: Sequence[DeviceArray], fft: Any
     ) -> DeviceArray:
         """From (draws, paths) to (dates, paths), on the device that holds `tables`."""
 
@@ -56,11 +64,11 @@ class Circulant(Shaping):
         self.importance[1] = np.inf
 
     def increments(
-        self, normals: DeviceArray, tables: Sequence[DeviceArray], xp: Any
+        self, normals: DeviceArray, tables: Sequence[DeviceArray], fft: Any
     ) -> DeviceArray:
         real, imaginary, scales = tables
         spectrum = normals[0::2] * real + normals[1::2] * imaginary * 1j
-        return xp.fft.irfft(spectrum, self.size, axis=0)[: scales.size] * scales
+        return fft.irfft(spectrum, self.size, axis=0)[: scales.size] * scales
 
     def variance(self, weights: Array) -> float:
         powers = np.abs(np.fft.rfft(weights * self.tables[2][:, 0], self.size)) ** 2 * self.spectrum
@@ -68,23 +76,44 @@ class Circulant(Shaping):
 
 
 class Components(Shaping):
-    """Any dates: the path's principal components, the largest first."""
+    """Any dates: a square root of the path's covariance matrix, the weightiest columns first."""
 
     def __init__(self, asset: Fractional, times: Array) -> None:
-        sizes, directions = np.linalg.eigh(asset.covariances(times))
-        # Signs are LAPACK's choice; fixing them keeps a seed's price the same everywhere.
-        signs = np.where(np.sqrt(np.arange(1, len(times) + 1)) @ directions < 0, -1, 1)
-        loadings = (directions * signs * np.sqrt(np.maximum(sizes, 0.0)))[:, ::-1]
-        self.tables = (np.diff(loadings, axis=0, prepend=0.0),)
+        root = _principal_root if len(times) <= MOST_COMPONENTS else _bridge_root
+        self.tables = (np.diff(root(asset.covariances(times)), axis=0, prepend=0.0),)
         self.importance = np.arange(float(len(times)))
 
+    @property
+    def cost(self) -> int:
+        return self.draws**2 // PRODUCTS_A_STEP
+
     def increments(
-        self, normals: DeviceArray, tables: Sequence[DeviceArray], xp: Any
+        self, normals: DeviceArray, tables: Sequence[DeviceArray], fft: Any
     ) -> DeviceArray:
         return tables[0] @ normals
 
     def variance(self, weights: Array) -> float:
         return float(np.square(weights @ self.tables[0]).sum())
+
+
+def _principal_root(covariances: Array) -> Array:
+    sizes, directions = np.linalg.eigh(covariances)
+    # Signs are LAPACK's choice; fixing them keeps a seed's price the same everywhere.
+    signs = np.where(np.sqrt(np.arange(1, len(sizes) + 1)) @ directions < 0, -1, 1)
+    return np.asarray(directions * signs * np.sqrt(np.maximum(sizes, 0.0)))[:, ::-1]
+
+
+def _bridge_root(covariances: Array) -> Array:
+    """Gives Cholesky's factor with the dates in a bridge's order: the last, the middle, and so on.
+
+    The matrix is singular where the volatility is 0, so its diagonal gains its own rounding error.
+    """
+    count = len(covariances)
+    back = np.arange(count)[::-1]
+    order = np.argsort(-np.where(back == 0, 2 * count, back & -back), kind="stable")
+    ordered = covariances[np.ix_(order, order)]
+    ordered[np.diag_indices(count)] += 8 * count * EPSILON * covariances.max() + 1e-300
+    return np.asarray(cholesky(ordered, lower=True, overwrite_a=True)[order.argsort()])
 
 
 def is_even(asset: Fractional, times: Array) -> bool:

@@ -107,7 +107,7 @@ class Simulation:
             steps += self.rows.size // 16
         elif isinstance(self.terms, BarrierTerms):
             steps *= 1 + 2 * int(self.terms.images)
-        return self.sides * steps
+        return self.sides * steps + (self.shaping.cost if self.shaping else 0)
 
     def tables(self) -> tuple[NDArray[np.floating], ...]:
         """Walk, rows and terms in the kernels' precision. What overflows it is out of reach."""

@@ -27,7 +27,7 @@ def tables(asset: Local, times: Array, nodes: int, spread: float, *, coarse: boo
     places = np.linspace(-1 + 1e-6, 1 - 1e-6, nodes)
     x = spread * places / (1 - np.abs(places))
     shapes, middles = asset.shapes(x), times - np.diff(times, prepend=0.0) / 2
-    found = np.array([asset.variances(x, shapes, time) for time in middles.tolist()])
+    found = asset.variances(x, shapes, middles)
     if coarse:
         found[:, 1::2] = (found[:, :-1:2] + found[:, 2::2]) / 2
     return found

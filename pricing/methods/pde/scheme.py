@@ -92,7 +92,6 @@ class Solver:
     variance_nodes: Callable[[Claim, int], float]
     least_cells: float
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
-    wary: bool = False
 
     def least_nodes(self, claim: Claim) -> float:
         """Below this the levels say nothing of each other."""
@@ -134,7 +133,6 @@ class Solver:
             price_bounds(problem),
             pinned,
             own if given else None,
-            wary=self.wary,
         )
 
         def echo(resolution: int) -> dict[str, int | None]:
