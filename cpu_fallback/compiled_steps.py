@@ -26,6 +26,8 @@ class CompiledStepper(NumpyStepper):
         super().__init__(shape, threads)
         self.library, self.packed = library, packed_shape(shape)
         self.variance, self.taps, self.scratch = 0.0, np.empty(0), np.empty(0)
+        self.kernel = 0, 0
+        """The address of `taps`, and their reach."""
 
     def diffuse(self, values: Array, covariance: Covariance) -> Array:
         variance, nodes = covariance[0][0], self.shape[0]
@@ -35,8 +37,9 @@ class CompiledStepper(NumpyStepper):
             cells = np.arange(math.ceil(REACH * math.sqrt(variance)) + 1.0)
             self.variance, self.taps = variance, np.exp(cells * cells / (-2 * variance))
             self.taps /= 2 * math.fsum(self.taps.tolist()) - 1
-        values, taps = np.ascontiguousarray(values), address(self.taps, self.taps.shape)
-        self.library.blur(address(values, self.shape), nodes, taps, len(self.taps) - 1)
+            self.kernel = address(self.taps, self.taps.shape), len(self.taps) - 1
+        values = np.ascontiguousarray(values)
+        self.library.blur(address(values, self.shape), nodes, *self.kernel)
         return values
 
     def cut(self, values: Array, lower: float, upper: float, outside: float) -> Array:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import chain, repeat
-from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import TypeAdapter
 
 from pricing.backend import Deadline
 from pricing.contracts import Payoff
@@ -21,7 +22,7 @@ from pricing.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain
 from pricing.schema.books import BatchRequest
 from pricing.schema.methods import Analytic, Fourier
 from pricing.schema.request import PriceRequest
-from pricing.schema.result import Device, ErrorEstimate, Failure, PriceResult, Timing
+from pricing.schema.result import Device, Failure, PriceResult, Timing
 from pricing.schema.validation import validate
 from service.call import Call
 from service.hardware import Hardware
@@ -35,7 +36,7 @@ LOOK_EVERY = 256  # plain items, between two looks at the clock
 
 Sifted = Iterator[tuple[int, PriceResult | Failure | PriceRequest]]
 Sheet = dict[int, tuple[Plain, str | None]]
-M = TypeVar("M", bound=BaseModel)
+_RESULTS = TypeAdapter(PriceResult).validator
 
 
 def price_one(request: PriceRequest, call: Call) -> PriceResult | None:
@@ -115,16 +116,31 @@ def _priced(
     device = (
         CLOSED_FORM if kin == EUROPEAN else Device(type="cpu", name=backend.name, reason=CPU_ONLY)
     )
-    for (index, (plain, name)), row in zip(sheet.items(), found, strict=False):
-        if row and row[1] < math.inf:
-            yield (
-                index,
-                _result(plain, name, row[0], row[1], _settings(style, row[2]), device, timing),
-            )
-        elif whole.remaining() < 0:
-            yield index, failure(batch.requests[index], not_reached())
-        else:
-            yield index, again(index)
+    with _collector_paused():
+        results = {
+            index: _result(plain, name, row[0], row[1], _settings(style, row[2]), device, timing)
+            for (index, (plain, name)), row in zip(sheet.items(), found, strict=False)
+            if row and row[1] < math.inf
+        }
+    yield from results.items()
+    for index in sorted(sheet.keys() - results.keys()):
+        late = whole.remaining() < 0
+        yield index, failure(batch.requests[index], not_reached()) if late else again(index)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Holds off the garbage collector for a few milliseconds, while many lasting objects are made.
+
+    It would search them again and again for cycles, which takes as long as making them.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @cache
@@ -143,38 +159,21 @@ def _result(
 ) -> PriceResult:
     gain, refined = plain.sign * (plain.spot - plain.strike), method.nodes
     intrinsic, kind = gain if gain > 0 else 0.0, "discretization" if refined else "rounding"
-    return _price_result(
+    tolerance = plain.tolerance
+    return _RESULTS.validate_python(
         {
             "id": name,
             "price": price + 0.0,
-            "error": _error_estimate(
-                {"estimate": error, "kind": kind, "tolerance": plain.tolerance}
-            ),
+            "error": {
+                "estimate": error,
+                "kind": kind,
+                "tolerance": tolerance,
+                "tolerance_met": True,
+            },
             "method": method,
             "device": device,
             "timing": timing,
             "intrinsic_value": intrinsic,
             "time_value": price - intrinsic,
-            "warnings": [],
         }
     )
-
-
-def _maker(kind: type[M], **usual: Any) -> Callable[[dict[str, Any]], M]:
-    """As `model_construct`, at a third of the time and memory: all share one set of names."""
-    blank = {name: usual.get(name, field.default) for name, field in kind.model_fields.items()}
-    names, put = set(blank), object.__setattr__
-
-    def make(fields: dict[str, Any]) -> M:
-        made = object.__new__(kind)
-        put(made, "__dict__", blank | fields)
-        put(made, "__pydantic_fields_set__", names)
-        put(made, "__pydantic_extra__", None)
-        put(made, "__pydantic_private__", None)
-        return made
-
-    return make
-
-
-_error_estimate = _maker(ErrorEstimate, tolerance_met=True)
-_price_result = _maker(PriceResult)

@@ -101,8 +101,23 @@ EXPORT void cut(double* values, int nodes, double lower, double upper, double ou
             values[node] = (values[node] - outside) * (beyond(node - lower) - beyond(node - upper)) + outside;
 }
 
+// As `resampled`, for several positions at once. The line is padded, so that no stencil wraps.
 EXPORT void resample(const double* values, int nodes, const double* positions, int count, double* result) {
-    for (int i = 0; i < count; ++i) result[i] = resampled(values, nodes, positions[i]);
+    std::vector<double> padded(nodes + STENCIL);
+    std::copy_n(values, nodes, padded.data());
+    for (int k = 0; k < STENCIL; ++k) padded[nodes + k] = values[k % nodes];
+    constexpr int WIDTH = 8;
+    for (int start = 0; start < count; start += WIDTH) {
+        double x[WIDTH], around[STENCIL][WIDTH], total[WIDTH];
+        for (int i = 0; i < WIDTH; ++i) {
+            const double position = positions[std::min(start + i, count - 1)];
+            const double* first = padded.data() + first_node(position, nodes);
+            x[i] = position - floor(position) + BEFORE;
+            UNROLL for (int k = 0; k < STENCIL; ++k) around[k][i] = first[k];
+        }
+        for (int i = 0; i < WIDTH; ++i) total[i] = lagrange(x[i], [&](int k) { return around[k][i]; });
+        std::copy_n(total, std::min(WIDTH, count - start), result + start);
+    }
 }
 
 // `scratch` has room for three more grids than there are pieces.

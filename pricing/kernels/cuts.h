@@ -115,12 +115,15 @@ inline double gain_of(const Pieces& pieces, int p, const double* growth, int nod
     return gain;
 }
 
-// A periodic line's value at a position, by Lagrange's polynomial through the nodes round it.
-inline double resampled(const double* values, int nodes, double position) {
-    const double cell = floor(position), x = position - cell + BEFORE;
-    double start = cell - BEFORE;
+// The first of the nodes round a position on a periodic line. A position that is no number gets 0.
+inline int first_node(double position, int nodes) {
+    double start = floor(position) - BEFORE;
     if (start < 0 || start >= nodes) start = fmod(fmod(start, double(nodes)) + nodes, double(nodes));
-    const int first = start >= 0 ? int(start) : 0;  // a position that is no number stays so, through x
+    return start >= 0 ? int(start) : 0;
+}
+
+// The value at x of Lagrange's polynomial through `value(k)` at k = 0, 1, ...
+template <class Values> inline double lagrange(double x, const Values& value) {
     // Node k's weight is the product of (x - j) / (k - j) over the nodes before it and after it.
     double after[STENCIL], before = 1, total = 0;
     after[STENCIL - 1] = 1;
@@ -128,8 +131,15 @@ inline double resampled(const double* values, int nodes, double position) {
     for (int k = STENCIL - 1; k > 0; --k) after[k - 1] = after[k] * ((x - k) * (-1.0 / (STENCIL - k)));
     UNROLL
     for (int k = 0; k < STENCIL; ++k) {
-        total += before * after[k] * values[first + k < nodes ? first + k : (first + k) % nodes];
+        total += before * after[k] * value(k);
         before *= (x - k) * (1.0 / (k + 1));
     }
     return total;
+}
+
+// A periodic line's value at a position, by the polynomial through the nodes round it.
+inline double resampled(const double* values, int nodes, double position) {
+    const int first = first_node(position, nodes);
+    const auto value = [&](int k) { return values[first + k < nodes ? first + k : (first + k) % nodes]; };
+    return lagrange(position - floor(position) + BEFORE, value);
 }

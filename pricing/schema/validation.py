@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from pricing.errors import RequestError
@@ -19,11 +19,17 @@ from pricing.schema.result import Fault
 
 MAX_FAULTS = 20
 _TYPED = ("instrument", "model", "method", "prior")
+_PRICE_REQUESTS = TypeAdapter(PriceRequest).validator
 M = TypeVar("M", bound=BaseModel)
 
 
 def validate(request: Any) -> PriceRequest:
-    return validate_as(PriceRequest, request)
+    """Does as `validate_as` for a price's request, with fewer calls, as a batch has many."""
+    try:
+        valid: PriceRequest = _PRICE_REQUESTS.validate_python(request)
+    except ValidationError as error:
+        raise _reworded(error, PriceRequest) from None
+    return valid
 
 
 def validate_as(kind: type[M], request: Any) -> M:
@@ -53,6 +59,8 @@ def _fault(error: ErrorDetails, request: type[BaseModel]) -> Fault:
         holder = next((part for part in loc[-2::-1] if isinstance(part, str)), "")
         known = _fields(request).get(owner if owner and len(loc) == 2 else holder)
         message = _unknown_field(str(loc[-1]), known)
+    elif kind == "missing":
+        message = "is required"
     elif kind == "union_tag_invalid":
         loc.append("type")
         message = f"{context['tag'][:40]!r} is not offered; use one of {context['expected_tags']}"

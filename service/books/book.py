@@ -89,7 +89,7 @@ class Book:
             if len(names) > 2 and names[1] in ("observations", "knock_in"):
                 names[1] = _IN_NOTES.get(names[2], names[1])
             name = "model" if names[:2] == ["model", "type"] else names[:2][-1]
-            message = "is required" if fault.msg == "Field required" else fault.msg
+            message = fault.msg
             if fault.type == "missing" and not self.reading.first(name):
                 message += f"; add a column, or give the option set {name}=..."
             said.append(self._about(trade, name, message))

@@ -32,7 +32,7 @@ def test_json_when_piped_and_text_on_a_terminal(run, server):
     assert run("price", given=VANILLA, terminal=True)[1].startswith("price        8.2268")
     status, out, _ = run("price", given=[VANILLA, {"id": "b"}], terminal=True)
     assert (status, out.split()[:3]) == (1, ["id", "price", "error"])
-    assert "! instrument: Field required" in out
+    assert "! instrument: is required" in out
 
 
 @pytest.mark.parametrize(

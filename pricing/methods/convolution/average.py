@@ -9,10 +9,12 @@ roll-back prices the put on the sum, which is bounded; parity gives the other ri
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from pricing.arrays import NO_VARIANCE, Array
+from pricing.arrays import NO_VARIANCE, Array, DeviceArray
 from pricing.backend import Backend, Deadline
 from pricing.contracts import Average
 from pricing.dynamics import Asset
@@ -21,6 +23,8 @@ from pricing.methods.convolution.line import LineClaim
 from pricing.methods.convolution.scheme import STEP_REACH, Axis, exit_probability, step_rounding
 from pricing.methods.numeraire import CASH, SHARES
 from pricing.problem import Problem
+
+BLOCK_NODES = 2**14  # they stay in the cache
 
 
 class AverageClaim(LineClaim):
@@ -79,21 +83,31 @@ class AverageClaim(LineClaim):
         xp, tilt, axis = backend.xp, self.kernel.tilt, Axis.over(*self._span(width), nodes)
         stepper, move = backend.stepper((nodes,)), self.kernel.mover(axis.spacing, nodes, backend)
         growth = axis.growth(tilt, nodes, backend)
-        lengths, shares = self.lengths.tolist(), self.shares.tolist()
-        factors = np.exp(tilt * self.drifts).tolist()
+        lengths, factor = self.lengths.tolist(), math.exp(tilt * self.drifts[0])
 
-        kink = tilt * math.log(self.strike / factors[0]) if self.strike else -tilt * math.inf
+        kink = tilt * math.log(self.strike / factor) if self.strike else -tilt * math.inf
         paid = sorted((kink / axis.spacing + axis.origin, -tilt * math.inf))
-        values = stepper.cut(self.strike - factors[0] * growth, paid[0], paid[1], 0.0)
-        for i, length in enumerate(lengths):
+        values = stepper.cut(self.strike - factor * growth, paid[0], paid[1], 0.0)
+        deadline.check()
+        values = move(values, lengths[0], 0.0)
+        for length, positions in zip(lengths[1:], self._sources(axis, growth, xp), strict=True):
             deadline.check()
-            if i:
-                logs = xp.log(
-                    growth * ((1 - shares[i - 1]) * factors[i]) + (shares[i - 1] + 1e-300)
-                )
-                values = stepper.resample(values, logs * (tilt / axis.spacing) + axis.origin)
-            values = move(values, length, 0.0)
+            values = move(stepper.resample(values, positions), length, 0.0)
         return self.certain + self.amount * float(values[axis.origin])
+
+    def _sources(self, axis: Axis, growth: DeviceArray, xp: Any) -> Iterator[DeviceArray]:
+        """Gives, for each fixing after the first, the position of a + (1 - a)·B for each node's B.
+
+        A short line's are found for many fixings at once, as calls would cost more than sums.
+        """
+        tilt, shares = self.kernel.tilt, self.shares[:-1, None]
+        slopes = xp.asarray((1 - shares) * np.exp(tilt * self.drifts[1:, None]))
+        offsets, block = xp.asarray(shares + 1e-300), max(BLOCK_NODES // growth.size, 1)
+        for first in range(0, len(shares), block):
+            some = slice(first, first + block)
+            logs = xp.log(growth * slopes[some] + offsets[some])
+            positions = logs * (tilt / axis.spacing) + axis.origin
+            yield from (positions[row] for row in range(positions.shape[0]))
 
     def _span(self, width: float) -> tuple[float, float]:
         """ln B lies within the range of the log price, and is at least one step from ln a."""
