@@ -72,7 +72,7 @@ def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
 
 
 def _samples(simulation: Simulation, first: int, count: int) -> list[Sample]:
-    """One for each side."""
+    """Simulates the paths, and their mirror images too if they are antithetic."""
     terms, sides = simulation.terms, (1, -1)[: simulation.sides]
     paths = np.arange(first, first + count, dtype=np.uint64)
     if isinstance(terms, PolicyTerms):

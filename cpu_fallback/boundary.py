@@ -33,7 +33,10 @@ def settle(puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> 
 
 
 def _between(depth: Array, rule: Rule) -> tuple[Array, Mask]:
-    """Also where it is the polynomial's. That can dip to 0 before a boundary turns sharply."""
+    """Interpolates the exercise boundary between its nodes.
+
+    Also where it is the polynomial's. That can dip to 0 before a boundary turns sharply.
+    """
     squares = rule.basis @ np.square(depth[:, 0])
     least = np.square(depth[0]) * rule.least + 1e-300
     return np.sqrt(np.maximum(squares, least)), squares > least
@@ -67,8 +70,10 @@ def _boundary(
 
 
 def _newton_step(depth: Array, rule: Rule, *terms: Array) -> Array:
-    """Delta is -1 on the boundary. That equation's positive and negative terms, `held` and `flux`,
-    are matched in logarithms, which keeps the steps sound where both are tiny.
+    """Takes one step of Newton's method on the exercise boundary.
+
+    Delta is -1 on the boundary. That equation's positive and negative terms, `held` and `flux`, are
+    matched in logarithms, which keeps the steps sound where both are tiny.
     """
     r, q, start, precision, shift, shares, kernel = terms
     between, free = _between(depth, rule)

@@ -22,7 +22,7 @@ BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, a
 
 
 class _Call(ctypes.Structure):
-    """`Call` in native/simulate.h."""
+    """Mirrors `Call` in native/simulate.h."""
 
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("walk", "rows", "terms", "sobol")),
@@ -33,7 +33,7 @@ class _Call(ctypes.Structure):
 
 
 class _Rule(ctypes.Structure):
-    """`Rule` in native/boundary.h."""
+    """Mirrors `Rule` in native/boundary.h."""
 
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("times", "waits", "weights", "basis", "least")),
@@ -43,7 +43,7 @@ class _Rule(ctypes.Structure):
 
 @lru_cache(maxsize=64)
 def _packed(rule: Rule) -> _Rule:
-    """The cache keeps the rule's arrays alive."""
+    """Packs a quadrature rule for the extension. The cache keeps the rule's arrays alive."""
     tables = rule.times, rule.waits, rule.weights, rule.basis, rule.least
     return _Rule(*(address(table, table.shape) for table in tables), *rule.basis.shape)
 

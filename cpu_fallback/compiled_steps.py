@@ -72,7 +72,7 @@ class CompiledStepper(NumpyStepper):
 
 
 class _Plane(ctypes.Structure):
-    """`Plane` in native/plane.h."""
+    """Mirrors `Plane` in native/plane.h."""
 
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("along_x", "first", "along_v", "mixed", "floor")),

@@ -38,7 +38,7 @@ def pseudo_normals(seed: int, paths: Wide, draws: int, streams: Wide | int = 0) 
 
 
 def jump_words(simulation: Simulation, first: int, count: int, jumps: int) -> Words:
-    """Shape (jumps, 3 or more, paths)."""
+    """Draws the random words that place and size the jumps; shape (jumps, 3 or more, paths)."""
     paths = np.arange(first, first + count, dtype=np.uint64)
     if simulation.sobol is None:
         return _pseudo_words(simulation.seed, paths, jumps, 1)
@@ -61,7 +61,7 @@ def _pseudo_words(seed: int, paths: Wide, blocks: int, streams: Wide | int) -> W
 
 
 def philox(counter: tuple[Wide, ...], key: int) -> tuple[Wide, ...]:
-    """Philox4x32-10, with each 32-bit word held in 64 bits."""
+    """Runs the generator Philox4x32-10, with each 32-bit word held in 64 bits."""
     a, b, c, d = counter
     for step in range(10):
         keys = (key + step * 0x9E3779B9) & _LOW, ((key >> 32) + step * 0xBB67AE85) & _LOW
@@ -89,7 +89,7 @@ def sobol_words(table: Words, points: Wide, groups: Wide) -> Words:
 
 
 def brownian(simulation: Simulation, draws: Array) -> Array:
-    """The path w on each date. With several factors, `draws` are one factor's."""
+    """Gives the path w on each date. With several factors, `draws` are one factor's."""
     walk = simulation.walk[:: len(simulation.walk) // len(draws)].astype(draws.dtype)
     shocks = walk[:, 2:3] * draws
     if simulation.sobol is None or simulation.shaping:

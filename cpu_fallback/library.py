@@ -27,7 +27,7 @@ _FUNCTIONS = {  # their parameters: pointers, integers and doubles
 
 
 def usable_builds() -> list[str]:
-    """The instruction sets that were built and that this processor runs, the fastest last."""
+    """Gives the instruction sets that were built and that this processor runs, the fastest last."""
     if not _path("baseline"):
         return []
     level = ctypes.CDLL(_path("baseline")).processor_level()
@@ -45,7 +45,10 @@ def load(instruction_set: str) -> ctypes.CDLL:
 
 
 def address(array: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> int:
-    """By the buffer, which takes a fifth of the time of `array.ctypes` and checks the layout."""
+    """Gives an array's address, after checking its shape, type and layout.
+
+    Going by its buffer takes a fifth of the time of `array.ctypes`.
+    """
     if array.shape != shape or array.dtype != dtype:
         raise TypeError(f"the extension needs a {shape} array of {dtype}")
     return ctypes.addressof(ctypes.c_char.from_buffer(array))

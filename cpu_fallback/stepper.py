@@ -122,7 +122,7 @@ class NumpyStepper:
         return total
 
     def _multiplier(self, covariance: Covariance) -> Array:
-        """The Gaussian's transform. Equal steps differ only by rounding, and share one."""
+        """Gives the Gaussian's transform. Equal steps differ only by rounding, and share one."""
         entries = [entry for row in covariance for entry in row]
         limit = 1e-13 * entries[0]
         if not self.covariance or any(
@@ -139,7 +139,7 @@ class NumpyStepper:
         return self.multiplier
 
     def _right_of(self, position: float) -> Array:
-        """Each node's weight in an integral from `position` on."""
+        """Gives each node's weight in an integral from `position` on."""
         (nodes,) = self.shape
         position = min(max(position, -STENCIL), nodes + STENCIL)
         cell, pad = math.floor(position), 2 * STENCIL
@@ -150,7 +150,10 @@ class NumpyStepper:
         return weights[pad:-pad]
 
     def _beyond(self, plane: Sequence[float]) -> Array:
-        """Each node's weight in an integral over a half space; constant axes have length 1."""
+        """Gives each node's weight in an integral over a half space.
+
+        An axis along which the weight is constant has length 1.
+        """
         indices = np.indices(self.shape, sparse=True)
         distance = np.full((1,) * len(self.shape), plane[0])
         for slope, index in zip(plane[1:], indices, strict=True):
@@ -195,7 +198,7 @@ def _cuts(gain: Array, noise: float, *, last_axis_only: bool) -> Iterator[_Cuts]
 
 
 def _crossed_cells(positive: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
-    """Flat indices of the nodes after which the sign changes, with room for the stencil."""
+    """Gives the flat indices of the nodes after which the sign changes, where the stencil fits."""
     stride, flat = positive.strides[axis], positive.reshape(-1)
     cells = np.flatnonzero(flat[:-stride] != flat[stride:])
     inside = np.ones(len(cells), dtype=bool)
@@ -206,7 +209,7 @@ def _crossed_cells(positive: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
 
 
 def _root(samples: Array) -> Array:
-    """Where in its cell each column of samples at ROOT_OFFSETS passes through 0."""
+    """Finds where in its cell each column of samples at ROOT_OFFSETS passes through 0."""
     polynomial = np.einsum("pk,kc->pc", ROOT_BASIS, samples)
     derivative = polynomial[1:] * np.arange(1, len(polynomial))[:, None]
     left, right = samples[-ROOT_OFFSETS[0]], samples[1 - ROOT_OFFSETS[0]]

@@ -12,7 +12,10 @@ MOST_POLICIES = 200
 
 
 def solve(bands: Array, known: Array) -> Array:
-    """Several lines are solved as one long system; nothing links a line's end to the next."""
+    """Solves a tridiagonal system on each line.
+
+    The lines go as one long system, in which nothing links a line's end to the next.
+    """
     below, middle, above = bands.reshape(3, -1)
     return np.asarray(dgtsv(below[1:], middle, above[:-1], known.reshape(-1))[3]).reshape(
         known.shape
@@ -20,8 +23,10 @@ def solve(bands: Array, known: Array) -> Array:
 
 
 def solve_above(bands: Array, known: Array, floor: Floor) -> Array:
-    """Policy iteration. It assumes nothing of the shape of the set on the floor, so it finds the
-    two boundaries of negative rates too. Only lines whose set has changed are solved again.
+    """Solves a tridiagonal system whose solution may not fall below a floor.
+
+    Policy iteration. It assumes nothing of the shape of the set on the floor, so it finds the two
+    boundaries of negative rates too. Only lines whose set has changed are solved again.
     """
     values = np.empty_like(known)
     lines: slice | Mask = slice(None)
@@ -41,7 +46,7 @@ def solve_above(bands: Array, known: Array, floor: Floor) -> Array:
 
 
 class NumpyStages:
-    """The twin of native/plane.h."""
+    """Takes the stages of an ADI step in NumPy. It is the twin of native/plane.h."""
 
     def __init__(self, plane: Plane) -> None:
         self.plane = plane

@@ -18,7 +18,10 @@ BLOCKS_A_MULTIPROCESSOR = 8  # 2,048 threads: as many as one can hold
 
 
 class CupyBackend:
-    """Kernels are compiled on first use, which for all of them is the self-test."""
+    """Runs simulations and roll-backs on one GPU.
+
+    Kernels are compiled on first use, which for all of them is the self-test.
+    """
 
     # Tens of milliseconds if a card does 1e10 a second: short beside a time limit, and long beside
     # the launch and the wait.

@@ -39,7 +39,7 @@ ADVICE = {  # by CUDA's status code
 
 
 class NoGpuError(Exception):
-    """Why no GPU can be used, and what would mend that."""
+    """No GPU can be used. The message says why, and what would mend that."""
 
 
 class GpuError(Exception):
@@ -47,7 +47,7 @@ class GpuError(Exception):
 
 
 class Gpu:
-    """One visible CUDA device."""
+    """Runs tasks on one CUDA device, one after another."""
 
     def __init__(self, index: int = 0) -> None:
         self.index, self.retries, self.memory_in_use = index, 0, 0
@@ -78,7 +78,7 @@ class Gpu:
         self.backend = CupyBackend(cupy, fft, name, device.attributes["MultiProcessorCount"])
 
     def submit(self, task: Callable[[Backend], T]) -> Future[T]:
-        """Tasks take turns. One that the device fails raises GpuError."""
+        """Queues a task. Its future raises GpuError if the device fails it."""
         future = self._thread.submit(self._attempt, task)
         self.tasks.add(future)
         future.add_done_callback(self.tasks.discard)
@@ -120,7 +120,10 @@ class Gpu:
         raise GpuError("the GPU ran out of memory")
 
     def _answers(self) -> bool:
-        """A library's own error code can hide a sticky one."""
+        """Tells whether the device still works.
+
+        A library's own error code can hide a sticky one.
+        """
         try:
             return float(self.backend.xp.zeros(1)[0]) == 0
         except (MemoryError, RuntimeError) as error:
@@ -128,13 +131,19 @@ class Gpu:
 
 
 def _is_out_of_memory(error: Exception) -> bool:
-    """Only CuPy's pool raises MemoryError. Loading a module or making a plan gives a code."""
+    """Tells whether the error means that memory ran out.
+
+    Only CuPy's pool raises MemoryError. Loading a module or making a plan gives a code.
+    """
     code = getattr(error, "status", getattr(error, "result", None))
     return isinstance(error, MemoryError) or NO_MEMORY.get(type(error).__name__, -1) == code
 
 
 def _is_a_device_fault(error: Exception) -> bool:
-    """A kernel that does not compile, an unwritable cache and a missing library are faults too."""
+    """Tells whether the error is the device's, and not a bug of ours.
+
+    A kernel that does not compile, an unwritable cache and a missing library are faults too.
+    """
     is_cudas = type(error).__module__.partition(".")[0] in CUDA_PACKAGES
     return is_cudas or isinstance(error, RuntimeError | OSError | ImportError)
 
@@ -147,7 +156,11 @@ def visible_devices() -> int:
 
 
 def outcome(future: Future[T], deadline: Deadline) -> T:
-    """A task that has not begun by the deadline never does; one that has keeps its own time."""
+    """Waits for a task's result.
+
+    A task that has not begun by the deadline is cancelled, and one that has begun watches the
+    deadline itself.
+    """
     while not wait([future], LOOK_SECONDS).done:
         if deadline.remaining() < 0 and future.cancel():
             raise OutOfTime

@@ -23,7 +23,7 @@ COVARIANCE = np.dtype([("entry", np.float64, (AXES, AXES))], align=True)  # of k
 
 @dataclass(frozen=True, slots=True)
 class Pointer:
-    """To a contiguous device array."""
+    """Describes a kernel's parameter that points to a contiguous device array."""
 
     dtype: type[np.generic]
     optional: bool = False
@@ -55,7 +55,7 @@ def fill_kernel(sampler: str) -> str:
 
 @cache
 def simulation_program(name: str) -> Program:
-    """One product's kernels. Each is a program of its own, as they compile slowly."""
+    """Gives one product's kernels. Each is a program of its own, as they compile slowly."""
     kernels: dict[str, tuple[Parameter, ...]] = {}
     samplers = ("Pseudo",) if name == "Policy" else ("Pseudo", "Sobol")
     instances = [*product(samplers, (False, True)), *[("Stored", False)] * (name in SHAPED)]

@@ -34,7 +34,10 @@ class _Base(Generic[H]):
         retries: int = 5,
         **httpx_options: Any,
     ) -> None:
-        """`timeout` is the longest silence; by default the call's time limit and 30 s.
+        """Connects to the service at `url`.
+
+        `timeout` is the longest silence to wait through; by default it is the call's time limit
+        plus 30 s.
 
         A busy or absent service is tried `retries` more times. Other options go to httpx.
         """
@@ -58,7 +61,10 @@ class _Base(Generic[H]):
         }
 
     def _failed(self, error: httpx.RequestError, send: Send) -> Reply:
-        """Work that has had its whole time is not asked for again."""
+        """Turns a failed connection into a reply.
+
+        Work that has had its whole time is not asked for again.
+        """
         if isinstance(error, httpx.ReadTimeout):
             message = f"no answer from {self._says.url} in {send.seconds:g} s; raise `timeout`"
             raise ServiceError(message) from error

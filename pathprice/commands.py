@@ -91,7 +91,7 @@ def book(options: Namespace) -> int:
 
 
 def _kind_of(output: Path, options: Namespace) -> str:
-    """Found before the work, so that none is lost."""
+    """Gives the output's format, and checks that it can be written before any work is done."""
     kind = options.format or output.suffix.lower().lstrip(".")
     if kind not in MEDIA_TYPES:
         raise refusal(("--output",), "should end in .csv or .xlsx, or come with --format")
@@ -103,7 +103,10 @@ def _kind_of(output: Path, options: Namespace) -> str:
 
 
 def _tells(line: Mapping[str, Any], name: str) -> bool:
-    """A row that is no trade has a warning too, but one that is not worth repeating."""
+    """Tells whether a row has a problem or a warning that is worth printing.
+
+    A row that is no trade has a warning too, but one that is not worth repeating.
+    """
     return bool(line.get(name)) and ("price" in line or "problem" in line)
 
 
@@ -143,7 +146,7 @@ def _read(name: str) -> bytes:
 
 
 def _json_text(data: bytes) -> str:
-    """PowerShell's `>` writes UTF-16."""
+    """Decodes JSON in any of Unicode's encodings, as PowerShell's `>` writes UTF-16."""
     return data.decode(json.detect_encoding(data))
 
 

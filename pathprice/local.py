@@ -60,7 +60,7 @@ def scenarios(request: Json) -> ScenarioResult:
 
 
 def implied_volatility(request: Json) -> VolatilityResult:
-    """The volatility at which a vanilla `instrument` in a `market` has this `price`."""
+    """Find the volatility at which a vanilla `instrument` in a `market` has this `price`."""
     result: VolatilityResult = _call("/v1/implied-volatility", request)
     return result
 
@@ -72,7 +72,7 @@ def implied_volatilities(
     model: str | None = None,
     time_limit: float = BATCH_SECONDS,
 ) -> list[VolatilityResult | Failure]:
-    """A whole chain at once, as `price_batch` does for prices."""
+    """Find the implied volatilities of a whole chain, as `price_batch` does for prices."""
     batch = batch_of(requests, market, model, time_limit)
     return list(_call("/v1/implied-volatility/batch", batch).results)
 
@@ -84,7 +84,7 @@ def calibrate(request: Json) -> CalibrationResult:
 
 
 def density(request: Json) -> DensityResult:
-    """The risk-neutral density at an `expiry`, from its `quotes`."""
+    """Find the risk-neutral density at an `expiry`, from its `quotes`."""
     result: DensityResult = _call("/v1/density", request)
     return result
 
@@ -105,7 +105,7 @@ def _call(path: str, request: Json) -> Any:
 
 @cache
 def _pricer() -> Pricer:
-    """Made on first use, so that importing the package loads no engine."""
+    """Makes the pricer on first use, so that importing the package loads no engine."""
     from service.pricer import Pricer
     from service.settings import Settings
 

@@ -95,7 +95,7 @@ class Protocol:
     def batch(
         self, path: str, batch: Mapping[str, Any], kind: type[M], progress: Progress | None = None
     ) -> Conversation[list[M | Failure]]:
-        """In as many calls as the service's limits need, all within the one time limit."""
+        """Sends a batch in as many calls as the service's limits need, within one time limit."""
         if self._limits is None:
             self._limits = (yield from self.capabilities())["limits"]
         items, began = batch["requests"], time.monotonic()
@@ -138,7 +138,10 @@ class Protocol:
         seconds: float,
         on_line: Callable[[dict[str, Any]], None] | None = None,
     ) -> Conversation[bytes]:
-        """Pricing changes nothing, so it is safe to ask again."""
+        """Makes one call, and repeats it after a passing fault.
+
+        That is safe, as pricing changes nothing.
+        """
         attempt = 0
         while True:
             send = Send(path, body, self.timeout or max(seconds, 0) + MARGIN_SECONDS, on_line)
@@ -167,7 +170,7 @@ class Protocol:
         return RequestError(*detail, status=reply.status)
 
     def _read(self, kind: type[M], body: bytes) -> M:
-        """A newer service may add fields."""
+        """Reads a reply, and ignores the fields that a newer service may have added."""
         try:
             return kind.model_validate_json(body, extra="ignore")
         except ValidationError as error:
@@ -189,7 +192,10 @@ def _encoded(value: Any) -> bytes:
 
 
 def _pause(retry_after: str | None, attempt: int) -> float:
-    """At least what was asked. Chance keeps the clients from all coming back at once."""
+    """Gives the seconds to wait, at least as many as the service asked for.
+
+    A random factor keeps the clients from all coming back at once.
+    """
     try:
         asked = float(retry_after or 0)
     except ValueError:

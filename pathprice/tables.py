@@ -13,7 +13,7 @@ SENTENCES = ("problem", "warnings")
 
 
 def rows(results: Iterable[PriceResult | Failure]) -> list[dict[str, Any]]:
-    """A flat dict for each result, all with the same keys, as `pandas.DataFrame` takes them."""
+    """Gives a flat dict for each result, all with the same keys, for `pandas.DataFrame`."""
     found = [result.row() for result in results]
     names = dict.fromkeys(name for row in found for name in row)
     blank = dict.fromkeys(sorted(names, key=lambda name: name in SENTENCES))
@@ -21,7 +21,7 @@ def rows(results: Iterable[PriceResult | Failure]) -> list[dict[str, Any]]:
 
 
 def table(lines: Sequence[Mapping[str, Any]], names: Sequence[str]) -> str:
-    """The named columns that are not empty. Problems and warnings go under their row."""
+    """Lays out the named columns that are not empty. Problems and warnings go under their row."""
     some = lines[:MOST_SHOWN]
     names = [name for name in names if any(line.get(name) is not None for line in some)]
     cells = [list(names), *([_shown(line, name) for name in names] for line in some)]

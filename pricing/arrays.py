@@ -22,12 +22,12 @@ NO_VARIANCE = 1e-100
 
 
 def expm1_ratio(z: Complex) -> Complex:
-    """(exp(z) - 1) / z."""
+    """Gives (exp(z) - 1) / z."""
     tiny = np.abs(z) < 1e-17
     return np.where(tiny, 1, expm1(z) / np.where(tiny, 1, z))
 
 
 def log1p_ratio(z: Complex) -> Complex:
-    """ln(1 + z) / z. NumPy's own log1p is not accurate for complex numbers."""
+    """Gives ln(1 + z) / z. NumPy's own log1p is not accurate for complex numbers."""
     tiny = np.abs(z) < 1e-17
     return np.where(tiny, 1, log1p(z) / np.where(tiny, 1, z))

@@ -31,7 +31,7 @@ class TooLarge(Exception):  # noqa: N818
 
 @dataclass(slots=True)
 class Stop:
-    """What a scheduler has to say to work that has begun."""
+    """Lets a scheduler end or pause work that has begun."""
 
     at: float = math.inf
     """A time by which it is to end."""
@@ -61,7 +61,7 @@ LOOK_SECONDS = 0.02  # between a waiting thread's looks at its deadline, which c
 
 @dataclass(frozen=True, slots=True)
 class Work:
-    """The size of one refinement level, known before anything is allocated."""
+    """States the size of one refinement level, before anything is allocated."""
 
     kind: JobKind | None
     """None for work that only the CPU does."""
@@ -96,24 +96,27 @@ class Piece:
 
 
 class Stepper(Protocol):
-    """The steps of a roll-back on one periodic grid. Lengths and positions are in cells.
+    """Takes the steps of a roll-back on one periodic grid. Lengths and positions are in cells.
 
     A step may overwrite the values that it is given, and never waits for the device.
     """
 
     def diffuse(self, values: DeviceArray, covariance: Covariance) -> DeviceArray:
-        """Convolve with a centred Gaussian."""
+        """Convolves the values with a centred Gaussian."""
 
     def cut(self, values: DeviceArray, lower: float, upper: float, outside: float) -> DeviceArray:
-        """On a line: replace the values beyond two positions, weighted for high order."""
+        """Replaces a line's values beyond two positions by `outside`, weighted for high order."""
 
     def resample(self, values: DeviceArray, positions: DeviceArray) -> DeviceArray:
-        """On a line: the values at these positions, by local polynomials. It keeps `values`."""
+        """Interpolates a line's values at these positions, by local polynomials.
+
+        It keeps `values`.
+        """
 
     def exercise(
         self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
     ) -> DeviceArray:
-        """The larger of the values and the pieces, weighted for high order where they cross.
+        """Gives the larger of the values and the pieces, weighted for high order where they cross.
 
         `growth` is (rows, *grid). Differences under `noise` are rounding, and mark no crossing.
         """
@@ -133,10 +136,13 @@ class Backend(Protocol):
     def stepper(self, shape: tuple[int, ...]) -> Stepper: ...
 
     def normals(self, seed: int, draws: int, count: int) -> DeviceArray:
-        """The pseudo-random draws of the first `count` paths; shape (draws, count)."""
+        """Gives the pseudo-random draws of the first `count` paths; shape (draws, count)."""
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        """Sums over `count` paths from `first`, a multiple of GROUPS; shape (MOMENTS, GROUPS)."""
+        """Gives the sums over `count` paths from `first`, which is a multiple of GROUPS.
+
+        The shape is (MOMENTS, GROUPS).
+        """
 
 
 class Dispatcher(Protocol):
@@ -145,13 +151,13 @@ class Dispatcher(Protocol):
     deadline: Deadline
 
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
-        """Raises OutOfTime or TooLarge when the task cannot be done."""
+        """Runs the task on the device that suits its work, or raises OutOfTime or TooLarge."""
 
     def simulate(self, work: Work, paths: Paths) -> tuple[Sums, Device]:
-        """As `run`, on as many devices as there are."""
+        """Simulates the paths, shared among as many devices as there are."""
 
     def report(self, price: float, error: float) -> None:
-        """The best so far, for a caller who watches."""
+        """Passes the best price so far to a caller who watches."""
 
 
 @contextmanager

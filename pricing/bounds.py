@@ -27,7 +27,7 @@ from pricing.short_rate import ShortRate
 
 
 def price_bounds(problem: Problem) -> tuple[float, float]:
-    """The least and the most that the contract can be worth."""
+    """Gives the least and the most that the contract can be worth."""
     problem = problem.on_one_asset() or problem
     contract, dynamics = problem.contract, problem.dynamics
     discount = problem.discount(contract.expiry)
@@ -114,7 +114,7 @@ def _most_on_a_bond(claim: BondClaim, rate: ShortRate) -> float:
 
 
 def best_along_forward(problem: Problem, option: American, asset: Asset) -> float:
-    """The value of exercising at the best time fixed today, were the price to follow its forward.
+    """Values exercise at the best time fixed today, were the price to follow its forward.
 
     That is now, at a point of the curves, or where rate·strike equals yield·forward.
     """
@@ -132,13 +132,13 @@ def best_along_forward(problem: Problem, option: American, asset: Asset) -> floa
 
 
 def largest_discount(problem: Problem) -> float:
-    """The most that 1 paid at any time up to the expiry is worth."""
+    """Gives the most that 1 paid at any time up to the expiry is worth."""
     ends = piece_ends([problem.rate], problem.contract.expiry)
     return max(1.0, float(problem.discounts(ends).max()))
 
 
 def confine(price: float, error: float, bounds: tuple[float, float]) -> tuple[float, float]:
-    """The true price lies within the bounds: moving there only helps, and they cap the error.
+    """Moves a price within its no-arbitrage bounds, and caps its error by them.
 
     NaN stands for no price at all.
     """

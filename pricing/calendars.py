@@ -26,7 +26,7 @@ LAST_YEAR = 8000  # the longest period after it is still a date
 
 @dataclass(frozen=True, slots=True)
 class Calendar:
-    """Open when all of its markets are; with none, on every day."""
+    """A day is open if all of the calendar's markets are. With no market, every day is."""
 
     codes: tuple[str, ...]
     loc: Location
@@ -73,7 +73,10 @@ class Calendar:
 
 @lru_cache(maxsize=64)
 def dates_of(rule: DateRule, start: date, end: date, loc: Location) -> tuple[date, ...]:
-    """After `start`, up to `end`. A date that only its roll takes past `end` is kept."""
+    """Lists a rule's dates after `start`, up to `end`.
+
+    A date that only its roll takes past `end` is kept.
+    """
     calendar = Calendar.named(rule.calendar, (*loc, "calendar"))
     if rule.roll and not calendar.codes:
         raise refusal((*loc, "roll"), "needs a `calendar`; add one or drop this")

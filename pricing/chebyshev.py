@@ -11,7 +11,7 @@ from pricing.arrays import Array
 
 
 def lobatto_points(count: int) -> Array:
-    """Ascending."""
+    """Gives the Chebyshev-Lobatto points in rising order."""
     return np.asarray(np.sin(np.linspace(-np.pi / 2, np.pi / 2, count)), np.float64)
 
 
@@ -23,14 +23,17 @@ def _barycentric_weights(count: int) -> Array:
 
 
 def interpolation(count: int, targets: Array) -> Array:
-    """Takes the values on the points to those at `targets`; shape (*targets, count)."""
+    """Gives the matrix that takes values on the points to those at `targets`.
+
+    The shape is (*targets, count).
+    """
     gaps = targets[..., None] - lobatto_points(count)
     terms = _barycentric_weights(count) / np.where(gaps == 0, 1e-200, gaps)
     return np.asarray(terms / terms.sum(axis=-1, keepdims=True))
 
 
 def differentiation(count: int) -> Array:
-    """Takes the values on the points to the derivatives there."""
+    """Gives the matrix that takes values on the points to the derivatives there."""
     points, weights = lobatto_points(count), _barycentric_weights(count)
     matrix = weights / weights[:, None] / (points[:, None] - points + np.eye(count))
     return np.asarray(matrix - np.diag(matrix.sum(axis=1)))

@@ -34,12 +34,12 @@ class Clock:
     """Years that a scenario lets pass. What falls within them happens now."""
 
     def years(self, time: Time, loc: Location) -> float:
-        """From now to a time that must not be past."""
+        """Gives the years from now to a time, which must not be past."""
         years = self._to_come(time, loc)
         return float(self._aged(np.array(years))) if self.elapsed else years
 
     def signed(self, time: Time, loc: Location) -> float:
-        """From the valuation date; negative if before it."""
+        """Gives the years from the valuation date to a time. They are negative if it is past."""
         if not isinstance(time, date):
             return time
         today = self._today(loc)
@@ -55,7 +55,7 @@ class Clock:
         return expiry if isinstance(expiry, datetime) and time == expiry.date() else time
 
     def ascending(self, times: Sequence[Time], loc: Location, *, past: bool = False) -> list[float]:
-        """From the valuation date, times that must rise. Under 30/360 two can share a fraction."""
+        """Gives the years to times that must rise. Under 30/360 two dates can share a fraction."""
         convert = self.signed if past else self._to_come
         years = [convert(time, (*loc, i)) for i, time in enumerate(times)]
         for i in range(1, len(years)):
@@ -72,7 +72,10 @@ class Clock:
         return years
 
     def schedule(self, schedule: Schedule, loc: Location, *, lapses: bool = False) -> Array:
-        """What remains of it, ascending within [0, expiry]. A right `lapses` as time passes."""
+        """Gives the years to a schedule's remaining dates, ascending within [0, expiry].
+
+        If it `lapses`, as exercise rights do, a scenario's passing time drops its dates.
+        """
         expiry = self._to_come(self.expiry, loc)
         if isinstance(schedule, int):
             years = expiry * (np.arange(1, schedule + 1) / schedule)
@@ -89,13 +92,16 @@ class Clock:
         return self._aged(years[years >= max(lapses * self.elapsed - SAME_TIME, 0.0)])
 
     def behind(self, schedule: Schedule | str, loc: Location) -> int:
-        """How many of its dates are past."""
+        """Counts a schedule's dates that are past."""
         if self.today is None or isinstance(schedule, int | str):
             return 0
         return sum(self.signed(self.in_contract(t), loc) < 0 for t in self.listed(schedule, loc))
 
     def listed(self, schedule: tuple[Time, ...] | DateRule, loc: Location) -> tuple[Time, ...]:
-        """A rule's dates have the clock time of its own `end` or `start`, if one has any."""
+        """Gives a schedule's times as a list.
+
+        A rule's dates have the clock time of its own `end` or `start`, if one has any.
+        """
         if not isinstance(schedule, DateRule):
             return schedule
         today, end = day_of(self._today(loc)), schedule.end or self.expiry
@@ -160,7 +166,7 @@ def _span(today: date, time: date, loc: Location) -> timedelta:
 
 
 def snapped(times: Array, dates: Array) -> Array:
-    """Each time, or the one of the ascending `dates` that it was meant to be."""
+    """Moves each time that is within rounding of one of the ascending `dates` onto that date."""
     if not len(dates):
         return times
     nearest = dates[np.minimum(np.searchsorted(dates, times - SAME_DATE), len(dates) - 1)]

@@ -30,11 +30,14 @@ class Payoff:
 
     @property
     def jump(self) -> float:
-        """The size of the discontinuity at the strike."""
+        """Gives the size of the discontinuity at the strike."""
         return abs(self.asset * self.strike + self.cash)
 
     def at(self, spots: Array) -> Array:
-        """At the strike a digital pays half: the limit of its price as the variance vanishes."""
+        """Gives the payoff at these spots.
+
+        At the strike a digital pays half, which is the limit of its price as the variance vanishes.
+        """
         paid: Array = np.heaviside(self.sign * (spots - self.strike), 0.5)
         return paid * (self.asset * spots + self.cash)
 

@@ -30,7 +30,7 @@ EARLY = {2: (4.0, 4e-3), 3: (2.0, 1e-4)}
 
 
 class Level(NamedTuple):
-    """A scheme's result at one resolution."""
+    """Holds a scheme's result at one resolution."""
 
     resolution: int
     value: Figures
@@ -112,7 +112,7 @@ def _changes(levels: Sequence[Level]) -> tuple[Array, float]:
 
 
 def _order_to_rely_on(changes: Array, turns: Mask, order: float, least_levels: int) -> Figures:
-    """Near a peak of the error the changes are small and turn, so they prove a lower order."""
+    """Lowers the order where the changes turn, as the error may be passing a peak."""
     if order > CORNER_ORDER or len(changes) < 3:
         return order
     # The price moves one way for two levels, by like amounts, and then reverses.

@@ -24,7 +24,7 @@ class Curve:
 
     @classmethod
     def through(cls, times: Sequence[float], totals: Sequence[float]) -> Curve:
-        """The curve whose integral from 0 is `totals` at `times`, and linear in between."""
+        """Gives the curve whose integral from 0 is `totals` at `times`, and linear in between."""
         rates = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
         return cls(tuple(rates.tolist()), tuple(times[:-1]))
 
@@ -41,13 +41,13 @@ class Curve:
         return arrays
 
     def total(self, time: float) -> float:
-        """The integral from 0 to `time`."""
+        """Gives the integral from 0 to `time`."""
         if not self.breaks:
             return self.rates[0] * time
         return float(self.totals(np.array(time)))
 
     def totals(self, times: Array) -> Array:
-        """The integral from 0 to each of `times`."""
+        """Gives the integral from 0 to each of `times`."""
         if not self.breaks:
             return self.rates[0] * times
         starts, rates, before = self._pieces()
@@ -56,11 +56,11 @@ class Curve:
         return totals
 
     def increments(self, times: Array) -> Array:
-        """The integral over each step of 0, times[0], times[1], ..."""
+        """Gives the integral over each step of 0, times[0], times[1], ..."""
         return np.diff(self.totals(times), prepend=0.0)
 
     def largest_total(self, horizon: float) -> float:
-        """The largest size that the integral reaches by `horizon`."""
+        """Gives the largest size that the integral reaches by `horizon`."""
         if not self.breaks:
             return abs(self.rates[0]) * horizon
         return float(np.abs(self.totals(piece_ends([self], horizon))).max())
@@ -75,7 +75,7 @@ class Curve:
         return Curve(tuple([rate + shift for rate in self.rates]), self.breaks) if shift else self
 
     def after(self, elapsed: float) -> Curve:
-        """As seen when that many years have passed."""
+        """Gives the curve as it is seen when that many years have passed."""
         if not (elapsed and self.breaks):
             return self
         gone = bisect_right(self.breaks, elapsed + 1e-12)
@@ -89,7 +89,7 @@ ZERO = Curve((0.0,))
 
 
 def align(curves: Sequence[Curve]) -> tuple[tuple[float, ...], Array]:
-    """The breaks of all the curves, and their rates on each piece: (curves, pieces)."""
+    """Gives the breaks of all the curves, and their rates on each piece: (curves, pieces)."""
     breaks = tuple(sorted({time for curve in curves for time in curve.breaks}))
     starts = (0.0, *breaks)
     rates = [np.array(c.rates)[np.searchsorted(c.breaks, starts, side="right")] for c in curves]
@@ -97,7 +97,7 @@ def align(curves: Sequence[Curve]) -> tuple[tuple[float, ...], Array]:
 
 
 def piece_ends(curves: Iterable[Curve], horizon: float) -> Array:
-    """The ends of the pieces of (0, horizon] on which every curve is constant."""
+    """Gives the ends of the pieces of (0, horizon] on which every curve is constant."""
     changes = {
         time
         for curve in curves
@@ -108,7 +108,7 @@ def piece_ends(curves: Iterable[Curve], horizon: float) -> Array:
 
 
 def subdivided(ends: Array, steps: int, longest: float = math.inf) -> Array:
-    """Times that cut each piece up to `ends` into equal steps, a multiple of `steps` of them.
+    """Gives times that cut each piece up to `ends` into equal steps, a multiple of `steps` of them.
 
     With one step none is much longer than the mean piece, or than `longest`.
     """
@@ -120,13 +120,13 @@ def subdivided(ends: Array, steps: int, longest: float = math.inf) -> Array:
 
 
 def trapezoid(times: Array) -> Array:
-    """The weights of 0 and of each time in an integral up to the last."""
+    """Gives the weights of 0 and of each time in an integral up to the last."""
     halves = np.diff(times, prepend=0.0) / 2
     return np.asarray(np.append(halves, 0.0) + np.append(0.0, halves))
 
 
 def paired_steps(dates: Array, longest: float) -> Array:
-    """Times that cut each gap up to `dates` into pairs of equal steps, no pair over `longest`."""
+    """Cuts each gap up to `dates` into pairs of equal steps, with no pair over `longest`."""
     knots = np.cumsum(2 * np.ceil(np.diff(dates, prepend=0.0) / longest * (1 - 1e-9)))
     steps = np.arange(1, knots[-1] + 1)
     return np.asarray(np.interp(steps, np.append(0, knots), np.append(0.0, dates)))

@@ -25,7 +25,7 @@ class Dividends:
 
     @classmethod
     def of(cls, market: Market, clock: Clock, dates: Array) -> Dividends | None:
-        """`dates` are the contract's, up to its expiry."""
+        """Gives the dividends up to the expiry, if any. `dates` are the contract's own."""
         assets, rows = len(market.spots), []
         for i, dividend in enumerate(market.dividends):
             loc = ("market", "dividends", i)
@@ -52,12 +52,12 @@ class Dividends:
         return Dividends(self.times[self.times <= time], self.amounts[self.times <= time])
 
     def on(self, times: Array) -> Array:
-        """The amounts due at each of these times; shape (times, assets)."""
+        """Gives the amounts due at each of these times; shape (times, assets)."""
         index = np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)
         return np.asarray(self.amounts[index] * (self.times[index] == times)[:, None])
 
     def as_carry(self, asset: int, spot: float, carry: Curve, expiry: float) -> Curve:
-        """For a price that has no volatility: its carry, with each drop as an instant's fall."""
+        """Gives the carry of a price with no volatility, each dividend being an instant's fall."""
         spent = np.cumsum(self.amounts[:, asset] * np.exp(-carry.totals(self.times))) / spot
         left = np.append(0.0, np.log(np.maximum(1 - spent, RUIN)))
         instants = self.times - 4 * math.ulp(expiry)

@@ -16,22 +16,25 @@ from pricing.short_rate import ShortRate
 
 @dataclass(frozen=True, slots=True)
 class Asset(ABC):
-    """One positive price. X is the log of it over its forward, so E[exp(X)] = 1."""
+    """Describes one positive price. X is the log of it over its forward, so E[exp(X)] = 1."""
 
     spot: float
     carry: Curve
 
     @abstractmethod
     def cumulant(self, w: Complex, time: float) -> Complex:
-        """ln E[exp(w·(X - drift))]."""
+        """Gives ln E[exp(w·(X - drift))]."""
 
     def drift(self, time: float) -> float:
-        """What makes up for the jumps. It is kept apart, as far out it would swamp the rest."""
+        """Gives the drift that compensates the jumps.
+
+        It is kept apart from the cumulant, whose other terms it would swamp at high frequencies.
+        """
         return 0.0
 
     @property
     def pieces(self) -> Curve:
-        """A curve that changes wherever the volatility does."""
+        """Gives a curve that changes wherever the volatility does."""
         return getattr(self, "variance", ZERO)
 
     def has_moments(self, powers: Array, time: float) -> Mask:
@@ -39,7 +42,10 @@ class Asset(ABC):
 
     @abstractmethod
     def mirrored(self) -> Asset:
-        """1/S, with the share for numéraire. A call on S is a put on that, which is bounded."""
+        """Gives the process of 1/S with the share for numéraire.
+
+        A call on S is a put on that, which is bounded.
+        """
 
     def forward(self, time: float) -> float:
         return self.spot * math.exp(self.carry.total(time))
@@ -48,7 +54,7 @@ class Asset(ABC):
         return self.spot * np.exp(self.carry.totals(times))
 
     def log_ratio(self, level: float) -> float:
-        """ln(level / spot); minus infinity for a level that the spot is always above."""
+        """Gives ln(level / spot); minus infinity for a level that the spot is always above."""
         ratio = level / self.spot
         return math.log(ratio) if ratio > 0 else -math.inf
 
@@ -92,15 +98,18 @@ class Correlated:
     """Loadings that `factors` should stay close to, so that like problems get like paths."""
 
     def forwards(self, times: Array) -> Array:
-        """Shape (times, assets)."""
+        """Gives each asset's forward; shape (times, assets)."""
         return np.stack([asset.forwards(times) for asset in self.assets], axis=-1)
 
     def variances(self, times: Array) -> Array:
-        """Of each log price; shape (times, assets)."""
+        """Gives the variance of each log price; shape (times, assets)."""
         return np.stack([asset.variance.totals(times) for asset in self.assets], axis=-1)
 
     def covariances(self, times: Array) -> Array:
-        """Of the log returns over each step of 0, times[0], ...; shape (times, assets, assets)."""
+        """Gives the covariances of the log returns over each step of 0, times[0], and so on.
+
+        The shape is (times, assets, assets).
+        """
         breaks, volatilities = self._volatilities()
         starts = np.array((0.0, *breaks))
         rates = self.correlation * volatilities.T[:, :, None] * volatilities.T[:, None, :]
@@ -111,7 +120,10 @@ class Correlated:
         return np.asarray(np.diff(totals, axis=0, prepend=0.0))
 
     def factors(self, expiry: float) -> Array:
-        """Loadings (assets, factors) of the log prices on independent normals, largest first."""
+        """Gives the log prices' loadings on independent normals, the largest first.
+
+        The shape is (assets, factors).
+        """
         breaks, volatilities = self._volatilities()
         lengths = np.diff(np.minimum((0.0, *breaks, math.inf), expiry))
         covariance = self.correlation * ((volatilities * lengths) @ volatilities.T)
@@ -125,7 +137,7 @@ class Correlated:
         return loadings
 
     def geometric_mean(self, weights: Array) -> Lognormal:
-        """Π Sᵢ^wᵢ, which is lognormal too."""
+        """Gives the process of Π Sᵢ^wᵢ, which is lognormal too."""
         breaks, rates = align([c for asset in self.assets for c in (asset.carry, asset.variance)])
         carries, variances = rates[0::2], rates[1::2]
         exposures = weights[:, None] * np.sqrt(variances)

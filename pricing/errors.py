@@ -19,12 +19,12 @@ class RequestError(ValueError):
 
     @property
     def field(self) -> str:
-        """The first one at fault, such as `instrument.strike`."""
+        """Names the first field at fault, such as `instrument.strike`."""
         return self.detail[0].field
 
 
 def refusal(
     loc: Location, message: str, *, kind: str = "value_error", status: int = 422
 ) -> RequestError:
-    """The error to raise for one fault at `loc`."""
+    """Gives the error to raise for one fault at `loc`."""
     return RequestError(Fault(loc=loc, msg=message, type=kind), status=status)

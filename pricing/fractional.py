@@ -33,7 +33,7 @@ class Fractional(Asset):
         raise TypeError("a fractional process has no mirror image here")
 
     def on_dates(self, times: Array) -> Lognormal:
-        """The lognormal with these variances on these distinct times. They need not rise."""
+        """Gives the lognormal with these variances on these distinct times. They need not rise."""
         variance = Curve.through(times.tolist(), self.variances(times).tolist())
         return Lognormal(self.spot, self.carry, variance)
 
@@ -49,7 +49,7 @@ class Fractional(Asset):
         return np.maximum(total, 0.0)
 
     def variance_moments(self, horizon: float) -> tuple[float, float]:
-        """The means of Var Y(t) and of (t / horizon)·Var Y(t), for t up to `horizon`."""
+        """Gives the means of Var Y(t) and of (t / horizon)·Var Y(t), for t up to `horizon`."""
         starts, jumps, constants = self._pieces(horizon)
         ends, power = np.append(np.maximum(starts, 0.0), horizon), 2 * self.hurst + 1
         gaps = np.maximum(ends[:, None] - starts, 0.0)
@@ -61,7 +61,7 @@ class Fractional(Asset):
         return float(plain) / horizon, float(weighted) / horizon**2
 
     def covariances(self, times: Array) -> Array:
-        """Of Y between the times."""
+        """Gives the covariance matrix of Y at these times."""
         ends = np.union1d(times, piece_ends([self.volatility], times[-1]))
         knots, levels = np.append(0.0, ends), self.volatility.rates_before(ends)
         powers = np.abs(knots[:, None] - knots) ** (2 * self.hurst)
@@ -70,7 +70,7 @@ class Fractional(Asset):
         return np.asarray(steps.cumsum(axis=0)[at].cumsum(axis=1)[:, at])
 
     def _pieces(self, horizon: float) -> tuple[Array, Array, Array]:
-        """Where the volatility jumps, by how much, and the part of the variance then fixed."""
+        """Gives when the volatility jumps, by how much, and the variance that is then fixed."""
         ends = piece_ends([self.volatility], horizon)
         starts = np.append(-self.age, ends[:-1])
         jumps = np.diff(self.volatility.rates_before(ends), prepend=0.0)

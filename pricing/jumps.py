@@ -27,7 +27,7 @@ class Jumps(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class NormalJumps:
-    """Merton (1976)."""
+    """The jumps are normal, as in Merton (1976)."""
 
     intensity: float = 0.0
     mean: float = 0.0
@@ -35,14 +35,14 @@ class NormalJumps:
     strip = EVERYWHERE
 
     def exponent(self, w: Complex) -> Complex:
-        """ln E[exp(w·J)] for one jump."""
+        """Gives ln E[exp(w·J)] for one jump."""
         return w * (self.mean + w * (self.deviation**2 / 2))
 
     def cumulant(self, w: Complex) -> Complex:
         return np.asarray(self.intensity * expm1(self.exponent(w)))
 
     def mirrored(self) -> NormalJumps:
-        """The jumps of -ln S with the share for numéraire."""
+        """Gives the jumps of -ln S with the share for numéraire."""
         variance = self.deviation**2
         intensity = self.intensity * math.exp(self.mean + variance / 2)
         return NormalJumps(intensity, -self.mean - variance, self.deviation)
@@ -53,7 +53,10 @@ NO_JUMPS = NormalJumps()
 
 @dataclass(frozen=True, slots=True)
 class ExponentialJumps:
-    """Kou (2002). `up` and `down` are the intensities in each direction."""
+    """The jumps are exponential, as in Kou (2002).
+
+    `up` and `down` are the intensities in each direction.
+    """
 
     up: float
     down: float
@@ -72,7 +75,7 @@ class ExponentialJumps:
 
 @dataclass(frozen=True, slots=True)
 class GammaClock:
-    """Variance gamma (Madan, Carr and Chang, 1998)."""
+    """The jumps are those of variance gamma (Madan, Carr and Chang, 1998)."""
 
     sigma: float
     theta: float
@@ -80,7 +83,10 @@ class GammaClock:
 
     @property
     def strip(self) -> tuple[float, float]:
-        """Between the roots of 1 - nu·(theta·w + sigma²·w²/2)."""
+        """Gives the range of the powers with finite moments.
+
+        It lies between the roots of 1 - nu·(theta·w + sigma²·w²/2).
+        """
         tilt = self.theta * self.nu
         root = math.sqrt(tilt * tilt + 2 * self.nu * self.sigma**2)
         low, high = (2 / gap if gap > 0 else math.inf for gap in (root - tilt, root + tilt))
@@ -93,7 +99,7 @@ class GammaClock:
 
 @dataclass(frozen=True, slots=True)
 class InverseGaussianClock:
-    """Normal inverse Gaussian (Barndorff-Nielsen, 1997)."""
+    """The jumps are those of the normal inverse Gaussian process (Barndorff-Nielsen, 1997)."""
 
     alpha: float
     beta: float
@@ -113,7 +119,7 @@ class InverseGaussianClock:
 
 @dataclass(frozen=True, slots=True)
 class TemperedStable:
-    """Carr, Geman, Madan and Yor (2002)."""
+    """The jumps are tempered stable, as in Carr, Geman, Madan and Yor (2002)."""
 
     c: float
     g: float
@@ -128,7 +134,7 @@ class TemperedStable:
         return self.c * (self._side(self.m, -w / self.m) + self._side(self.g, w / self.g))
 
     def _side(self, rate: float, s: Complex) -> Complex:
-        """Γ(-y)·rate^y·((1 + s)^y - 1), in forms that stay finite at Γ's poles y = 0 and y = 1."""
+        """Gives Γ(-y)·rate^y·((1 + s)^y - 1), in forms that stay finite at y = 0 and y = 1."""
         y, log = self.y, log1p(s)
         if y < 0.9:
             return np.asarray(-gamma(1 - y) * rate**y * log * expm1_ratio(y * log))

@@ -51,7 +51,7 @@ def is_certain(problem: Problem) -> bool:
 
 
 def certain_price(problem: Problem) -> Estimate:
-    """The discounted payoff along the forward.
+    """Gives the discounted payoff along the forward.
 
     A forward within rounding of a strike or a barrier could lie on either side of it, so the error
     is the spread of the price as the forward's growth is nudged both ways.
@@ -148,7 +148,7 @@ def _along_forward(problem: Problem, nudge: float) -> float:
 
 
 def _best_time(value: Callable[[Array], Array], ends: Array) -> float:
-    """The largest value of a function that is smooth between `ends`, by zooming in on it."""
+    """Gives the largest value of a function that is smooth between `ends`, by zooming in on it."""
     times = np.union1d(np.linspace(0.0, ends[-1], 4097), ends)
     for _ in range(6):
         best = int(value(times).argmax())

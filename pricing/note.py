@@ -12,7 +12,10 @@ from pricing.arrays import Array
 
 
 class Leg(NamedTuple):
-    """What each observation's redemption pays; without one, `cash` + `slope`·W at the last."""
+    """Holds what each observation's redemption pays.
+
+    Without one, the last date pays `cash` + `slope`·W.
+    """
 
     redemptions: Array
     cash: float
@@ -42,7 +45,7 @@ class Note:
     product: ClassVar[str] = "autocallable"
 
     def outcome(self, worst: Callable[[Array], Array]) -> tuple[float, float]:
-        """The amount and the time of payment, if W at any times is known."""
+        """Gives the amount and the time of payment, if W at any times is known."""
         levels = worst(self.times)
         redeemed = levels >= self.barriers
         last = int(np.argmax(redeemed)) if redeemed.any() else -1
@@ -56,7 +59,10 @@ class Note:
         return not self.expiry or bool((worst >= self.barriers[self.times == 0]).any())
 
     def ahead(self, worst: float) -> Note:
-        """With today's dates behind it. Unless it has `watches`, its two legs are then alike."""
+        """Gives the note as it is after today's dates.
+
+        Unless it has `watches`, its two legs are then alike.
+        """
         later, watches = self.times > 0, self.watches[self.watches > 0]
         knocked_in = self.knocked_in or (0 in self.watches and worst <= self.level)
         knocked, intact = (

@@ -25,7 +25,7 @@ FINEST, COARSEST = 1e-6, 5e-3
 
 
 def note_statistics(job: Job, note: Note, devices: Dispatcher) -> tuple[NoteStatistics, bool]:
-    """Also whether every figure is as accurate as was aimed at."""
+    """Gives the statistics, and tells whether every figure is as accurate as was aimed at."""
     tolerance = min(max(LOOSER * job.tolerance / job.problem.scale, FINEST), COARSEST)
     settings = Auto() if isinstance(job.request.method, Auto) else job.refining
     met = True
@@ -61,7 +61,7 @@ def note_statistics(job: Job, note: Note, devices: Dispatcher) -> tuple[NoteStat
 
 
 def _unwatched(note: Note, redemptions: Array, cash: float) -> Note:
-    """On its first dates only, and paying the same whether knocked in or not."""
+    """Gives the note on its first dates only, paying the same whether it knocks in or not."""
     leg, dates = Leg(redemptions, cash, 0.0), slice(len(redemptions))
     return replace(
         note,
@@ -77,7 +77,7 @@ def _unwatched(note: Note, redemptions: Array, cash: float) -> Note:
 
 
 def _losses(note: Note, notional: float) -> Iterator[Note]:
-    """Notes that between them pay 1 whenever this one pays less than its notional."""
+    """Gives notes that between them pay 1 whenever this one pays less than its notional."""
     short = (note.knocked.redemptions < notional).astype(np.float64)
     above_par = note.barriers[-1] > 1
     intact = Leg(short, float(note.intact.cash < notional), 0.0)

@@ -13,7 +13,7 @@ CONFIDENCE = 0.99
 
 
 class Shortfall(StrEnum):
-    """Why an estimate is no smaller. It is told to the user if the tolerance is missed."""
+    """Says why an estimate is no smaller. The user is told if the tolerance is missed."""
 
     ROUNDING = "the estimate is at the level of rounding in double precision"
     OUT_OF_TIME = "the time limit ran out; raise time_limit or the tolerance"
@@ -57,6 +57,6 @@ class Outcome:
     amplification_factor: float | None = None
 
     def measured_by(self, other: Outcome | None) -> Outcome:
-        """The same price. Its distance from a sharper one bounds its error too."""
+        """Narrows the estimate to the distance from a sharper price, plus that one's own error."""
         measured = abs(self.price - other.price) * (1 + 1e-12) + other.error if other else math.inf
         return replace(self, error=min(self.error, measured))

@@ -37,7 +37,10 @@ _CHAINED = {kind for kind in get_args(get_args(Model)[0]) if issubclass(kind, On
 
 
 class Plain(NamedTuple):
-    """`carry`, `variance` and `rate` are totals over the option's life."""
+    """Holds a plain vanilla's numbers.
+
+    `carry`, `variance` and `rate` are totals over the option's life.
+    """
 
     sign: int
     spot: float
@@ -49,7 +52,10 @@ class Plain(NamedTuple):
 
 
 def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
-    """With its kin: EUROPEAN or AMERICAN under Black-Scholes, and else its law."""
+    """Gives a plain request's batch key and numbers.
+
+    The key is EUROPEAN or AMERICAN under Black-Scholes, and else the law's parameters.
+    """
     option, market, model, method = (
         request.instrument,
         request.market,
@@ -114,7 +120,10 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
 def price_plain(
     kin: Hashable, columns: Array, first: PriceRequest, settler: Settler
 ) -> Prices | None:
-    """`columns` are those of `Plain`. None if the first request shows that these are not plain."""
+    """Prices plain vanillas from the `columns` of `Plain`.
+
+    It gives None if the first request shows that they are not plain after all.
+    """
     sign, spot, strike, carry, variance, rate, tolerance = columns
     if kin == EUROPEAN:
         values, errors = black_vanillas(sign, spot, strike, carry, variance, rate)

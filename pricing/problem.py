@@ -30,7 +30,7 @@ class Problem:
 
     @property
     def assets(self) -> tuple[Any, ...]:
-        """The dynamics of each one."""
+        """Gives the process of each asset."""
         return getattr(self.dynamics, "assets", (self.dynamics,))
 
     @property
@@ -39,7 +39,7 @@ class Problem:
 
     @property
     def readings(self) -> Array:
-        """The `moves`, or else today's spots alone."""
+        """Gives the `moves`, or else today's spots alone."""
         return np.zeros((1, len(self.assets))) if self.moves is None else self.moves
 
     def discount(self, time: float) -> float:
@@ -49,7 +49,7 @@ class Problem:
         return np.exp(-self.rate.totals(times))
 
     def is_flat(self) -> bool:
-        """Whether the rate, the yield and any volatility curve are constant until the expiry."""
+        """Tells whether the rate, the yield and the volatility are constant until the expiry."""
         curves = [
             self.rate,
             *(getattr(self.dynamics, name, ZERO) for name in ("carry", "variance")),
@@ -57,7 +57,7 @@ class Problem:
         return len(piece_ends(curves, self.contract.expiry)) == 1
 
     def on_one_asset(self) -> Problem | None:
-        """The same problem on a single lognormal asset, if there is one."""
+        """Gives the same problem on a single lognormal asset, if there is one."""
         option, dynamics = self.contract, self.dynamics
         if not (isinstance(option, BasketOption) and isinstance(dynamics, Correlated)):
             return self

@@ -28,7 +28,7 @@ BEST_RATE = 2e9  # operations a second; no CPU rolls back so large a grid faster
 
 
 class TimedLevel(NamedTuple):
-    """A level, with where it ran and for how long."""
+    """Holds a level, with where it ran and for how long."""
 
     level: Level
     device: Device
@@ -46,7 +46,7 @@ class Refined:
     """A resolution was given, and time did not allow it."""
 
     def outcome(self, settings: NamedMethod, echo: Callable[[int], dict[str, Any]]) -> Outcome:
-        """`echo` gives the settings that repeat a resolution."""
+        """Gives the method's answer. `echo` gives the settings that repeat a resolution."""
         last = self.last
         return Outcome(
             self.price,
@@ -60,7 +60,7 @@ class Refined:
 
 
 class Polish(NamedTuple):
-    """Levels so cheap that they are run past the tolerance: until the aim, up to a resolution."""
+    """Asks for cheap levels past the tolerance: until the `aim`, up to a `resolution`."""
 
     aim: float
     resolution: int
@@ -76,7 +76,7 @@ def refine(
     *,
     polish: Polish | None = None,
 ) -> Refined:
-    """Refine until the tolerance holds, or nothing more can be gained.
+    """Refines until the tolerance holds, or nothing more can be gained.
 
     With `pinned` the price is that resolution's, and the ladder only measures its error: a coarse
     level's neighbours say little about it, but its distance from a converged value says all.
@@ -136,7 +136,7 @@ def run_level(scheme: Scheme, resolution: int, devices: Dispatcher) -> TimedLeve
 
 
 class _Ladder:
-    """The levels run so far, and what they say."""
+    """Keeps the levels that have run so far, and the error that they show."""
 
     def __init__(self, scheme: Scheme, devices: Dispatcher, bounds: tuple[float, float]) -> None:
         self.scheme, self.devices, self.bounds = scheme, devices, bounds

@@ -39,7 +39,10 @@ from pricing.shifts import RATE, TIME, Shift, by_asset, shifted_model
 
 
 def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
-    """With a `shift`, the same trade in a market that has moved."""
+    """Turns a request into a problem.
+
+    With a `shift`, it is the same trade in a market that has moved.
+    """
     instrument, market, model = request.instrument, request.market, request.model
     clock = clock_of(request, shift.get(TIME, 0.0) if shift else 0.0)
     if isinstance(instrument, Bond) or isinstance(model, RateModel):
@@ -165,7 +168,7 @@ def _dividends(request: PriceRequest, contract: Contract, clock: Clock) -> Divid
 
 
 def _check_powers(option: BasketOption, dynamics: Correlated) -> None:
-    """A product of powers must keep within the limits of a single asset."""
+    """Checks that a geometric basket keeps within the limits of a single asset."""
     if option.combine != "geometric":
         return
     logs = np.log([asset.spot for asset in dynamics.assets])

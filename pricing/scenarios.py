@@ -29,12 +29,15 @@ LEEWAY = 2.0  # times its even share of the time that one piece of work may take
 
 
 def combinations(ladders: Ladders) -> Iterator[tuple[float, float, float, float]]:
-    """Each scenario's time, rate, volatility and spot."""
+    """Gives each scenario's time, rate, volatility and spot."""
     return product(ladders.time, ladders.rate, ladders.volatility, ladders.spot)
 
 
 def price_scenarios(job: Job, ladders: Ladders, devices: Dispatcher, share: float) -> list[Outcome]:
-    """In the order of `combinations`. Refinement gets about this `share` of the time left."""
+    """Prices a trade in each scenario, in the order of `combinations`.
+
+    Refinement gets about this `share` of the time left.
+    """
     outcomes: list[Outcome] = []
     others = list(product(ladders.time, ladders.rate, ladders.volatility))
     for done, (time, rate, volatility) in enumerate(others):
@@ -78,7 +81,10 @@ def _ladder(
 
 
 def _alike(job: Job, problems: Sequence[Problem], elapsed: float) -> list[list[int]]:
-    """Those that differ in their spots alone: no barrier that is watched today lies between."""
+    """Groups the problems that one grid can serve.
+
+    They differ in their spots alone, and no barrier that is watched today lies between them.
+    """
     request, first = job.request, problems[0]
     if not isinstance(request.instrument, OnSpots) or not (first.spots > 0).all():
         return []
@@ -97,7 +103,7 @@ def _alike(job: Job, problems: Sequence[Problem], elapsed: float) -> list[list[i
 
 
 def _read(job: Job, problems: Sequence[Problem], devices: Dispatcher) -> list[Outcome]:
-    """Nothing if no one grid serves them."""
+    """Prices the problems on one grid, or gives nothing if the method has none that serves them."""
     middle, method = problems[len(problems) // 2], job.method
     if not method.schemes or method.objection(middle) or not method.reads(middle):
         return []

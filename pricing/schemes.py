@@ -10,7 +10,7 @@ from pricing.backend import Backend, Deadline, Work
 
 
 class Run(NamedTuple):
-    """What a scheme gives at one resolution. `Level` explains the fields."""
+    """Holds what a scheme gives at one resolution. `Level` explains the fields."""
 
     value: float
     floor: float
@@ -22,22 +22,25 @@ class Run(NamedTuple):
 class Scheme(Protocol):
     @property
     def least_levels(self) -> int:
-        """Three or four: two can agree by luck, and so can three when the error oscillates."""
+        """Gives three or four.
+
+        Two levels can agree by luck, and so can three when the error oscillates.
+        """
 
     def ladder(self) -> Sequence[int]:
-        """Resolutions to refine through, each a like multiple of the one before."""
+        """Gives the resolutions to refine through, each a like multiple of the one before."""
 
     def work(self, resolution: int) -> Work: ...
 
     def order(self, resolution: int) -> float:
-        """The order of convergence that can be relied on from here up; 0 if none."""
+        """Gives the order of convergence that can be relied on from here up; 0 if none."""
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run: ...
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """One of several prices that the same runs give."""
+    """Stands for the price at one of several spots, all of which the same runs give."""
 
     whole: Scheme
     profile: Callable[[int, Backend, Deadline], Sequence[Run]]

@@ -60,7 +60,7 @@ def shifted_model(model: Model, shift: Shift, assets: int) -> Model:
 
 
 def _with_volatility(model: Any, moves: Sequence[float]) -> dict[str, Any]:
-    """What vega moves under each model."""
+    """Moves whatever vega is the derivative by, under each model."""
     move = moves[0]
     match model:
         case BlackScholes() if len(moves) > 1 or isinstance(model.volatility, tuple):

@@ -23,7 +23,7 @@ class ShortRate:
     square_root: bool
 
     def memory(self, time: float) -> float:
-        """∫exp(-kappa·t)dt: how much of a change in the rate adds up by `time`."""
+        """Gives ∫exp(-kappa·t)dt, which is how much of a change in the rate adds up by `time`."""
         return time * float(exprel(-self.kappa * time))
 
     def mean(self, time: float) -> float:
@@ -37,7 +37,7 @@ class ShortRate:
         return self.sigma**2 * memory * level
 
     def bond_terms(self, lives: Array) -> tuple[Array, Array]:
-        """a and b, where a zero bond with each of these lives is worth exp(a - b·r)."""
+        """Gives a and b, where a zero bond with each of these lives is worth exp(a - b·r)."""
         if self.square_root and self.sigma:
             return self._square_root_terms(lives)
         # The integrals of b and b², by quadrature where their closed forms would cancel.
@@ -50,13 +50,13 @@ class ShortRate:
         return lives**2 * (self.sigma**2 / 2 * lives * second - self.inflow * first), lives * once
 
     def bonds(self, maturities: Array) -> Array:
-        """Today's prices, for a face of 1."""
+        """Gives today's prices of zero bonds with a face of 1."""
         a, b = self.bond_terms(maturities)
         return np.exp(a - b * self.r0)
 
     @property
     def speed(self) -> float:
-        """At which a square-root model's b levels off."""
+        """Gives the rate at which a square-root model's b levels off."""
         return math.hypot(self.kappa, math.sqrt(2) * self.sigma)
 
     def _square_root_terms(self, lives: Array) -> tuple[Array, Array]:

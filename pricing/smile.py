@@ -33,7 +33,10 @@ class Smiles:
         )
 
     def shapes(self, logs: Array) -> Array:
-        """Forward variances and their two derivatives in the log strike; (3, pieces, strikes)."""
+        """Gives the forward variances and their two derivatives in the log strike.
+
+        The shape is (3, pieces, strikes).
+        """
         inside = np.clip(logs, self.logs[0], self.logs[-1])
         level, slope, bend = (self.spline(inside, order) for order in range(3))
         wing = self.wings[:, (logs > inside).astype(int)]
@@ -44,19 +47,19 @@ class Smiles:
         )
 
     def spent(self, time: float) -> Array:
-        """The years of each piece up to `time`."""
+        """Gives the years of each piece up to `time`."""
         return np.diff(np.minimum(np.concatenate(([0.0], self.breaks, [math.inf])), time))
 
     @cached_property
     def probes(self) -> Array:
-        """Log strikes that miss no feature."""
+        """Gives log strikes so close together that they miss no feature."""
         between = np.interp(np.arange(8 * len(self.logs) - 7) / 8, range(len(self.logs)), self.logs)
         beyond = 1e-3 * 1.2 ** np.arange(50)
         return np.concatenate((self.logs[0] - beyond[::-1], between, self.logs[-1] + beyond))
 
     @cached_property
     def probed_variances(self) -> Array:
-        """The forward variances at the probes; shape (pieces, probes)."""
+        """Gives the forward variances at the probes; shape (pieces, probes)."""
         return np.asarray(self.shapes(self.probes)[0])
 
 
@@ -72,7 +75,7 @@ class Local(Asset):
         return Curve(tuple(map(float, range(len(breaks) + 1))), breaks)
 
     def implied_variances(self, strikes: Array, time: float) -> Array:
-        """implied²·time, and its slope in the log strike."""
+        """Gives implied²·time, and its slope in the log strike."""
         shapes = self.smiles.shapes(np.log(np.maximum(strikes, 1e-300)))
         return np.asarray(self.smiles.spent(time) @ shapes[:2])
 
@@ -88,7 +91,9 @@ class Local(Asset):
         return np.array([shapes, totals])
 
     def dupire(self, x: Array, shapes: Array, time: float | Array) -> tuple[Array, Array]:
-        """The local variance is the first over the second (Gatheral, 2006, eq. 1.10).
+        """Gives the numerator and the denominator of the local variance.
+
+        The formula is Dupire's, as in Gatheral (2006), eq. 1.10.
 
         A calendar arbitrage makes the first negative, and a butterfly arbitrage the second. With an
         array of times, both are (times, nodes).
@@ -110,11 +115,11 @@ class Local(Asset):
 
     @property
     def variance(self) -> Curve:
-        """The forward variance at today's price."""
+        """Gives the forward variance at today's price."""
         return replace(self.pieces, rates=tuple(self.shapes(np.zeros(1))[0, 0, :, 0].tolist()))
 
     def cumulant(self, w: Complex, time: float) -> Complex:
-        """Between the powers 0 and 1 a typical value, and outside them a bound.
+        """Gives a typical value between the powers 0 and 1, and a bound outside them.
 
         No option is dearer than at the largest implied variance, and so no convex payoff is.
         """

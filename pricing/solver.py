@@ -46,7 +46,10 @@ class Job:
 
     @classmethod
     def if_closed_form(cls, request: PriceRequest) -> Job | None:
-        """Always quick, whereas weighing the other methods may mean laying out their grids."""
+        """Gives the job if it has a closed form.
+
+        That is quick to tell, whereas weighing the other methods may mean laying out their grids.
+        """
         if request.method.type not in ("auto", "analytic") or request.device == "gpu":
             return None
         if request.greeks:
@@ -58,7 +61,10 @@ class Job:
         return cls(request, problem, is_certain(problem), ANALYTIC, tolerance)
 
     def sibling(self, problem: Problem, tolerance: float, settings: Auto | NamedMethod) -> Job:
-        """A price that this one's report needs. If the method cannot give it, `auto` chooses."""
+        """Gives the job of a further price that this one's report needs.
+
+        If the method cannot price it, `auto` chooses.
+        """
         method = BY_NAME.get(settings.type)
         if method and not is_certain(problem) and method.objection(problem):
             settings = Auto()
@@ -67,12 +73,12 @@ class Job:
 
     @property
     def aim(self) -> float:
-        """The tolerance, unless it is so far below rounding that to divide by it would overflow."""
+        """Gives the tolerance, unless it is so small that to divide by it would overflow."""
         return max(self.tolerance, 1e-40 * self.problem.scale, 1e-200)
 
     @property
     def refining(self) -> NamedMethod:
-        """The settings without a resolution."""
+        """Gives the settings without a resolution."""
         fields = type(self.settings).model_fields
         return self.settings.model_copy(
             update={name: None for name in RESOLUTION if name in fields}
@@ -89,7 +95,7 @@ class Job:
 
     @property
     def kin(self) -> Hashable:
-        """Jobs of one kin share their work; None if this one stands alone."""
+        """Gives the key of the jobs that share their work with this one, if any can."""
         kin = None if self.certain or self.request.greeks else self.method.kin(self.problem)
         if kin is None:
             return None
@@ -97,7 +103,7 @@ class Job:
 
 
 def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
-    """One job, or several of one kin."""
+    """Prices one job, or several that share a batch key."""
     first = jobs[0]
     if first.certain:
         price = certain_price(first.problem)
@@ -110,7 +116,7 @@ def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
 
 
 def solve_each(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
-    """Any jobs; those of one kin together."""
+    """Prices any jobs. Those that share a batch key are solved together."""
     families: dict[Hashable, list[int]] = defaultdict(list)
     for index, job in enumerate(jobs):
         families[job.kin or index].append(index)
@@ -132,7 +138,7 @@ def _check_greeks(request: PriceRequest, problem: Problem) -> None:
 
 
 def _bettered(job: Job, best: Outcome, devices: Dispatcher) -> Outcome:
-    """Under `auto`, a wide miss gives the other methods their turn."""
+    """Under `auto`, tries the other methods if the first has missed its tolerance widely."""
     good_enough = max(job.tolerance, WORTH_ANOTHER_TRY * job.problem.scale)
     if best.error <= good_enough or job.closed_form or not isinstance(job.request.method, Auto):
         return best

@@ -31,7 +31,9 @@ class StochasticVolatility(Asset):
     jump_correlation: float = 0.0
 
     def cumulant(self, w: Complex, time: float) -> Complex:
-        """No term is divided by xi², and the logarithms stay on their principal branch.
+        """Gives the cumulant in a form that is safe at small xi.
+
+        No term is divided by xi², and the logarithms stay on their principal branch.
 
         With c = w(w - 1), b = β - d and E = (1 - exp(-d·t))/d, the Riccati equation's solution is
         c·E/(2 + b·E), and ∫E/(2 + h·E)dt = (t - (2/h)·ln(1 + h·E/2))/(2d + h) for any h.
@@ -62,7 +64,10 @@ class StochasticVolatility(Asset):
         return time * (self.jumps.intensity - self._share_jumps().intensity)
 
     def has_moments(self, powers: Array, time: float) -> Mask:
-        """For powers outside [0, 1], by the explosion times of Andersen and Piterbarg (2007)."""
+        """Tells which powers outside [0, 1] have a finite moment.
+
+        The explosion times are those of Andersen and Piterbarg (2007).
+        """
         w = powers.astype(complex)
         beta = self.kappa - self.rho * self.xi * powers
         _, d, _, _, loading = self._riccati(w, time)
@@ -84,7 +89,7 @@ class StochasticVolatility(Asset):
         )
 
     def variance_reach(self, time: float, probability: float) -> tuple[float, float]:
-        """A typical v, and one that it passes by `time` with about this probability at most.
+        """Gives a typical v, and one that it passes by `time` with about this probability at most.
 
         v is a noncentral chi-square, whose root has Gaussian tails.
         """

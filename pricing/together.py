@@ -28,7 +28,10 @@ def refine_together(
     least_levels: int,
     tolerances: Array,
 ) -> Prices:
-    """`run` gives the value, `floor` and `hidden` error of a level for each of these places."""
+    """Refines many prices at once, each until it meets its tolerance.
+
+    `run` gives the value, `floor` and `hidden` error of a level for each of these places.
+    """
     count = len(tolerances)
     found = Prices(np.zeros(count), np.full(count, np.inf), np.zeros(count, np.intp))
     left, levels = np.arange(count), list[Level]()

@@ -22,7 +22,7 @@ class Floor:
 
 @dataclass(frozen=True, slots=True)
 class Plane:
-    """A generator on (variance nodes, nodes), and what exercise carries from stage to stage."""
+    """Holds a generator on (variance nodes, nodes), and what exercise carries between stages."""
 
     along_x: Array
     first: Array
@@ -37,18 +37,18 @@ class Plane:
 
 
 class Stages(Protocol):
-    """The halves of an ADI stage on one plane."""
+    """Takes the two halves of an ADI stage on one plane."""
 
     def generate(self, values: Array, weight: float) -> Array:
-        """The generator's action, with `weight` on its implicit parts."""
+        """Applies the generator, with `weight` on its implicit parts."""
 
     def relax(self, change: Array, values: Array, weight: float, step: float) -> Array:
-        """An explicit change of the values, after an implicit step of `weight` along each axis."""
+        """Corrects an explicit change by an implicit step of `weight` along each axis."""
 
 
 @runtime_checkable
 class Sweeper(Protocol):
-    """What a back end on the CPU adds to `Backend`."""
+    """A back end on the CPU also solves tridiagonal systems."""
 
     def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
         """Solves bands·u = known; with a floor, min(bands·u - known, u - floor) = 0."""
@@ -57,7 +57,7 @@ class Sweeper(Protocol):
 
 
 def apply(bands: Array, values: Array) -> Array:
-    """The product, along the values' last axis."""
+    """Multiplies the values by the tridiagonal matrix, along their last axis."""
     result: Array = bands[1] * values
     result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
     result[..., :-1] += bands[2][..., :-1] * values[..., 1:]

@@ -21,7 +21,10 @@ STATISTICS_SHARE = 0.3  # of what is left, when Greeks follow
 
 
 def price(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
-    """One job, or several of one kin. Time is left for what `completed` adds."""
+    """Prices one job, or several that share a batch key.
+
+    It leaves time for what `completed` adds.
+    """
     share = PRICE_SHARE_BEFORE_STATISTICS if _wants_statistics(jobs[0]) else 1.0
     with within(devices, PRICE_SHARE if any(job.request.greeks for job in jobs) else share):
         return solve(jobs, devices)
@@ -32,7 +35,7 @@ def _wants_statistics(job: Job) -> bool:
 
 
 def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome, dict[str, Any]]:
-    """With the result's further fields."""
+    """Gives the result's further fields: Greeks, a note's statistics, a vanilla's time value."""
     instrument, contract = job.request.instrument, job.problem.contract
     fields: dict[str, Any] = {}
     warnings = []

@@ -17,7 +17,10 @@ class Keys:
         self._digests = [hashlib.sha256(key.encode()).digest() for key in keys]
 
     def identify(self, headers: Mapping[bytes, bytes]) -> int | None:
-        """None if no keys are set. The time taken tells nothing of any key."""
+        """Gives the place of the request's key, or None if no keys are set.
+
+        The time taken tells nothing of any key.
+        """
         if not self._digests:
             return None
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")

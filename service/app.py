@@ -70,7 +70,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @app.get("/v1/capabilities", responses=openapi.UNAUTHORIZED)
     async def list_capabilities() -> dict[str, Any]:
-        """Which method prices which instrument under which model, on which device; the limits."""
+        """Lists which method prices what under which model, the devices, and the limits."""
         return capabilities(hardware, node.settings)
 
     @app.get("/healthz", responses=openapi.UNWELL)
@@ -91,7 +91,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @app.get("/metrics", response_class=Response)
     async def metrics() -> Response:
-        """For Prometheus."""
+        """Gives the metrics for Prometheus."""
         return Response(generate_latest(node.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/", include_in_schema=False)
@@ -105,7 +105,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 def _add(app: FastAPI, path: str, serve: ASGIApp, description: dict[str, Any]) -> None:
-    """The node reads the body itself, to hold it to its limits and to parse it off the loop."""
+    """Adds a route that takes a body.
+
+    The node reads the body itself, to hold it to its limits and to parse it off the loop.
+    """
     added = APIRoute(path, lambda: None, methods=["POST"], name=path, **description)
     added.app = serve
     app.router.routes.append(added)

@@ -19,14 +19,20 @@ EXPANSION = 40  # a batch with its results takes about this many times its body'
 
 
 class Bodies:
-    """The bodies in hand, with all that they grow into, may take half as much as the jobs."""
+    """Reads requests' bodies.
+
+    The bodies in hand, with all that they grow into, may take half as much as the jobs.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.largest, self.held = settings, settings.max_body_mb << 20, 0
         self.capacity = max((settings.memory_mb << 19) // EXPANSION, self.largest)
 
     async def read(self, receive: Receive, stated: bytes) -> bytes:
-        """A chunked body states no length, so the bytes are counted too. `release` them after."""
+        """Reads a body, which must be `release`d afterwards.
+
+        A chunked body states no length, so the bytes are counted too.
+        """
         if stated.isdigit() and int(stated) > self.largest:
             raise self._too_large()
         chunks, size = [], 0
@@ -63,7 +69,10 @@ class Bodies:
 
 
 def parse(body: bytes) -> Any:
-    """NaN and Infinity get through here, so that validation can name the field that holds one."""
+    """Parses JSON.
+
+    NaN and Infinity get through, so that validation can name the field that holds one.
+    """
     try:
         return from_json(body.removeprefix(codecs.BOM_UTF8))
     except ValueError as error:

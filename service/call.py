@@ -15,7 +15,7 @@ Listener: TypeAlias = Callable[[dict[str, Any]], object]
 
 
 class BusyError(Exception):
-    """The whole call is turned away for now. Pricing code takes it for no fault of an input."""
+    """The whole call is turned away for now, so no item of it is to blame."""
 
     def __init__(self, reason: str, status: int = 503) -> None:
         fault = Fault(loc=(), msg=f"{reason}; try again shortly", type="busy")
@@ -23,7 +23,10 @@ class BusyError(Exception):
 
 
 class Call:
-    """As it is in-process. The HTTP service's calls also wait their turn; see `scheduler`."""
+    """Keeps one call's clock.
+
+    In this process it never waits; over HTTP it waits its turn in `scheduler`.
+    """
 
     def __init__(self, listener: Listener | None = None) -> None:
         self.arrived, self.stop = time.perf_counter(), Stop()
@@ -36,15 +39,15 @@ class Call:
         return Deadline(self.arrived + seconds, self.stop)
 
     def pace(self, deadline: Deadline) -> None:
-        """Called between pieces of work. It returns at the call's turn, or at the deadline."""
+        """Waits, between pieces of work, for the call's turn or its deadline."""
 
     @contextmanager
     def room(self, work: Work, deadline: Deadline, *, on_cpu: bool) -> Iterator[None]:
-        """Held while one piece of work runs. Raises OutOfTime if its turn does not come."""
+        """Reserves a turn and memory while one piece of work runs, or raises OutOfTime."""
         yield
 
     def timing(self, since: float | None = None, waited_before: float = 0.0) -> Timing:
-        """To the microsecond."""
+        """Gives the call's times so far, to the microsecond."""
         total = time.perf_counter() - (since or self.arrived)
         queue = self.waited - waited_before
         return Timing(

@@ -34,7 +34,10 @@ class ClusterError(Exception):
 
 
 class Cluster:
-    """A thread keeps the connection up, so no request waits for one that is down."""
+    """Sends work to a Dask cluster.
+
+    A thread keeps the connection up, so no request waits for one that is down.
+    """
 
     def __init__(self, address: str) -> None:
         try:
@@ -74,7 +77,7 @@ class Cluster:
     def price(
         self, lots: Iterable[dict[int, PriceRequest]], deadline: Deadline
     ) -> Iterator[tuple[int, PriceResult | Failure]]:
-        """Each result with its place, as its lot is done."""
+        """Prices the lots on the workers, and gives each result with its place when done."""
         from service.worker import price
 
         client, rest = self.connection(deadline), iter(lots)
@@ -132,7 +135,10 @@ class Cluster:
 
 
 class _Task:
-    """Clocks differ between nodes, so a task is told the seconds that are left."""
+    """Runs one function on a worker.
+
+    Clocks differ between nodes, so a task is told the seconds that are left.
+    """
 
     device: Device
 
@@ -176,7 +182,10 @@ class _Task:
         self.future.release()
 
     def _fetch(self, future: Any) -> None:
-        """On Dask's callback thread: a fetch from a worker that has just died waits for a rerun."""
+        """Fetches the result, on Dask's callback thread.
+
+        A fetch from a worker that has just died waits for the task to run again.
+        """
         if self.done.is_set():
             return
         try:
@@ -190,7 +199,7 @@ class _Task:
 
 
 class _Opaque:
-    """Arguments that Dask is not to search for tasks and keys."""
+    """Wraps arguments, so that Dask does not search them for tasks and keys."""
 
     def __init__(self, arguments: tuple[Any, ...]) -> None:
         self.arguments = arguments

@@ -41,7 +41,7 @@ def races(kind: JobKind, cpu: Backend, gpu: Gpu) -> Iterator[Race]:
 
 
 def crossover(results: Sequence[Race]) -> float | None:
-    """The least work from which the GPU won every race."""
+    """Gives the least work from which the GPU won every race."""
     least = None
     for race in reversed(results):
         if race.gpu >= race.cpu:
@@ -51,7 +51,10 @@ def crossover(results: Sequence[Race]) -> float | None:
 
 
 def _seconds(task: Task, backend: Backend) -> float:
-    """The better of two runs, as the first plans its FFTs. A task ends by reading its result."""
+    """Times the better of two runs, as the first plans its FFTs.
+
+    A task ends by reading its result.
+    """
     times = []
     for _ in range(2):
         start = time.perf_counter()

@@ -27,7 +27,10 @@ LINES_A_CHUNK = 256
 
 
 class Exchange:
-    """A stream begins once the call cannot be turned away, so that a refusal keeps its status."""
+    """Runs a call on its thread, and sends the reply.
+
+    A stream begins once the call cannot be turned away, so that a refusal keeps its status.
+    """
 
     def __init__(self, call: ScheduledCall, work: Callable[[], object], *, stream: bool) -> None:
         self.call, self.work, self.stream = call, work, stream

@@ -26,7 +26,7 @@ log = logging.getLogger("pathprice")
 
 @dataclass(slots=True)
 class Visit:
-    """In the request's scope, as "visit"."""
+    """Holds what is known of one HTTP request. It stands in the request's scope as "visit"."""
 
     headers: dict[bytes, bytes]
     key: int | None = None
@@ -66,7 +66,10 @@ class Front:
         return None
 
     def _record(self, scope: Scope, visit: Visit, seconds: float) -> None:
-        """The route's pattern stands for the path, where a caller might put a key."""
+        """Logs and counts a request.
+
+        The route's pattern stands for the path, where a caller might put a key.
+        """
         route, status = getattr(scope.get("route"), "path", "other"), visit.status or LEFT
         self.metrics.replies(route, status).inc()
         level = logging.DEBUG if route in PROBES and status == 200 else logging.INFO

@@ -22,7 +22,10 @@ class Ticket:
     granted: threading.Event = field(default_factory=threading.Event)
 
     def wait(self, deadline: Deadline) -> None:
-        """Raises OutOfTime, and then keeps its place in the queue."""
+        """Waits for admission.
+
+        At the deadline it raises OutOfTime, and keeps its place in the queue.
+        """
         while not self.granted.is_set():
             if deadline.remaining() < 0:
                 raise OutOfTime
@@ -33,7 +36,10 @@ class Ticket:
 
 
 class Gate:
-    """First come, first served, of those that fit. One owner never holds the last place."""
+    """Admits, in their order of arrival, the waiters that fit.
+
+    One owner never holds the last place.
+    """
 
     def __init__(self, capacity: int, queue: float = math.inf) -> None:
         self.capacity, self.queue, self.used = capacity, queue, 0

@@ -34,11 +34,14 @@ class Hardware:
 
     @property
     def compiled(self) -> CompiledBackend | None:
-        """If all of it works."""
+        """Gives the compiled extension, if all of it works."""
         return self.compiled_for(simulation=False) and self.compiled_for(simulation=True)
 
     def compiled_for(self, *, simulation: bool) -> CompiledBackend | None:
-        """The simulations' self-test takes a second, which other work need not wait for."""
+        """Gives the compiled extension, if the needed part works.
+
+        The simulations' self-test takes a second, which other work need not wait for.
+        """
         if simulation not in self._compiled:
             checks = self_test.simulations(self_test.PATHS) if simulation else self_test.on_grids()
             self._compiled[simulation] = self._best_build(list(checks))
@@ -59,7 +62,7 @@ class Hardware:
 
     @property
     def all_gpus(self) -> list[Gpu]:
-        """Those that passed the self-test, the lost ones too."""
+        """Gives the GPUs that passed the self-test, including those that have since been lost."""
         with self._looking:
             if self._gpus is None:
                 self._gpus = self._find_gpus()
@@ -67,7 +70,7 @@ class Hardware:
 
     @property
     def gpus(self) -> list[Gpu]:
-        """Those that work, the least busy first."""
+        """Gives the GPUs that work, the least busy first."""
         return sorted((gpu for gpu in self.all_gpus if not gpu.lost), key=lambda g: len(g.tasks))
 
     @property

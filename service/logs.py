@@ -13,7 +13,10 @@ REQUEST_ID: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
 class JsonLines(logging.Formatter):
-    """All is escaped to ASCII, so no caller's text can begin a line or steer a terminal."""
+    """Writes each record as a line of ASCII JSON.
+
+    No caller's text can then begin a line or steer a terminal.
+    """
 
     def format(self, record: logging.LogRecord) -> str:
         line: dict[str, Any] = {

@@ -40,7 +40,7 @@ class Metrics(Collector):
         self._compute = seconds("compute_seconds", "A call's time at work")
 
     def count(self, result: object) -> None:
-        """A call that was answered, and its prices."""
+        """Counts a call that was answered, and its prices."""
         if timing := getattr(result, "timing", None):
             self._queue.observe(timing.queue_ms / 1e3)
             self._compute.observe(timing.compute_ms / 1e3)

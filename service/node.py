@@ -35,7 +35,10 @@ class Node:
         self.metrics = Metrics(self.pricer.hardware, self.scheduler)
 
     async def serve(self, route: Route, scope: Scope, receive: Receive, send: Send) -> None:
-        """A closed form costs less than a hand-over to a thread, so it is done here."""
+        """Answers a posted request.
+
+        A closed form costs less than a hand-over to a thread, so it is priced here.
+        """
         visit: Visit = scope["visit"]
         body = await self.bodies.read(receive, visit.headers.get(b"content-length", b""))
         stream = NDJSON.encode() in visit.headers.get(b"accept", b"").lower()

@@ -36,7 +36,7 @@ REFUSALS = UNAUTHORIZED | _refusals(
 
 
 def description_of(route: Route) -> dict[str, Any]:
-    """As arguments of FastAPI's route."""
+    """Describes a route, as the arguments of FastAPI's own."""
     lines: Responses = {200: {"content": {NDJSON: {"schema": {"type": "string"}}}}}
     named = {name: {"summary": name, "value": value} for name, value in route.examples.items()}
     content = {"schema": {"$ref": _SCHEMAS + route.request.__name__}, "examples": named}

@@ -40,7 +40,7 @@ _RESULTS = TypeAdapter(PriceResult).validator
 
 
 def price_one(request: PriceRequest, call: Call) -> PriceResult | None:
-    """None unless it is a plain European that meets its tolerance."""
+    """Prices a plain European, or gives None if it is not plain or misses its tolerance."""
     if not (found := as_plain(request)) or found[0] != EUROPEAN:
         return None
     sign, spot, strike, carry, variance, rate, tolerance = plain = found[1]
@@ -59,7 +59,7 @@ def price_one(request: PriceRequest, call: Call) -> PriceResult | None:
 
 
 def sift(batch: BatchRequest, call: Call, whole: Deadline, hardware: Hardware) -> Sifted:
-    """Each item with its place: refused, or priced if it is plain, or else as a valid request."""
+    """Gives each item with its place: refused, priced if it is plain, or else validated."""
     sheets: dict[Hashable, Sheet] = defaultdict(dict)
     look = True
     for index, item in enumerate(batch.requests):
@@ -97,7 +97,10 @@ def _priced(
     whole: Deadline,
     hardware: Hardware,
 ) -> Sifted:
-    """What the arrays do not settle goes the full way, which also explains any fault."""
+    """Prices the items of one batch key as arrays.
+
+    Any that this does not settle goes the full way, which also explains its fault.
+    """
 
     def again(index: int) -> PriceRequest:
         return validate(batch.filled(batch.requests[index]))

@@ -85,7 +85,10 @@ class Pricer:
             raise refusal((name,), message, kind="too_long", status=413)
 
     def each_of(self, batch: BatchRequest, call: Call) -> Placed:
-        """Each result with its place, as it is done. Closed forms go first, and then the kin."""
+        """Gives each result with its place, as it is done.
+
+        Closed forms go first, and then the items that share their work.
+        """
         whole, alone = call.deadline(batch.time_limit), []
         families: dict[Hashable, dict[int, Job]] = defaultdict(dict)
         for index, item in plain.sift(batch, call, whole, self.hardware):
@@ -115,7 +118,10 @@ class Pricer:
     def _on_cluster(
         self, cluster: Cluster, families: list[dict[int, Job]], call: Call, whole: Deadline
     ) -> Placed:
-        """What the cluster leaves undone, and what asks for this node's GPU, is priced here."""
+        """Prices on the cluster.
+
+        What it leaves undone, and what asks for this node's GPU, is priced here.
+        """
         left = {index: job for family in families for index, job in family.items()}
         size = min(max(len(left) // (LOTS_A_WORKER * max(cluster.workers, 1)), 1), LARGEST_LOT)
         lots: list[dict[int, PriceRequest]] = []
@@ -170,7 +176,7 @@ class Pricer:
     def _run(
         self, jobs: Sequence[Job], router: Router, since: float, waited: float
     ) -> list[tuple[PriceResult, bool]]:
-        """Prices one job, or several of one kin, and tells of each whether its time ran out."""
+        """Prices jobs that share a batch key, and tells of each whether its time ran out."""
         outcomes = valuation.price(jobs, router)
         router.listener = None
         found = [valuation.completed(*pair, router) for pair in zip(jobs, outcomes, strict=True)]
@@ -187,7 +193,10 @@ class Pricer:
     def _run_family(
         self, jobs: dict[int, Job], call: Call, whole: Deadline, turn: float
     ) -> Iterator[tuple[int, Attempt]]:
-        """One item must take neither its kin's time nor, by failing, their results."""
+        """Prices the jobs of one batch key together.
+
+        If that fails or runs out of time, each is tried alone.
+        """
         call.pace(whole)
         now, request = time.perf_counter(), next(iter(jobs.values())).request
         turn_ends = min(now + turn, whole.at)

@@ -21,7 +21,10 @@ log = logging.getLogger("pathprice")
 
 
 def encoded(result: object) -> bytes:
-    """A batch goes item by item, so that other threads can run between."""
+    """Encodes a result as JSON.
+
+    A batch goes item by item, so that other threads can run between.
+    """
     if not (isinstance(result, BaseModel) and "results" in result.__dict__):
         return to_json(result, exclude_none=True)
     items = b",".join([to_json(item, exclude_none=True) for item in result.__dict__["results"]])
@@ -37,7 +40,10 @@ def reply(result: object, status: int = 200, headers: Mapping[str, str] | None =
 
 
 def refused(error: Exception) -> Response:
-    """Any exception. The cause of one that was not foreseen goes to the log alone."""
+    """Turns any exception into a reply.
+
+    The cause of one that was not foreseen goes to the log alone.
+    """
     wait = BUSY_SECONDS if isinstance(error, BusyError) else UNAVAILABLE_SECONDS
     if not isinstance(error := getattr(error, "refusal", error), RequestError):
         log.error("a call failed", exc_info=error)

@@ -28,7 +28,7 @@ log = logging.getLogger("pathprice")
 def price_result(
     job: Job, outcome: Outcome, fields: dict[str, Any], times: Timing, notices: list[str]
 ) -> PriceResult:
-    """`notices` are the router's."""
+    """Builds the result that the caller sees. `notices` are the router's warnings."""
     check_finite(outcome.price, outcome.error)
     warnings = [*unit_warnings(job.request.market, job.request.model), *outcome.warnings, *notices]
     met = bool(outcome.error <= job.tolerance)
@@ -66,7 +66,7 @@ def missed(tolerance: float, why: str) -> str:
 
 
 def failure(item: Any, error: Exception) -> Failure:
-    """One item of many. A fault of the whole call is raised again."""
+    """Turns an exception into one item's refusal. A fault of the whole call is raised again."""
     if isinstance(error, BusyError):
         raise error
     given = item.get("id") if isinstance(item, Mapping) else getattr(item, "id", None)

@@ -32,7 +32,7 @@ log = logging.getLogger("pathprice")
 
 
 class Router:
-    """One request's dispatcher."""
+    """Places each piece of one request's work on a device."""
 
     def __init__(
         self, hardware: Hardware, settings: Settings, wanted: str, deadline: Deadline, call: Call
@@ -81,7 +81,7 @@ class Router:
             return task(backend), Device(type="cpu", name=backend.name, reason=reason)
 
     def _after(self, error: GpuError, gpus: list[Gpu], reason: str) -> tuple[list[Gpu], str]:
-        """The GPUs that are still worth a try, and why the work then runs where it does."""
+        """Handles a GPU's fault, and gives the GPUs still worth a try, with the reason."""
         log.error("%s", error, exc_info=error.__cause__)
         if 0 < len(left := [gpu for gpu in gpus if not gpu.lost]) < len(gpus):
             self.notices.append(f"{error}, so the work went on on another")
@@ -136,7 +136,7 @@ class Router:
             self.call.waited += min(begun, default=time.perf_counter()) - queued
 
     def _on_all(self, paths: Paths, gpus: Sequence[Gpu]) -> Sums:
-        """Block by block, so that other jobs get their turns between."""
+        """Simulates on all the GPUs, block by block, so that other jobs get their turns between."""
         step, deadline = gpus[0].backend.path_steps_per_call, self.deadline
         if next(paths.blocks(step)).end == paths.end:
             return self._on_one(gpus[0], partial(paths.sums, deadline))

@@ -81,7 +81,10 @@ class ScheduledCall(Call):
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """On a new thread, as a thread's priority cannot be raised again."""
+        """Marks the call as running.
+
+        It must be on a new thread, as a thread's lowered priority cannot be raised again.
+        """
         self._thread, self.stop.pace = threading.get_ident(), self.pace
         try:
             yield

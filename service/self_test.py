@@ -68,7 +68,7 @@ class Check:
     allowed: float = DOUBLE_AGREEMENT
 
     def difference(self, backend: Backend) -> float:
-        """From NumPy, relative to the largest figure."""
+        """Gives the back end's difference from NumPy, relative to the largest figure."""
         wanted = self.run(NumpyBackend())
         return float(np.abs(self.run(backend) - wanted).max() / np.abs(wanted).max())
 
@@ -87,7 +87,7 @@ def first_fault(backend: Backend, checks: Iterable[Check]) -> str | None:
 def sample_problem(
     assets: int = 1, model: Any = None, dividends: Any = (), **instrument: Any
 ) -> Problem:
-    """A one-year put near the money, unless `instrument` says otherwise."""
+    """Gives a one-year put near the money, unless `instrument` says otherwise."""
     # Term structures that differ by asset make a grid's steps correlated along its axes.
     curves = [{"times": [0.4, 1], "instantaneous": [0.25, 0.25 + 0.1 * i]} for i in range(assets)]
     put = {} if "observations" in instrument else {"right": "put", "strike": 102, "expiry": 1}
@@ -101,7 +101,7 @@ def sample_problem(
 
 
 def simulations(paths: int = 333) -> Iterator[Check]:
-    """Every fused kernel, and then the branches that those requests do not take."""
+    """Checks every fused kernel, and then the branches that those requests do not take."""
     every = list(product(("sobol", "pseudo"), ("double", "single")))
     far = sample_problem(type="asian", fixings=4, strike=60)
     cases = (
@@ -137,7 +137,7 @@ def simulations(paths: int = 333) -> Iterator[Check]:
 
 
 def unfused(paths: int = 333) -> Iterator[Check]:
-    """Simulations whose paths pass through the device's arrays."""
+    """Checks the simulations whose paths pass through the device's arrays."""
     even = sample_problem(model=FRACTIONAL, type="asian", fixings=5)
     uneven = sample_problem(model=FRACTIONAL, **_BARRIER, monitoring=[0.1, 0.5, 0.6])
     for problem, sampler in ((even, "sobol"), (uneven, "pseudo")):
@@ -177,7 +177,10 @@ def for_the_cpu(paths: int = PATHS) -> list[Check]:
 
 
 def on_grids() -> list[Check]:
-    """One exercise boundary takes a single pass of the sweep, and two take its iteration."""
+    """Checks the roll-backs and the sweeps.
+
+    One exercise boundary takes a single pass of the sweep, and two take its iteration.
+    """
     one = sample_problem(model=HESTON, **AMERICAN)
     two = replace(sample_problem(**AMERICAN), rate=Curve((-0.01,)))
     return [
@@ -222,13 +225,16 @@ def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:
 
 
 def _american_puts(backend: Backend) -> Array:
-    """With a yield of nothing, under the rate, above it, and below zero."""
+    """Checks American puts with no yield, and with one under the rate, above it, and below zero."""
     totals = np.array([(0.0, 0.05, dividend, 0.3) for dividend in (0.0, 0.02, 0.07, -0.03)])
     return put_values(Puts(*totals.T), 6, cast(Settler, backend)).values
 
 
 def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:
-    """Over a range far along the sequence. The count of paying paths is left out, being a step."""
+    """Simulates a range far along the sequence.
+
+    The count of paying paths is left out, as rounding can change it by one.
+    """
     sums: Array = backend.simulate(simulation, 2**33 + 64, paths)[:-1].sum(axis=1)
     return sums
 

@@ -42,7 +42,10 @@ def serve(settings: Settings, host: str, port: int) -> int:
 
     class Server(uvicorn.Server):
         async def on_tick(self, counter: int) -> bool:
-            """Only a new process can use a lost GPU, and Compose restarts only one that exits."""
+            """Exits if a GPU is lost.
+
+            Only a new process can use it again, and Compose restarts only one that exits.
+            """
             if hardware.lost and not self.should_exit:
                 log.error("%s; finishing the calls in flight, and exiting", hardware.lost[0])
                 app.state.node.scheduler.drain()

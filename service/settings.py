@@ -28,7 +28,7 @@ def _cores() -> int:
 
 
 def _half_the_memory() -> int:
-    """Of the container, or else of the machine, in MB."""
+    """Gives half of the container's memory, or else of the machine's, in MB."""
     sizes = []
     with suppress(AttributeError, ValueError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -79,7 +79,10 @@ class Settings(BaseSettings):
     @field_validator("api_keys")
     @classmethod
     def _usable_keys(cls, keys: SecretStr | None) -> SecretStr | None:
-        """Set but empty is refused too: that is how a missing secret looks."""
+        """Checks the keys.
+
+        An empty setting is refused too, as that is how a missing secret looks.
+        """
         for key in _split(keys):
             if len(key) < SHORTEST_KEY or not (key.isascii() and key.isprintable()):
                 raise ValueError(

@@ -13,7 +13,7 @@ from pricing.methods.monte_carlo.paths import PairwiseSum, Paths, Sums
 
 class Pending(Protocol):
     def sums(self, deadline: Deadline) -> Sums:
-        """Waits for them, or raises OutOfTime."""
+        """Waits for the block's sums, or raises OutOfTime."""
 
     def cancel(self) -> None: ...
 
@@ -21,7 +21,10 @@ class Pending(Protocol):
 def spread(
     blocks: Iterator[Paths], start: Callable[[Paths], Pending], ahead: int, deadline: Deadline
 ) -> Sums:
-    """With `ahead` blocks under way at once. When time runs out, the unbroken first part counts."""
+    """Adds up the blocks, with `ahead` of them under way at once.
+
+    When time runs out, the unbroken first part counts.
+    """
     queue: deque[tuple[Paths, Pending]] = deque()
     moments, end = PairwiseSum(), None
     try:

@@ -25,7 +25,7 @@ log = logging.getLogger("pathprice")
 
 
 def dask_setup(worker: object) -> None:
-    """Dask's `--preload` hook: the self-tests run before the worker takes any task."""
+    """Runs the self-tests before the worker takes any task. It is Dask's `--preload` hook."""
     hardware = _pricer().hardware
     logging.getLogger("distributed.worker").info(hardware.describe())
     if _pricer().settings.require_gpu and not hardware.gpu:
@@ -56,7 +56,10 @@ def _pricer() -> Pricer:
 
 @contextmanager
 def _call(version: str) -> Iterator[Call]:
-    """It stops when the service gives the task up. A lost GPU ends the process, for a new one."""
+    """Gives a task its call, which stops when the service gives the task up.
+
+    A lost GPU ends the process, so that a new one starts.
+    """
     if version != VERSION:
         raise RuntimeError(f"the worker has pathprice {VERSION}, and the service {version}")
     worker = importlib.import_module("distributed").get_worker()

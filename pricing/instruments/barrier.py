@@ -79,7 +79,10 @@ class Barrier(Option):
         return [*lower[now], *np.nextafter(upper[now], 0)]
 
     def _watched(self, clock: Clock) -> tuple[Array, Array, Array]:
-        """The times that remain, and their levels. Continuous monitoring has the one time 0."""
+        """Gives the times that remain, and their levels.
+
+        Continuous monitoring has the one time 0.
+        """
         loc, times = ("instrument", "monitoring"), np.zeros(1)
         if not isinstance(self.monitoring, str):
             times = clock.schedule(self.monitoring, loc)

@@ -20,22 +20,22 @@ class OnSpots(Frozen):
 
     @abstractmethod
     def last_time(self, clock: Clock) -> tuple[Time, Location]:
-        """The expiry as it was given, and where."""
+        """Gives the expiry as the user wrote it, and the field that holds it."""
 
     @abstractmethod
     def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
-        """The simplest contract that pays what this instrument still can."""
+        """Gives the simplest contract that pays what this instrument still can."""
 
     def scale(self, spots: tuple[float, ...]) -> float:
-        """The amount of which the default tolerance is a fraction."""
+        """Gives the amount of which the default tolerance is a fraction."""
         return max(map(abs, spots))
 
     def pinned(self, spots: tuple[float, ...]) -> Self:
-        """With what defaults to today's spots filled in, so that it stays when they move."""
+        """Fills in what defaults to today's spots, so that it stays when a Greek moves them."""
         return self
 
     def edges(self, clock: Clock, spots: tuple[float, ...], asset: int) -> Sequence[float]:
-        """Spots just above which the price is another function of this asset's spot."""
+        """Gives Spots just above which the price is another function of this asset's spot."""
         return ()
 
 
@@ -53,7 +53,7 @@ class Exercisable(Frozen):
     """For a Bermudan, which can also always be exercised at expiry."""
 
     def early_exercise(self, clock: Clock, expiry: float) -> Array | None:
-        """A Bermudan's times, ending with the expiry; None if that is the only one."""
+        """Gives a Bermudan's times, ending with the expiry; None if that is the only one."""
         loc = ("instrument", "exercise_times")
         if self.exercise != "bermudan" and self.exercise_times is not None:
             raise refusal(loc, 'needs "exercise": "bermudan"; add that or drop it')

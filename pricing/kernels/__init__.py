@@ -16,7 +16,10 @@ _OWN = {
 
 
 def shared_source(product: str = "") -> str:
-    """Joined by hand, because CuPy's disk cache does not notice edits to an included file."""
+    """Joins the headers into one text.
+
+    CuPy's disk cache would not notice an edit to an included file.
+    """
     names = (*_COMMON, *_OWN.get(product, ()))
     return "\n".join(map(header, names))
 

@@ -81,7 +81,7 @@ class _Chain:
         self.known: dict[int, tuple[Array, Array]] = {}
 
     def calls(self, nodes: int, backend: Backend, deadline: Deadline) -> tuple[Array, Array]:
-        """The nodes, and the calls on them."""
+        """Gives the nodes, and the calls on them."""
         if nodes in self.known:
             return self.known[nodes]
         if not isinstance(backend, Sweeper):

@@ -37,7 +37,10 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def defers(problem: Problem, tolerance: float | None) -> str | None:
-    """Daily dates need so fine a grid that paths are sooner at a loose tolerance."""
+    """Names `monte_carlo` if that would be sooner.
+
+    Daily dates need so fine a grid that paths are sooner at a loose tolerance.
+    """
     if not isinstance(problem.contract, Note) or obstacle(problem):
         return None
     parts = claims(problem, 1)
@@ -47,7 +50,7 @@ def defers(problem: Problem, tolerance: float | None) -> str | None:
 
 
 def _nodes(parts: list[scheme.Claim]) -> float:
-    """Along each axis of the first level that can be believed."""
+    """Gives the nodes along each axis of the first level that can be believed."""
     return 1.6 * GRID_CELLS * max(claim.features(USUAL_WIDTH) for claim in parts)
 
 

@@ -14,12 +14,12 @@ def tilt_for(payoff: Payoff) -> int:
 
 
 def paid_span(payoff: Payoff, strike: float) -> tuple[float, float]:
-    """Where the payoff is paid, given the strike's position."""
+    """Gives the interval in which the payoff is paid, from the strike's position."""
     return (strike, np.inf) if payoff.sign > 0 else (-np.inf, strike)
 
 
 def rebate_parts(barrier: DiscreteBarrier | ContinuousBarrier) -> tuple[Payoff, float]:
-    """The rebate as a claim of its own: what it pays if never hit, and what at the hit."""
+    """Gives the rebate as a claim of its own: what it pays if never hit, and what at the hit."""
     if barrier.knock_in:
         return Payoff(1, 0.0, 0.0, barrier.rebate), 0.0
     return Payoff(1, 0.0, 0.0, 0.0), barrier.rebate

@@ -58,7 +58,10 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def defers(problem: Problem, tolerance: float | None) -> str | None:
-    """It takes ever more dates to stand for an exercise right, or for a barrier with jumps."""
+    """Names `finite_difference` for Americans, and for continuous barriers with jumps.
+
+    Here they would take ever more dates.
+    """
     barred = isinstance(problem.contract, ContinuousBarrier) and isinstance(problem.dynamics, Levy)
     early = isinstance(problem.contract, American) and not waits_for_dividends(problem)
     return "finite_difference" if barred or early else None
@@ -90,7 +93,7 @@ def solve(
 
 
 def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
-    """Of a contract that needs no limit in time."""
+    """Gives the claims of a contract that needs no limit in time."""
     contract, asset = problem.contract, problem.dynamics
     match contract, asset:
         case Note(), _:

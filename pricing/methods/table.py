@@ -85,7 +85,7 @@ class Method:
         tolerances: Sequence[float],
         devices: Dispatcher,
     ) -> list[Outcome]:
-        """Prices one problem, or several of one kin."""
+        """Prices one problem, or several that share a batch key."""
         if self.solve_together and self.kin(problems[0]) is not None:
             return self.solve_together(problems, chosen, tolerances, devices)
         if self.solve is None:
@@ -94,7 +94,7 @@ class Method:
 
 
 def cheapest_first(problem: Problem, tolerance: float | None = None) -> Iterator[Method]:
-    """Every method, whether it prices the problem or not."""
+    """Gives every method in the order that `auto` tries, whether it prices the problem or not."""
     waiting: dict[str, Method] = {}
     for method in METHODS:
         if method.lists(problem) and (other := method.defers(problem, tolerance)):
@@ -106,7 +106,10 @@ def cheapest_first(problem: Problem, tolerance: float | None = None) -> Iterator
 
 
 def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outcome | None:
-    """The price by the cheapest method whose estimate is its own, and certain."""
+    """Gives the price that a tree is measured against.
+
+    It is by the cheapest deterministic method that has an estimate of its own.
+    """
     for method in cheapest_first(problem):
         if method.name not in ("lattice", "monte_carlo") and not method.objection(problem):
             return method.run([problem], method.defaults, [tolerance], devices)[0]
@@ -114,7 +117,10 @@ def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outco
 
 
 def _collocated(problem: Problem, chosen: Any, tolerance: float, devices: Dispatcher) -> Outcome:
-    """Its error swings between levels, so its own estimate is wide. A quick method narrows it."""
+    """Prices by collocation.
+
+    Its own estimate is wide, so it is cut to the distance from a quicker method's price.
+    """
     outcome = pseudospectral.SOLVER.solve(problem, chosen, tolerance, devices)
     quickest = next(m for m in cheapest_first(problem) if not m.objection(problem))
     if quickest.variance_axis or not outcome.device:

@@ -88,7 +88,7 @@ class VarianceGamma(OneAssetModel):
 
 
 class Nig(OneAssetModel):
-    """Normal inverse Gaussian."""
+    """The log price is a normal inverse Gaussian process."""
 
     type: Literal["nig"] = "nig"
     alpha: Scale
@@ -97,7 +97,7 @@ class Nig(OneAssetModel):
 
     @property
     def unit_variance(self) -> float:
-        """Of ln S after a year, with a `delta` of 1."""
+        """Gives the variance of ln S after a year, with a `delta` of 1."""
         return float(self.alpha**2 / (self.alpha**2 - self.beta**2) ** 1.5)
 
     def asset(self, spot: float, carry: Curve) -> Asset:
@@ -117,7 +117,7 @@ class Cgmy(OneAssetModel):
 
     @property
     def unit_variance(self) -> float:
-        """Of ln S after a year, with a `c` of 1."""
+        """Gives the variance of ln S after a year, with a `c` of 1."""
         return float(math.gamma(2 - self.y) * (self.g ** (self.y - 2) + self.m ** (self.y - 2)))
 
     def asset(self, spot: float, carry: Curve) -> Asset:

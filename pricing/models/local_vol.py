@@ -67,7 +67,7 @@ class Surface(Frozen):
         raise RequestError(*faults[0][:MOST_FAULTS])
 
     def _check_quotes(self, forwards: Array, totals: Array, loc: Location) -> None:
-        """A call's price must fall with the strike, and ever more slowly."""
+        """Checks that a call's price falls with the strike, and ever more slowly."""
         strikes, deviations = np.array(self.strikes) / forwards[:, None], np.sqrt(totals)
         d = deviations / 2 - np.log(strikes) / deviations
         calls = ndtr(d) - strikes * ndtr(d - deviations)
@@ -80,7 +80,10 @@ class Surface(Frozen):
             raise RequestError(*faults)
 
     def _arbitrage(self, asset: Local, expiry: float, gone: int, loc: Location) -> list[Fault]:
-        """In the smooth surface, up to the expiry. Each quote is blamed once."""
+        """Finds any arbitrage in the smooth surface, up to the expiry.
+
+        Each quote is blamed once.
+        """
         faults: dict[tuple[str, int, int], Fault] = {}
         logs = asset.smiles.probes
         x, ends = logs - math.log(asset.spot), piece_ends([asset.pieces, asset.carry], expiry)

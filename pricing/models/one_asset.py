@@ -42,7 +42,7 @@ class OneAssetModel(Frozen):
 
     @abstractmethod
     def asset(self, spot: float, carry: Curve) -> Asset:
-        """Refuses parameters that give no finite forward."""
+        """Gives the process, or refuses parameters that give no finite forward."""
 
     def resolve(
         self, clock: Clock, expiry: float, spots: tuple[float, ...], carries: list[Curve]

@@ -132,7 +132,7 @@ class _Fit:
         self.best: tuple[Array, Array] | None = None
 
     def starts(self) -> Iterator[Array]:
-        """From the quotes' level: with a skew of either size, and with none."""
+        """Gives first guesses at the quotes' level: with a small skew, a large one, and none."""
         sigma = float(np.median([quote.volatility for quote in self.quotes]))
         for skew, pace in ((0.6, 2.0), (0.3, 0.7), (0.0, 5.0)):
             usual = {"v0": sigma**2, "kappa": pace, "xi": 2.5 * sigma, "rho": -skew}

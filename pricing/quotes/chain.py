@@ -41,7 +41,7 @@ class Underlying:
         return cls(market.spots[0], rate, market.carries(rate, clock)[0], clock)
 
     def terms(self, expiry: Time, loc: Location) -> tuple[float, float, float]:
-        """The forward, the discount factor and the years."""
+        """Gives the forward, the discount factor and the years."""
         years = self.clock.years(expiry, loc)
         if years < 1e-9:
             message = "leaves no time, so it has no volatility; on the expiry day, give clock times"
@@ -65,7 +65,7 @@ class Quoted:
 
     @classmethod
     def of(cls, quote: StrikeQuote, terms: tuple[float, float, float], loc: Location) -> Quoted:
-        """Without a `right`, it is the one out of the money."""
+        """Completes a quote. Without a `right`, it is the option that is out of the money."""
         (forward, discount, expiry), price = terms, quote.price
         if (price is None) == (quote.implied_vol is None):
             raise refusal(loc, "give exactly one of `price` and `implied_vol`")

@@ -91,7 +91,10 @@ def density(request: DensityRequest, deadline: Deadline) -> Density:
 
 
 def _out_of_the_money(quotes: Sequence[Quoted]) -> tuple[Array, Array]:
-    """Rising strikes and their time values. Calls must fall with the strike, ever more slowly."""
+    """Gives the rising strikes and their time values.
+
+    Calls must fall with the strike, ever more slowly.
+    """
     forward, discount, _ = quotes[0].terms
     order = sorted(range(len(quotes)), key=lambda i: quotes[i].payoff.strike)
     strikes, prices, signs = np.array(
@@ -118,7 +121,10 @@ def _out_of_the_money(quotes: Sequence[Quoted]) -> tuple[Array, Array]:
 
 
 def _prior(request: DensityRequest, under: Underlying, expiry: float) -> Callable[[Array], Array]:
-    """The log of its density. Far out, where the series is only rounding, that is held level."""
+    """Gives the log of the prior's density.
+
+    Far out, where the series is only rounding, it is held level.
+    """
     if request.prior is None:
         return np.zeros_like
     asset = None
@@ -149,7 +155,7 @@ def _prior(request: DensityRequest, under: Underlying, expiry: float) -> Callabl
 def _fit(
     payoffs: Array, values: Array, logs: Array, weights: Array, deadline: Deadline
 ) -> tuple[Array, Array]:
-    """The weight of each payoff in the exponent, and each node's probability."""
+    """Gives the weight of each payoff in the exponent, and each node's probability."""
     excess = payoffs - values[:, None]
     for _ in range(MOST_STEPS):
         if deadline.remaining() < 0:

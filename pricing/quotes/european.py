@@ -19,7 +19,7 @@ SMALLEST = 1e-290  # of a time value
 
 @dataclass(frozen=True, slots=True)
 class TimeValue:
-    """A quote in the terms of `inversion`."""
+    """Holds a quote in the scaled terms that `inversion` takes."""
 
     distance: float
     value: float
@@ -37,7 +37,7 @@ class TimeValue:
         *,
         normal: bool = False,
     ) -> TimeValue:
-        """`terms` are the forward, the discount factor and the expiry."""
+        """Scales a quoted price. `terms` are the forward, the discount factor and the expiry."""
         (forward, discount, expiry), strike = terms, payoff.strike
         least = discount * max(payoff.sign * (forward - strike), 0.0)
         most = math.inf if normal else discount * (forward if payoff.sign > 0 else strike)

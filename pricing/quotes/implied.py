@@ -135,7 +135,7 @@ class _Search:
                 self._excess(probes[some], index[some])
 
     def _excess(self, volatility: Any, index: Any) -> Array:
-        """Of each price over its quote."""
+        """Prices each option at its trial volatility, and gives the excess over its quote."""
         at, sigmas, jobs = np.ravel(index).astype(int).tolist(), np.ravel(volatility).tolist(), []
         for i, sigma in zip(at, sigmas, strict=True):
             self.devices.deadline.check()
@@ -166,7 +166,7 @@ class _Search:
 
 
 def _guess(inquiry: Inquiry, job: Job) -> float:
-    """The European's, which early exercise can only lower."""
+    """Guesses the European's implied volatility, which early exercise can only lower."""
     problem, option = job.problem, inquiry.request.instrument
     expiry, payoff = problem.contract.expiry, Payoff.vanilla(option.right, option.strike)
     terms = problem.assets[0].forward(expiry), problem.discount(expiry), expiry

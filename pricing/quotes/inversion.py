@@ -19,7 +19,7 @@ MOST_STEPS = 200
 
 
 def time_value(distance: Array, s: Array, *, normal: bool) -> tuple[Array, Array, Array]:
-    """The log of the vega; the value over the vega; and the size of the terms that make that."""
+    """Gives the log of the vega, the value over the vega, and the size of that ratio's terms."""
     d = distance / s
     if normal:
         tail = d * (ROOT_2_PI / 2) * erfcx(d / ROOT_2)
@@ -36,7 +36,10 @@ def time_value(distance: Array, s: Array, *, normal: bool) -> tuple[Array, Array
 
 
 def deviations(distance: Array, value: Array, *, normal: bool) -> tuple[Array, Array, Array]:
-    """s; how far rounding may have moved it; and its change with the log of the value."""
+    """Solves for the deviation s.
+
+    It also gives how far rounding may have moved s, and its change with the log of the value.
+    """
     target = np.log(value)
     depth = np.maximum(np.log(distance + 1e-300) - target, 1.0) if normal else -target
     s = np.maximum(ROOT_2_PI * value, distance / np.sqrt(2 * depth))

@@ -37,12 +37,12 @@ class Frozen(BaseModel):
 
 
 class Request(Frozen):
-    """A whole request. From Python it may hold the values of NumPy, pandas and `decimal`."""
+    """From Python, a whole request may hold the values of NumPy, pandas and `decimal`."""
 
     @model_validator(mode="wrap")
     @classmethod
     def _with_python_values(cls, given: Any, validated: ModelWrapValidatorHandler[Self]) -> Self:
-        """Most requests are plain already, and do not pay for being converted."""
+        """Converts such values only if validation fails, as most requests are plain already."""
         try:
             return validated(given)
         except ValidationError:

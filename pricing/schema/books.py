@@ -60,7 +60,7 @@ _Pairs = Annotated[tuple[str, ...], BeforeValidator(_lines), Field(max_length=25
 
 
 class BookOptions(Frozen):
-    """From a URL's query or the command line, so each may be text."""
+    """These come from a URL's query or the command line, so each may be text."""
 
     greeks: Annotated[
         tuple[GreekName, ...], BeforeValidator(_names, json_schema_input_type=str)
@@ -90,13 +90,13 @@ class BookOptions(Frozen):
 
     @property
     def mapped(self) -> dict[str, str]:
-        """The `column` option, by title."""
+        """Gives the `column` option, by title."""
         parts = (pair.rpartition("=") for pair in self.column)
         return {title.strip(): field.strip() for title, _, field in parts}
 
     @property
     def given(self) -> dict[str, str]:
-        """The `set` option, by field."""
+        """Gives the `set` option, by field."""
         parts = (pair.partition("=") for pair in self.set)
         return {field.strip(): value.strip() for field, _, value in parts}
 

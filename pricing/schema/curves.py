@@ -47,7 +47,7 @@ Volatility: TypeAlias = Annotated[FlatVolatility | CurvedVolatility, one_of("a n
 
 
 def rate_curve(rate: float | RateCurve, clock: Clock, loc: Location) -> Curve:
-    """The instantaneous forward rate."""
+    """Gives the instantaneous forward rate."""
     if not isinstance(rate, RateCurve):
         return Curve((rate,))
     times = point_times(rate.times, rate.zero_rates, clock, loc, "zero_rates")
@@ -55,7 +55,7 @@ def rate_curve(rate: float | RateCurve, clock: Clock, loc: Location) -> Curve:
 
 
 def volatility_curve(volatility: float | VolatilityCurve, clock: Clock, loc: Location) -> Curve:
-    """The instantaneous volatility."""
+    """Gives the instantaneous volatility."""
     if not isinstance(volatility, VolatilityCurve):
         return Curve((volatility,))
     implied, instantaneous = volatility.implied, volatility.instantaneous
@@ -79,7 +79,7 @@ def volatility_curve(volatility: float | VolatilityCurve, clock: Clock, loc: Loc
 
 
 def per_asset(value: Any, assets: int, loc: Location) -> list[tuple[Any, Location]]:
-    """One entry an asset with its location, from a list of them or one value for all."""
+    """Gives each asset's entry with its location, from a list of them or from one value for all."""
     if not isinstance(value, tuple):
         return [(value, loc)] * assets
     if len(value) != assets:

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def rounded(value: float, error: float) -> str:
-    """To one digit past those that the error leaves, and at most ten."""
+    """Writes a value to one digit past those that its error leaves, and at most ten."""
     known = math.log10(max(abs(value), 1e-300) / error) if error > 1e-300 else 10
     return f"{value:,.{min(max(math.ceil(known) + 2, len(f'{abs(value):.0f}')), 10)}g}"
 
@@ -19,5 +19,5 @@ def with_error(value: Any, error: Any) -> str:
 
 
 def printable(text: str) -> str:
-    """A caller's text must not steer a terminal."""
+    """Escapes control characters, as a caller's text must not steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -97,7 +97,7 @@ class Market(Frozen):
         return rate_curve(self.rate, clock, ("market", "rate"))
 
     def carries(self, rate: Curve, clock: Clock) -> list[Curve]:
-        """The growth rate of each asset's forward."""
+        """Gives the growth rate of each asset's forward."""
         assets = len(self.spots)
         if self.underlying != "fx" and self.foreign_rate is not None:
             raise refusal(

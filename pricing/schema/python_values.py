@@ -83,7 +83,10 @@ class _Converter:
 
 
 def _scalar(value: Any) -> Any:
-    """What stands for no number or time becomes text, which its field then refuses."""
+    """Gives a plain number or an ISO time.
+
+    What stands for neither becomes text, which its field then refuses.
+    """
     if isinstance(value, np.ndarray):
         value = value[()]
     if isinstance(value, np.datetime64):

@@ -89,7 +89,7 @@ class PriceResult(Frozen):
     """Of the pathprice that priced it."""
 
     def row(self) -> dict[str, Any]:
-        """Flat, as a table wants it."""
+        """Gives the result as a flat dict, as a table wants it."""
         greeks = (self.greeks or {}).items()
         return {
             "id": self.id,

@@ -33,7 +33,10 @@ def validate(request: Any) -> PriceRequest:
 
 
 def validate_as(kind: type[M], request: Any) -> M:
-    """A dict (or the model itself) as a valid request, or a RequestError."""
+    """Turns a dict into a valid request, or raises a RequestError.
+
+    A valid request passes as it is.
+    """
     try:
         return kind.model_validate(request)
     except ValidationError as error:
@@ -85,7 +88,7 @@ def _unknown_field(name: str, known: Sequence[str] | None) -> str:
 
 @cache
 def _fields(request: type[BaseModel]) -> dict[str, list[str]]:
-    """Field names by the `type` of their object, or by the field that holds it."""
+    """Gives the fields' names, by the `type` of their object or by the field that holds it."""
     schema = request.model_json_schema()
     definitions, fields = schema.get("$defs", {}), {"": list(schema["properties"])}
     for definition in (schema, *definitions.values()):

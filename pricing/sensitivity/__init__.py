@@ -34,7 +34,7 @@ CLOSED_FORM_TOLERANCE = 1e-9  # of the scale
 
 
 def greeks(job: Job, devices: Dispatcher) -> tuple[dict[str, Greek], list[str]]:
-    """Those that could be had, and warnings."""
+    """Gives the Greeks that could be had, and warnings about the others."""
     names: list[str] = list(dict.fromkeys(job.request.greeks or ()))
     if known := closed_forms(job.request, job.problem):
         return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, []
@@ -79,7 +79,7 @@ def _is_coarse(name: str, greek: Greek, job: Job) -> bool:
 
 @dataclass(slots=True)
 class _Derivative:
-    """Along one line, in units of its step."""
+    """Finds a derivative along one direction, in units of its step."""
 
     line: Line
     order: int
@@ -120,7 +120,10 @@ class _Work:
         self.tasks: dict[tuple[Line, int], _Derivative] = {}
 
     def parts(self, entry: Entry) -> Sequence[tuple[_Derivative, float]]:
-        """A mixed derivative is the second along a diagonal, less those along its two sides."""
+        """Splits a Greek into weighted derivatives along directions.
+
+        A mixed derivative is the second along a diagonal, less those along its two sides.
+        """
         self.devices.deadline.check()
         if not entry.factors:
             return []
@@ -135,7 +138,7 @@ class _Work:
         return [(self._task(diagonal, 2), weight), *sides]
 
     def run(self) -> list[str]:
-        """In rounds, so that every Greek has a value before any is made finer."""
+        """Refines in rounds, so that every Greek has a value before any is made finer."""
         job, tasks, scale = self.job, list(self.tasks.values()), self.job.problem.scale
         tolerance = job.aim
         if job.closed_form:

@@ -14,7 +14,10 @@ from pricing.schema.request import PriceRequest
 
 
 def closed_forms(request: PriceRequest, problem: Problem) -> dict[str, Estimate] | None:
-    """The payoff is some vanillas and a cash digital. Rounding goes with each term's size."""
+    """Gives a European's Greeks by formula, as those of some vanillas and a cash digital.
+
+    The rounding goes with each term's size.
+    """
     option, asset, time = problem.contract, problem.dynamics, problem.contract.expiry
     plain = request.instrument.type in ("vanilla", "digital") and not request.market.quanto
     flat = isinstance(getattr(request.model, "volatility", None), float) and problem.is_flat()

@@ -27,7 +27,10 @@ class Entry:
 
 
 def entries(name: str, assets: int) -> NDArray[Any]:
-    """In the shape of the result: one number, one an asset, or a matrix."""
+    """Gives a Greek's derivatives in the shape of its result.
+
+    That is one number, one for each asset, or a matrix.
+    """
     each = range(assets)
     if name in ("theta", "rho"):
         return np.array(Entry((TIME if name == "theta" else RATE,)))

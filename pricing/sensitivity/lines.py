@@ -29,7 +29,7 @@ Key: TypeAlias = tuple[tuple[Factor, float], ...]
 
 
 class NoRoomError(Exception):
-    """The request is valid only exactly as it is."""
+    """The request would not be valid with this factor moved either way."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ class Lines:
 
     @cached_property
     def rough(self) -> bool:
-        """Whether the price may have a kink in it that is at no known place."""
+        """Tells whether the price may have a kink in it that is at no known place."""
         problem = self.problem
         if self.job.certain or scales.is_exercisable_now(problem):
             return True
@@ -99,7 +99,7 @@ class Lines:
         return self.job.certain or is_certain(problem) or not self.job.method.objection(problem)
 
     def _wanted(self, factor: Factor) -> tuple[float, float, float]:
-        """The step, and the room down and up."""
+        """Gives the step that is wanted, and the room for it down and up."""
         problem, asset = self.problem, self.problem.assets[factor.asset]
         expiry = problem.contract.expiry or 1.0
         if factor.name == "spot":
@@ -161,7 +161,7 @@ def _log_deviation(problem: Problem, asset: Lognormal | Normal) -> float:
 
 
 def _layer(problem: Problem, asset: Lognormal | Levy) -> float:
-    """The thickness of the layer along a level, in the log price; 0 without diffusion."""
+    """Gives the thickness of the layer along a level, in the log price; 0 without diffusion."""
     contract, expiry = problem.contract, problem.contract.expiry
     variance = asset.variance.total(expiry) if hasattr(asset, "variance") else None
     variance = scales.deviation(asset, expiry) ** 2 / 16 if variance is None else variance

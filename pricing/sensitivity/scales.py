@@ -22,7 +22,10 @@ MOST_DATES = 16
 
 
 def deviation(asset: Asset | Normal | ShortRate, time: float) -> float:
-    """Of the log price, a normal price or the rate; 0 if that does not move."""
+    """Gives the deviation of the log price, a normal price or the rate.
+
+    It is 0 if that does not move.
+    """
     if isinstance(asset, Asset):
         size = tails.deviation(asset, time) if time else 0.0
     else:
@@ -32,7 +35,7 @@ def deviation(asset: Asset | Normal | ShortRate, time: float) -> float:
 
 
 def sharpness(asset: Asset | Normal | ShortRate, time: float) -> float:
-    """How much narrower the law's peak is than its deviation."""
+    """Tells how much narrower the law's peak is than its deviation."""
     if not (isinstance(asset, Asset) and (size := deviation(asset, time))):
         return 1.0
     ratios = np.geomspace(1.0, SHARPEST, 19)
@@ -41,7 +44,10 @@ def sharpness(asset: Asset | Normal | ShortRate, time: float) -> float:
 
 
 def spot_scale(problem: Problem, index: int) -> float:
-    """In the unit of `deviation`. A date shows at its own deviation, unless its level is far."""
+    """Gives the move of the spot over which the price changes shape, in the unit of `deviation`.
+
+    Each date's kink has that date's deviation, unless its level is far away.
+    """
     asset, (times, distances) = problem.assets[index], _dates(problem, index)
     first = np.unique(np.append(np.arange(len(times))[:MOST_DATES], distances.argmin()))
     widths = [deviation(asset, time) / sharpness(asset, time) for time in times[first].tolist()]
@@ -50,7 +56,10 @@ def spot_scale(problem: Problem, index: int) -> float:
 
 
 def time_scale(problem: Problem) -> float:
-    """The same in years: diffusion takes the square of a distance."""
+    """Gives the years over which the price changes shape.
+
+    Diffusion takes the square of a distance to cover it.
+    """
     scale = expiry = problem.contract.expiry
     for index, asset in enumerate(problem.assets):
         times, distances = _dates(problem, index)
@@ -60,7 +69,7 @@ def time_scale(problem: Problem) -> float:
 
 
 def first_event(problem: Problem) -> float:
-    """The first time at which the contract, a curve or a dividend does anything."""
+    """Gives the first time at which the contract, a curve or a dividend does anything."""
     contract, curves = problem.contract, [problem.rate]
     for asset in problem.assets:
         names = ("carry", "variance", "volatility", "pieces") * (not isinstance(asset, ShortRate))
@@ -83,7 +92,7 @@ def is_exercisable_now(problem: Problem) -> bool:
 
 
 def _dates(problem: Problem, index: int) -> tuple[Array, Array]:
-    """The times to come at which the value has a kink or a jump, and the spot's distances."""
+    """Gives the times to come at which the value has a kink or a jump, and the spot's distances."""
     contract, asset = problem.contract, problem.assets[index]
     own = getattr(contract, "times", None)
     times = np.empty(0) if own is None else own

@@ -46,7 +46,7 @@ class Measured(NamedTuple):
 
 
 class Source:
-    """Each price alone, by any method; their errors add up."""
+    """Finds each shifted price alone, by any method. Their errors add up."""
 
     def __init__(self, job: Job, tolerance: float, devices: Dispatcher) -> None:
         self.job, self.tolerance, self.devices = job, tolerance, devices
@@ -84,7 +84,10 @@ class Source:
 
 
 class LikeGrids(Source):
-    """The sum itself is refined. Spots are read off one grid, where the method can."""
+    """Refines the weighted sum of shifted prices itself.
+
+    Spots are read off one grid, where the method can.
+    """
 
     def __init__(
         self, job: Job, tolerance: float, lines: Collection[Line], devices: Dispatcher
@@ -142,7 +145,10 @@ class LikeGrids(Source):
 
 
 class SamePaths(Source):
-    """Common random numbers: the sum's interval comes from its spread over the groups of paths."""
+    """Uses common random numbers.
+
+    The sum's interval comes from its spread over the groups of paths.
+    """
 
     def __init__(self, job: Job, tolerance: float, devices: Dispatcher) -> None:
         super().__init__(job, tolerance, devices)
@@ -165,12 +171,12 @@ class SamePaths(Source):
         return Measured(values, float(error), effort < self._most_effort())
 
     def _most_effort(self) -> int:
-        """About as many paths as the price may take at its tolerance."""
+        """Gives the effort that takes about as many paths as the price may at its tolerance."""
         share = self.job.problem.scale / self.tolerance
         return min(max(round(math.log(share) / math.log(10)), 2), MOST_EFFORT + 2)
 
     def _summary(self, key: Key, effort: int) -> tuple[Summary, bool]:
-        """Every key has the same paths and steps at one effort."""
+        """Simulates one shifted price. At one effort, every shift has the same paths and steps."""
         cache, paths = (key, effort), FIRST_PATHS * 4**effort
         if cache not in self.runs:
             earlier = self.runs.get((key, effort - 1))
@@ -196,7 +202,10 @@ class SamePaths(Source):
 
 
 def source_for(job: Job, tolerance: float, lines: Collection[Line], devices: Dispatcher) -> Source:
-    """Trees and fitted exercise rules are too uneven to difference, if another method will do."""
+    """Chooses how the shifted prices are found.
+
+    Trees and fitted exercise rules are too uneven to difference, if another method will do.
+    """
     simulated = isinstance(job.settings, MonteCarlo)
     fitted = simulated and as_basket(job.problem.on_one_asset() or job.problem) is not None
     if fitted or not job.method.automatic:

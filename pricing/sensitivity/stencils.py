@@ -31,7 +31,9 @@ class Stencil:
 
 @cache
 def stencil(central: bool, stage: int, order: int, rough: bool, noisy: bool = False) -> Stencil:
-    """Stage 0 has five nodes and stage 1 two more. Each later one is half as wide as the last.
+    """Gives the nodes and weights of a finite difference.
+
+    Stage 0 has five nodes and stage 1 two more. Each later one is half as wide as the last.
 
     The powers left out are taken to be no larger than the two highest that are in. A `rough` price
     may also have a jump in its first or second derivative, anywhere among the nodes. The highest

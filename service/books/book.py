@@ -168,7 +168,10 @@ class Book:
         return values, sources, faults
 
     def _contradict(self, trade: Trade, column: Column, first: Column, term: str) -> None:
-        """A column that is less surely the field's gives way, with a warning."""
+        """Refuses a row whose columns contradict each other.
+
+        If one column is less surely the field's, it gives way with a warning.
+        """
         if first.rank == Rank.OPTION or first.place is None or column.rank >= Rank.DEFAULT:
             return
         if column.field == SYMBOL and first.rank == Rank.LAST_RESORT:
@@ -190,7 +193,10 @@ def _check_blank(column: Column, row: list[Any], values: dict[str, Any]) -> None
 
 
 def _agree(one: Any, other: Any) -> bool:
-    """A date cannot be held against years, nor an amount against a share of the spot."""
+    """Tells whether two columns' values can be the same.
+
+    A date cannot be held against years, nor an amount against a share of the spot.
+    """
     if isinstance(one, date) and isinstance(other, date):
         return day_of(one) == day_of(other)
     if isinstance(one, float) and isinstance(other, float):

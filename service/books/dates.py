@@ -27,7 +27,10 @@ _THREE = re.compile(rf"{_PART}{_GAP}{_PART}{_GAP}{_PART}[.일日]?", re.ASCII)
 
 
 def readings(text: str) -> dict[str, date]:
-    """What the text would be in each order that fits it; under "" if it shows its own."""
+    """Gives the date that the text would be in each order that fits it.
+
+    The key is "" if the text shows its own order.
+    """
     text = re.sub(_WEEKDAY, "", text[:80].lower()).strip()
     clock = None
     if found := _TIME.search(text):
@@ -82,7 +85,10 @@ def _date(parts: dict[str, str]) -> date | None:
 
 
 def orders_of(texts: Iterable[str]) -> set[str]:
-    """The orders that fit them all. Every order remains if they contradict each other."""
+    """Gives the orders that fit all the texts.
+
+    Every order remains if they contradict each other.
+    """
     fitting = set(ORDERS)
     for found in map(readings, texts):
         if found and "" not in found:
@@ -91,7 +97,7 @@ def orders_of(texts: Iterable[str]) -> set[str]:
 
 
 def day(text: str, orders: set[str]) -> date | None:
-    """None if it is no date."""
+    """Reads a date, or gives None if the text is no date."""
     if not (found := readings(text)):
         return None
     days = sorted({found[order] for order in (*orders, "") if order in found})

@@ -36,7 +36,7 @@ def read_csv(data: bytes, options: BookOptions, most_rows: int) -> Table:
 
 
 def _first_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Line by line, so that a stray quote in a title does not swallow the header."""
+    """Reads line by line, so that a stray quote in a title does not swallow the header."""
     lines = islice(io.StringIO(text[: 2**17], newline=None), MOST_TITLE_ROWS)
     for number, line in enumerate(lines, 1):
         with suppress(csv.Error):
@@ -44,7 +44,7 @@ def _first_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _rows(text: str, delimiter: str, number: int, width: int) -> Iterator[Row]:
-    """After the line with this number, and numbered as a spreadsheet would."""
+    """Reads the rows after the line with this number, and numbers them as a spreadsheet would."""
     lines = io.StringIO(text, newline=None)
     reader = csv.reader(islice(lines, number, None), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -79,6 +79,9 @@ def _decoded(data: bytes, encoding: str | None) -> str:
 
 
 def _looks_korean(text: str) -> bool:
-    """An accented letter with the next one can also read as CP949, but then as a rare sign."""
+    """Tells whether text that decodes as CP949 really is Korean.
+
+    An accented letter with the next one can also read as CP949, but then as a rare sign.
+    """
     codes = [sign.encode("cp949") for sign in re.findall(r"[^\0-\x7f]", text[: 2**20])]
     return sum(0xA1 <= lead <= 0xC8 and trail >= 0xA1 for lead, trail in codes) >= 0.7 * len(codes)

@@ -29,7 +29,7 @@ class Number(NamedTuple):
 
 
 def readings(text: str) -> dict[str, Number]:
-    """What the text would be with each decimal mark that fits it."""
+    """Gives the number that the text would be with each decimal mark that fits it."""
     if not (found := _DRESSED.fullmatch(text[:80].translate(_SIGNS))) or len(text) > 80:
         return {}
     sign = {"": "", "+": "", "-": "-", "()": "-"}.get(found["a"] + found["b"] + found["end"])
@@ -48,12 +48,12 @@ def _bare(digits: str, mark: str) -> str:
 
 
 def marks_in(texts: Iterable[str]) -> set[str]:
-    """The decimal marks of those that can be read in one way only."""
+    """Gives the decimal marks of the texts that can be read in one way only."""
     return {next(iter(found)) for found in map(readings, texts) if len(found) == 1}
 
 
 def number(text: str, mark: str | None) -> Number:
-    """`mark` is the file's decimal mark, if that is known."""
+    """Reads a number. `mark` is the file's decimal mark, if that is known."""
     if not (found := readings(text)):
         raise CellError("is not a number")
     if len(set(found.values())) == 1:

@@ -73,7 +73,10 @@ class Report:
         return [*own, *(f"pathprice_{name}" if name in taken else name for name in self.added)]
 
     def rows(self, mark: str = ".") -> Iterator[list[Any]]:
-        """With a decimal `mark` other than the point, our numbers become text."""
+        """Gives the output's rows.
+
+        With a decimal `mark` other than the point, our numbers become text.
+        """
         for trade, figures in zip(self.book.trades, self.figures, strict=True):
             yield [*trade.cells, *(_flat(figures.get(name), mark) for name in self.added)]
 
@@ -81,7 +84,10 @@ class Report:
         return self._xlsx() if kind == "xlsx" else self._csv()
 
     def _csv(self) -> bytes:
-        """Excel needs the byte-order mark to take it for UTF-8."""
+        """Writes CSV.
+
+        Unless it is all ASCII it gets a byte-order mark, by which Excel knows UTF-8.
+        """
         delimiter, mark = ",", "."
         if self.book.options.separators == "input":
             delimiter, mark = self.book.table.delimiter or ",", self.book.cells.mark or "."
@@ -139,7 +145,7 @@ def _flat(value: Any, mark: str) -> Any:
 
 
 def _inert(value: Any) -> str:
-    """An apostrophe keeps a spreadsheet from running text. Signed numbers need none."""
+    """Puts an apostrophe before text that a spreadsheet would run. A signed number needs none."""
     text = shown(value)
     if not isinstance(value, str) or not _FORMULA.match(text):
         return text

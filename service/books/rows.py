@@ -20,7 +20,7 @@ from service.books.fields import (
 
 
 class FieldError(Exception):
-    """A field, and what is wrong with it."""
+    """Its arguments are a field, and what is wrong with it."""
 
 
 def units_of(values: dict[str, Any], required: Sequence[str]) -> float:
@@ -115,7 +115,10 @@ def _place_barrier(values: dict[str, Any], kind: str) -> None:
 
 
 def _gather_note(values: dict[str, Any]) -> None:
-    """From a term sheet's columns. JSON in `observations` or `knock_in` stands as it is."""
+    """Builds a note's observations from a term sheet's columns.
+
+    JSON in `observations` or `knock_in` stands as it is.
+    """
     barriers, coupons, watch = (values.pop(name, None) for name in NOTE)
     if isinstance(level := values.get("knock_in"), float):
         values["knock_in"] = {"level": level} | ({} if watch is None else {"monitoring": watch})

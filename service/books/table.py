@@ -24,7 +24,7 @@ class Percent(float):
 
 
 class CellError(ValueError):
-    """What is wrong with a cell, to follow its name and its text."""
+    """Its message says what is wrong with a cell, and is to follow the cell's name and text."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +79,7 @@ def tidied(cell: Any) -> Any:
 
 
 def shown(cell: Any) -> str:
-    """As a person would have typed it."""
+    """Gives a cell as a person would have typed it."""
     if isinstance(cell, Percent):
         return f"{100 * cell:.15g}%"
     if isinstance(cell, datetime):
@@ -88,5 +88,5 @@ def shown(cell: Any) -> str:
 
 
 def letters(column: int) -> str:
-    """A spreadsheet's name for the column with this index."""
+    """Gives a spreadsheet's name for the column with this index."""
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

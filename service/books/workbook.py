@@ -88,7 +88,10 @@ def _value(cell: Any) -> Any:
 
 
 def _mend(rows: dict[int, list[Any]], xml: bytes) -> None:
-    """openpyxl reads two kinds of cell as empty, which would give them their column's default."""
+    """Fills in merged cells and uncalculated formulas.
+
+    openpyxl reads both as empty, which would give them their column's default.
+    """
 
     def put(number: int, name: bytes, value: Any) -> None:
         column = column_index_from_string(name.decode()) - 1

@@ -57,7 +57,7 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def kin(problem: Problem) -> str | None:
-    """Americans that are ever exercised early are solved together; the rest are closed forms."""
+    """Gives one key to all Americans that are ever exercised early, as they are solved together."""
     if isinstance(problem.contract, American) and problem.contract.payoff.strike > 0:
         _, (_, rate, dividend, _) = as_put(problem)
         return "american" if rate > 0 or dividend < rate else None
@@ -65,7 +65,10 @@ def kin(problem: Problem) -> str | None:
 
 
 def is_quick(problem: Problem) -> bool:
-    """A fractional average takes a term for each pair of dates."""
+    """Tells whether the closed form is cheap enough for the event loop.
+
+    A fractional average takes a term for each pair of dates.
+    """
     if isinstance(problem.dynamics, Fractional) and isinstance(problem.contract, Average):
         return problem.contract.times is None or len(problem.contract.times) < BLOCK
     return kin(problem) is None

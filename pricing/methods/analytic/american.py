@@ -31,7 +31,7 @@ class Puts(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Rule:
-    """For integrals over the time to the exercise, up to each of `times` to expiry."""
+    """Holds the quadrature over the time to the exercise, up to each of `times` to expiry."""
 
     times: Array
     waits: Array
@@ -44,7 +44,10 @@ class Rule:
 
 @lru_cache(maxsize=32)
 def _rules(nodes: int) -> tuple[Rule, Rule]:
-    """On the nodes, and today. A wait of time·cos²θ smooths the root at either end."""
+    """Gives the quadratures for the boundary's nodes and for today.
+
+    Substituting a wait of time·cos²θ removes the square-root singularity at either end.
+    """
     roots = (lobatto_points(nodes + 1) + 1) / 2
 
     def rule(ends: Array, points: int) -> Rule:
@@ -69,14 +72,17 @@ class Solution(NamedTuple):
 
 
 class Settler(Protocol):
-    """What a back end on the CPU adds to `Backend`."""
+    """A back end on the CPU also solves for an American's exercise boundary."""
 
     def settle(self, puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
         """Iterates from these depths, and prices. `start` is the log of the boundary at expiry."""
 
 
 def put_values(puts: Puts, nodes: int, settler: Settler, coarser: Array | None = None) -> Solution:
-    """The `depths` of a coarser solution save most of the iterations."""
+    """Prices American puts on this many nodes.
+
+    The `depths` of a coarser solution save most of the iterations.
+    """
     (_, r, q, s), (inner, today) = puts, _rules(nodes)
     ratio = r / np.maximum(q, r, where=q > 0, out=np.ones_like(q))
     start = np.log(ratio, where=q > 0, out=np.zeros_like(q))
@@ -90,13 +96,13 @@ def put_values(puts: Puts, nodes: int, settler: Settler, coarser: Array | None =
 
 @lru_cache(maxsize=32)
 def _refining(coarse: int, fine: int) -> Array:
-    """Linear interpolation from one set of nodes to another."""
+    """Gives the matrix of linear interpolation from one set of nodes to another."""
     old, new = (np.sqrt(_rules(nodes)[0].times.ravel()) for nodes in (coarse, fine))
     return np.array([np.interp(new, old, unit) for unit in np.eye(coarse)]).T
 
 
 def _first_guess(r: Array, q: Array, s: Array, start: Array, times: Array) -> Array:
-    """The boundary's known start, like the root of time, levelling off at the perpetual one."""
+    """Guesses a boundary that leaves its start as √time, and levels off at the perpetual one."""
     drift = r - q - s * s / 2
     power = (drift + np.sqrt(drift * drift + 2 * r * s * s)) / (s * s)
     deepest = np.maximum(start + np.log1p(1 / np.maximum(power, 1e-9)), 1e-12)

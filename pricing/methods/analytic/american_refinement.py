@@ -29,12 +29,18 @@ SHARED_NODES = 16  # finer levels are needed by few, and are run for one option 
 
 
 def work_on(nodes: int) -> Work:
-    """Even the coarsest level is worth compiling, as NumPy's calls are most of its time."""
+    """Gives the work of one level.
+
+    Even the coarsest level is worth compiling, as NumPy's calls are most of its time.
+    """
     return Work(None, 5e3 + 10 * nodes**2, 32 * nodes**3, compiled=True)
 
 
 def as_put(problem: Problem) -> tuple[float, tuple[float, float, float, float]]:
-    """The strike of the put of equal value (McDonald and Schroder, 1998), and its row of `Puts`."""
+    """Gives the strike of the put of equal value, and its row of `Puts`.
+
+    The symmetry is McDonald and Schroder's (1998).
+    """
     option, asset = problem.contract, problem.dynamics
     if not (isinstance(option, American) and isinstance(asset, Lognormal)):
         raise TypeError(f"{option.product} under {problem.model} has no boundary equation")
@@ -62,7 +68,10 @@ def solve_americans(
 
 
 def price_puts(strikes: Array, puts: Puts, tolerances: Array, settler: Settler) -> Prices:
-    """On arrays, for positive rates and a drift that the first level resolves."""
+    """Prices many puts as arrays.
+
+    Their rates must be positive, and the first level must resolve their drifts.
+    """
     depths: dict[int, Array] = {}
 
     def run(nodes: int, some: Places) -> tuple[Array, Array, Array]:
@@ -111,7 +120,10 @@ class _Scheme:
         return work_on(resolution)
 
     def order(self, resolution: int) -> float:
-        """The premium's quadrature must resolve the moment that the drift takes the spot over."""
+        """Gives the order, or 0 while the premium's quadrature is too coarse.
+
+        It must resolve the moment at which the drift carries the spot over the boundary.
+        """
         _, rate, dividend, deviation = self.block.rows[self.index].tolist()
         return ORDER if PRICING_POINTS * resolution * deviation >= 4 * abs(rate - dividend) else 0.0
 

@@ -63,7 +63,7 @@ def geometric_asian(
 
 
 def _pieces(option: Average, curves: Iterable[Curve]) -> tuple[Array, Array, Array]:
-    """The ends of the pieces, and the weight at the start and at the end of each."""
+    """Gives the ends of the pieces, and the weight at the start and at the end of each."""
     ends = piece_ends(curves, option.expiry)
     if option.times is None:
         at_end = option.future_weight * (1 - ends / option.expiry)
@@ -84,7 +84,7 @@ def _independent(option: Average, variance: Curve) -> _Moments:
 
 
 def _by_parts(option: Average, asset: Fractional) -> _Moments:
-    """Theorem 2 of Kim and Kim, with its integrals against the variance taken by parts."""
+    """Applies theorem 2 of Kim and Kim, with its integrals against the variance taken by parts."""
     weight, (plain, late) = option.future_weight, asset.variance_moments(option.expiry)
     average = paid = 2 * weight**2 * (plain - late)
     if option.strike is None:
@@ -97,7 +97,7 @@ def _by_parts(option: Average, asset: Fractional) -> _Moments:
 
 
 def _dependent(option: Average, asset: Fractional, deadline: Deadline) -> _Moments:
-    """Theorem 3: the integrand's jumps and changes of slope, summed in pairs."""
+    """Applies their theorem 3, by summing the integrand's jumps and changes of slope in pairs."""
     ends, at_start, at_end = _pieces(option, [asset.volatility])
     levels, knots = asset.volatility.rates_before(ends), np.append(0.0, ends)
     shifts = np.array([[0.0], [option.strike is None]])

@@ -49,7 +49,7 @@ def continuous_barrier(option: ContinuousBarrier, asset: Lognormal, rate: float)
 def first_passage(
     distance: Array, level: Array | float, drift: float, variance: float, rate: float
 ) -> Array:
-    """The value of 1 paid on first reaching `level` > 0, for `distance` = `level`.
+    """Gives the value of 1 paid on first reaching `level` > 0, for `distance` = `level`.
 
     A larger distance gives the term of one image in a corridor. `drift` is towards the level.
     """
@@ -73,7 +73,7 @@ def first_passage(
 
 
 def _image_shifts(lower: float, upper: float, variance: float) -> Array:
-    """The multiples of twice the corridor's width that matter; only 0 for a single barrier."""
+    """Gives the multiples of twice the corridor's width that matter; one barrier needs only 0."""
     width = upper - lower
     if math.isinf(width):
         return np.zeros(1)
@@ -82,13 +82,13 @@ def _image_shifts(lower: float, upper: float, variance: float) -> Array:
 
 
 def _position_rounding(levels: tuple[float, ...], drift: float, variance: float) -> float:
-    """How far, in standard deviations, rounding can move a level against the mean."""
+    """Tells how far, in standard deviations, rounding can move a level against the mean."""
     size = 1 + abs(drift) + variance + sum(abs(x) for x in levels if math.isfinite(x))
     return 4 * EPSILON * size * (1 + 1 / math.sqrt(variance))
 
 
 def _sensitivity(lower: float, upper: float, drift: float, variance: float) -> float:
-    """The most that a chance of survival moves when a barrier moves one standard deviation."""
+    """Bounds how far a chance of survival moves when a barrier moves one standard deviation."""
     deviation, total = math.sqrt(variance), 0.0
     for distance, towards in ((-lower, -drift), (upper, drift)):
         if math.isfinite(distance):
@@ -103,7 +103,7 @@ def _sensitivity(lower: float, upper: float, drift: float, variance: float) -> f
 def _surviving(
     span: tuple[float, float], lower: float, upper: float, drift: float, variance: float
 ) -> Estimate:
-    """The probability of touching no barrier and ending within `span`."""
+    """Gives the probability of touching no barrier and ending within `span`."""
     if span[0] >= span[1]:
         return NOTHING
     if variance > EMPTY_CORRIDOR * (upper - lower) ** 2:
@@ -114,7 +114,10 @@ def _surviving(
     centres = np.concatenate((shifts, mirrored))
 
     def tail(edge: float) -> Array:
-        """Each image's mass beyond `edge`, on the side away from its mean; negative on the left."""
+        """Gives each image's mass beyond `edge`, on the side away from its mean.
+
+        It is negative on the left.
+        """
         if math.isinf(edge):
             return np.zeros_like(centres)
         d = (edge - centres - drift) / math.sqrt(2 * variance)
@@ -136,7 +139,7 @@ def _surviving(
 def _paid_at_hit(
     lower: float, upper: float, drift: float, variance: float, rate: float
 ) -> Estimate:
-    """The value of 1 paid on touching either barrier."""
+    """Gives the value of 1 paid on touching either barrier."""
     largest = math.exp(max(-rate, 0.0))
     share = min(1.0, EMPTY_CORRIDOR * (upper - lower) ** 2 / variance)
     drift, variance, rate = share * drift, share * variance, share * rate

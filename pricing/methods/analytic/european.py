@@ -27,7 +27,7 @@ def normal_pdf(x: float) -> float:
 
 
 def black(payoff: Payoff, spot: float, carry: float, variance: float, rate: float) -> Estimate:
-    """Black and Scholes (1973), on the forward as in Black (1976)."""
+    """Prices by Black and Scholes (1973), on the forward as in Black (1976)."""
     forward, discount = spot * math.exp(carry), math.exp(-rate)
     deviation = math.sqrt(max(variance, NO_VARIANCE))
     rounding = 8 * EPSILON * (1 + abs(carry) + abs(rate))
@@ -49,7 +49,7 @@ def black(payoff: Payoff, spot: float, carry: float, variance: float, rate: floa
 def black_vanillas(
     sign: Array, spot: Array, strike: Array, carry: Array, variance: Array, rate: Array
 ) -> tuple[Array, Array]:
-    """`black` for many calls and puts at once: their values and errors."""
+    """Applies `black` to many calls and puts at once, and gives their values and errors."""
     deviation, discount = np.sqrt(variance), np.exp(-rate)
     d2 = (np.log(spot / strike) + carry) / deviation - deviation / 2
     asset, cash = spot * np.exp(carry) * ndtr(sign * (d2 + deviation)), strike * ndtr(sign * d2)
@@ -60,7 +60,7 @@ def black_vanillas(
 
 
 def bachelier(payoff: Payoff, spot: float, carry: float, variance: float, rate: float) -> Estimate:
-    """Bachelier (1900)."""
+    """Prices by Bachelier (1900)."""
     forward, discount, deviation = spot * math.exp(carry), math.exp(-rate), math.sqrt(variance)
     d = (forward - payoff.strike) / deviation
     probability, density = normal_cdf(payoff.sign * d), normal_pdf(d)
@@ -75,7 +75,10 @@ def bachelier(payoff: Payoff, spot: float, carry: float, variance: float, rate: 
 
 
 def on_a_smile(payoff: Payoff, asset: Local, expiry: float, rate: float) -> Estimate:
-    """Local volatility gives its own surface back. A jump in the payoff also feels the skew."""
+    """Reads a European off the implied surface, which local volatility reproduces.
+
+    A jump in the payoff adds a term in the skew.
+    """
     variance, skew = asset.implied_variances(np.array([payoff.strike]), expiry)[:, 0].tolist()
     carry = asset.carry.total(expiry)
     flat = black(payoff, asset.spot, carry, variance, rate)

@@ -26,7 +26,7 @@ def continuous_lookback(option: Extreme, asset: Lognormal, rate: float) -> Estim
     density = math.exp(carry) * normal_pdf(d)
 
     def term(s: float) -> float:
-        """`density` times Mills's ratio at s - d."""
+        """Gives `density` times Mills's ratio at s - d."""
         if s > d:
             return density * math.sqrt(math.pi / 2) * float(erfcx((s - d) / math.sqrt(2)))
         # At s = gap the exponent is this, which has no cancellation.

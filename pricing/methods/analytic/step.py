@@ -64,7 +64,7 @@ class Inversion:
         lower, upper, strike = map(asset.log_ratio, (option.lower, option.upper, payoff.strike))
 
         def from_one_side(side: int) -> tuple[Complex, Complex]:
-            """(p, q) such that the slope at the spot is p·value + q, going by this side alone."""
+            """Gives (p, q) such that this side alone makes the spot's slope p·value + q."""
             cuts = {x for x in (lower, upper, strike) if 0 < side * x < far}
             ends = [side * far, *sorted(cuts, key=abs, reverse=True), 0.0]
             p = q = np.zeros_like(s)

@@ -110,7 +110,10 @@ class AverageClaim(LineClaim):
             yield from (positions[row] for row in range(positions.shape[0]))
 
     def _span(self, width: float) -> tuple[float, float]:
-        """ln B lies within the range of the log price, and is at least one step from ln a."""
+        """Gives the domain of ln B.
+
+        That lies within the range of the log price, and at most one step below ln a.
+        """
         drift, longest = float(self.drifts.sum()), self.lengths.max(keepdims=True)
         down, up = (float(x[0]) for x in self.kernel.reach(self.lengths.sum(keepdims=True), width))
         slack = float(np.abs(self.drifts).max())

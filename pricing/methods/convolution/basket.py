@@ -33,7 +33,10 @@ RESOLVED_CELLS = 1.25  # to a step's deviation, from which four levels show the 
 
 
 class BasketClaim:
-    """The basket is made of terms: each asset times its weight, or the one geometric mean."""
+    """Rolls a basket back on a grid.
+
+    The basket is made of terms: each asset times its weight, or the one geometric mean.
+    """
 
     sharp = False
     least_levels = 4  # the first are coarse, and their errors not yet in step with the order
@@ -95,18 +98,21 @@ class BasketClaim:
         return 10.0 if len(self.splits) == 1 else 11.0
 
     def swing(self, cells: float) -> float:
-        """A corner that is shared, or not yet resolved, errs by its chance place in its cell."""
+        """Gives a wider safety factor while a corner errs by its chance place in its cell."""
         return CORNER_SWING if self.last_axis_only[-1] and cells < self.resolved_cells else 1.0
 
     def first_cells(self, tolerance: float) -> float:
-        """On three axes it is cheaper to accept a wider estimate than to resolve oblique kinks."""
+        """Gives the cells to a step's deviation on the first level.
+
+        On three axes it is cheaper to accept a wider estimate than to resolve oblique kinks.
+        """
         if self.option.american:  # its error in time is far the larger
             return 1.0
         affordable = self.dimensions < 3 and self.resolved_cells < math.inf
         return self.resolved_cells if affordable else RESOLVED_CELLS
 
     def truncation(self, width: float) -> float:
-        """Paths that leave the domain, and the value lost by capping the terms that grow."""
+        """Bounds the value lost on paths that leave the domain, and by capping the terms."""
         left = self.dimensions * exit_probability(width) * self._bound(width + self.margin)
         present = self.rise * self.discounts[:, None] * np.abs(self.forwards)
         capped = 2 * ndtr(-self._cap_widths(width)) * present.max(axis=0)
@@ -129,7 +135,7 @@ class BasketClaim:
 
     @property
     def readable(self) -> bool:
-        """Whether every move of the spots is one along the grid."""
+        """Tells whether every move of the spots is one along the grid."""
         return not self.first and self.loadings.shape == (self.assets, self.assets)
 
     def profile(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> Array:
@@ -169,22 +175,22 @@ class BasketClaim:
         return combined
 
     def _cap_widths(self, width: float) -> Array:
-        """Each term is capped this many deviations up, as seen with that term for numéraire."""
+        """Gives the deviations at which each term is capped, with that term for numéraire."""
         return np.asarray(np.maximum(width - self.deviations, 0.0))
 
     def _log_caps(self, width: float) -> Array:
-        """On the random part of each term's log; (dates, terms)."""
+        """Gives the caps on the random part of each term's log; shape (dates, terms)."""
         return np.asarray(self.variances + self._cap_widths(width) * self.deviations)
 
     def _bound(self, width: float) -> float:
-        """The largest value on the grid."""
+        """Gives the largest value on the grid."""
         payoff = self.option.payoff
         tops = self.forwards * np.exp(self._log_caps(width) - self.variances / 2)
         rising = self._combined(np.maximum(payoff.sign * tops, 0.0))
         return float((self.discounts * (rising + max(payoff.cash, 0.0))).max())
 
     def _growth(self, axis: Axis, nodes: int, backend: Backend) -> DeviceArray:
-        """exp(loadings·y) for each term; (terms, *grid)."""
+        """Gives exp(loadings·y) for each term; (terms, *grid)."""
         xp, y = backend.xp, axis.points(nodes, backend)
         axes = [y.reshape((-1,) + (1,) * k) for k in reversed(range(self.dimensions))]
         exponents = [
@@ -221,7 +227,10 @@ class BasketClaim:
         ]
 
     def _plane(self, chosen: int, other: int, logs: Array, axis: Axis) -> list[float]:
-        """Positive where `chosen` beats `other`, changing by 1 a cell along the axis it cuts."""
+        """Gives the plane that is positive where `chosen` beats `other`.
+
+        It changes by 1 a cell along the axis that it cuts.
+        """
         direction = 1 if self.option.combine == "max" else -1
         slopes = direction * (self.loadings[chosen] - self.loadings[other]) * axis.spacing
         offset = direction * (logs[chosen] - logs[other])

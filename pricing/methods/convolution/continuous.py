@@ -36,7 +36,7 @@ OVERHANG = STENCIL // 2 + 1  # cells beyond a barrier on which the weights still
 
 @dataclass(frozen=True, slots=True)
 class Stretch:
-    """`count` equal steps, each with this drift, variance and rate·time."""
+    """Describes `count` equal steps, each with this drift, variance and rate·time."""
 
     count: int
     drift: float
@@ -135,7 +135,10 @@ class ContinuousClaim(LineClaim):
         return float(self.means.min()) - spread, float(self.means.max()) + spread
 
     def _barriers(self, width: float) -> tuple[float, float]:
-        """One out of reach is left out; the truncation bound covers paths that get there."""
+        """Gives the barriers within reach.
+
+        The truncation bound covers the paths that get to any other.
+        """
         low, high = self._reach(width)
         return (
             self.lower if self.lower > low else -math.inf,
@@ -150,7 +153,10 @@ class ContinuousClaim(LineClaim):
         )
 
     def _finest(self, width: float) -> float:
-        """The kernel's deviation, or the layer of thickness variance/drift along a barrier."""
+        """Gives the width of the finest feature.
+
+        That is the kernel's deviation, or the layer of thickness variance/drift along a barrier.
+        """
         near = any(map(math.isfinite, self._barriers(width)))
         finest = EXPONENTIAL_SCALE
         for stretch in self.stretches:
@@ -165,7 +171,7 @@ class ContinuousClaim(LineClaim):
 def _image_step(
     stretch: Stretch, sides: list[tuple[int, float]], spacing: float, nodes: int, backend: Backend
 ) -> Callable[[DeviceArray], DeviceArray]:
-    """One step: the free kernel, less its mirror image in each barrier.
+    """Makes one step of the roll-back: the free kernel, less its mirror image in each barrier.
 
     Drift gives an image the factor exp(-2·|drift|·distance/variance). The distance can be the
     step's start's or its end's; whichever keeps the factor below 1 is used.
@@ -198,7 +204,7 @@ def _image_step(
 def _hit_values(
     stretch: Stretch, sides: list[tuple[int, float]], spacing: float, nodes: int
 ) -> DeviceArray:
-    """At each node, the value of 1 paid on touching a barrier within one step."""
+    """Gives, at each node, the value of 1 paid on touching a barrier within one step."""
     values = np.zeros(nodes)
     # On a grid too coarse for the layer along the barrier, the formula overflows beyond it.
     overhang = min(OVERHANG * spacing, 15 * stretch.variance / (abs(stretch.drift) + 1e-300))
@@ -212,7 +218,10 @@ def _hit_values(
 def continuous_claims(
     problem: Problem, asset: Lognormal, barrier: ContinuousBarrier, steps: int
 ) -> list[ContinuousClaim]:
-    """The knock-out (negated for a knock-in, which is the vanilla less it) and the rebate."""
+    """Gives the knock-out and the rebate.
+
+    For a knock-in, which is the vanilla less the knock-out, the first is negated.
+    """
     sign = -1 if barrier.knock_in else 1
     claims = [ContinuousClaim(problem, asset, barrier, barrier.payoff, steps=steps, sign=sign)]
     if barrier.rebate:

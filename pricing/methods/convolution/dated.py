@@ -119,7 +119,10 @@ class DatedClaim(LineClaim):
         return self.bound * relative + (float(forward) if self.terms.tilt == LINEAR else 0.0)
 
     def doubt(self, nodes: int, width: float) -> float:
-        """A spike of paths beside a jump falls half on either side of it, on every coarse level."""
+        """Bounds the error of a spike of paths beside a jump.
+
+        Every coarse level splits such a spike in half alike, so their changes do not show it.
+        """
         if not (self.drops or (self.sharp and self.jumps)):
             return 0.0
         spacing = Axis.over(*self._span(width), nodes).spacing
@@ -183,7 +186,7 @@ class DatedClaim(LineClaim):
         return values, axis
 
     def _today(self, values: Array) -> Array:
-        """Before any diffusion the price is known."""
+        """Applies today's exercise or barrier, for which the spot is known."""
         x, terms = self.spots, self.terms
         for i in range(int(self.moves[0]) - 1, -1, -1):
             if self.early:
@@ -197,7 +200,7 @@ class DatedClaim(LineClaim):
         return self.sign * (values * np.exp(x) if terms.tilt == SHARES else values)
 
     def _span(self, width: float) -> tuple[float, float]:
-        """The domain: no further than one step beyond where a path can still be alive."""
+        """Gives the domain, which ends one step beyond where a path can still be alive."""
         (down, up), least, most = self.step_reach, self.spots.min(), self.spots.max()
         low = min((np.append(least, self.lower)[self.moves] + down).min(), least + down[0])
         high = max((np.append(most, self.upper)[self.moves] + up).max(), most + up[0])

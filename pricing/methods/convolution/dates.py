@@ -20,7 +20,7 @@ from pricing.problem import Problem
 
 
 def waits_for_dividends(problem: Problem) -> bool:
-    """Whether it is an American call that can gain by exercise only just before a dividend."""
+    """Tells whether it is an American call that is worth exercising only before a dividend."""
     option, asset = problem.contract, problem.dynamics
     if not (isinstance(option, American) and isinstance(asset, Asset) and problem.dividends):
         return False
@@ -64,7 +64,10 @@ def _claim(
     at_hit: float = 0.0,
     sign: int = 1,
 ) -> DatedClaim:
-    """The strike is one more cut, on a last date that follows the expiry with no diffusion."""
+    """Builds one dated claim.
+
+    The strike is one more cut, on a last date that follows the expiry with no diffusion.
+    """
     expiry = problem.contract.expiry
     own = barrier.times if barrier else np.array([expiry]) if exercise is None else exercise
     times = own

@@ -39,16 +39,16 @@ class Drops:
         return min(1 + float(self.sizes.max()) * math.exp(-self.level), SQUEEZE)
 
     def before(self, levels: Array) -> Array:
-        """Where the paths are that each date's drop takes to these positions."""
+        """Gives the positions from which each date's dividend drops a path to these."""
         moved = (self.sizes > 0) & np.isfinite(levels)
         return np.where(moved, np.logaddexp(levels, np.log(self.sizes + 1e-300)), levels)
 
     def floor(self, width: float) -> float:
-        """From here a price is as good as none."""
+        """Gives the position below which a price counts as 0."""
         return self.level + max(math.log(exit_probability(width) + 1e-300), -40.0)
 
     def lowest(self, down: float, width: float) -> float:
-        """Where a path can be that would stay above `down` without the drops."""
+        """Gives the lowest position of a path that, without dividends, would stay above `down`."""
         left = math.exp(max(down, -700.0)) - float(self.spent[-1])
         ruined = self.floor(width) + down - self.start
         return max(math.log(left), ruined) if left > 0 else min(ruined, down)
@@ -56,13 +56,13 @@ class Drops:
     def after(
         self, date: int, axis: Axis, nodes: int, width: float, backend: Backend
     ) -> DeviceArray:
-        """Where each node lands."""
+        """Gives the position to which the dividend drops each node."""
         xp, least = backend.xp, math.exp(self.floor(width))
         left = axis.growth(1, nodes, backend) - float(self.sizes[date])
         return xp.minimum(xp.log(xp.maximum(left, least)), axis.points(nodes, backend))
 
     def doubt(self, spacing: float) -> float:
-        """The trapezoid rule's error at each kink, as a share of the largest value."""
+        """Gives the trapezoid rule's error at each kink, as a share of the largest value."""
         paid = self.sizes > 0
         deviations = np.array([*map(self.kernel.deviation, self.clock[paid].tolist())])
         z = np.minimum((np.log(self.spent[paid]) - self.start) / deviations, 0.0)

@@ -158,7 +158,10 @@ class _Scheme:
 
 
 def richardson(counts: Sequence[int], powers: Sequence[float]) -> list[float]:
-    """Weights on the prices at these counts of steps that cancel as many powers as they can."""
+    """Gives Richardson's weights on the prices at these counts of steps.
+
+    They cancel as many of the error's powers as they can.
+    """
     steps = counts[0] / np.array(counts)
     matrix = steps ** np.array([0.0, *powers[: len(counts) - 1]])[:, None]
     return list(np.linalg.solve(matrix, np.eye(len(counts))[0]).tolist())

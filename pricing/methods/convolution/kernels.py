@@ -45,27 +45,30 @@ class Kernel(ABC):
 
     @abstractmethod
     def deviation(self, step: float) -> float:
-        """A typical move."""
+        """Gives the size of a typical move over this step."""
 
     @abstractmethod
     def finest(self, step: float) -> float:
-        """The deviation of a Gaussian that is as hard to resolve; 0 if no grid could."""
+        """Gives the deviation of a Gaussian that is as hard to resolve; 0 if no grid could."""
 
     @abstractmethod
     def reach(self, steps: Array, width: float) -> tuple[Array, Array]:
-        """x passes these within each step no more often than a Gaussian passes `width`."""
+        """Gives bounds that x passes within each step as rarely as a Gaussian passes `width`."""
 
     @abstractmethod
     def mover(self, spacing: float, nodes: int, backend: Backend, drifting: bool = False) -> Move:
-        """Unless `drifting`, every drift must be 0."""
+        """Makes the function that takes one step on this grid.
+
+        Unless `drifting`, every drift must be 0.
+        """
 
     def unresolved(self, totals: Array, spacing: float) -> Array:
-        """The share of paths that, at each time on the clock, a grid cannot tell from x = 0."""
+        """Gives the share of paths that a grid cannot tell from x = 0, at each of these times."""
         return np.zeros(len(totals))
 
 
 class Gaussian(Kernel):
-    """The clock is the variance."""
+    """The kernel is a Gaussian, and its clock is the variance."""
 
     def __init__(self, carry: Curve, variance: Curve, tilt: int) -> None:
         self.tilt, self.carry, self.clock = tilt, carry, variance
@@ -102,7 +105,7 @@ class Jumpy(Kernel):
         self.filtered = not isinstance(asset.jumps, NormalJumps)
 
     def exponent(self, w: Complex) -> Complex:
-        """ln E[exp(w·x)] after a year."""
+        """Gives ln E[exp(w·x)] after a year."""
         jumps = self.asset.jumps.cumulant
         if self.tilt == SHARES:
             return self.variance / 2 * w * w + jumps(w + 1) + self.asset.drift(1.0)
@@ -118,7 +121,7 @@ class Jumpy(Kernel):
         return 0.0 if alive[-1] else 2 * math.pi / float(_SCALES[alive.sum()])
 
     def reach(self, steps: Array, width: float) -> tuple[Array, Array]:
-        """Doob's inequality at the best power."""
+        """Bounds x by Doob's inequality, at the best power."""
         rarity = -float(log_ndtr(-width)) - math.log(2)
         low, high = (
             ((steps[:, None] * logs + rarity) / sizes).min(axis=1, initial=1e9)
@@ -134,7 +137,10 @@ class Jumpy(Kernel):
 
     @property
     def activity(self) -> float:
-        """Blumenthal and Getoor's index: over a short time t, x moves by about t^(1/index)."""
+        """Gives Blumenthal and Getoor's index.
+
+        Over a short time t, x moves by about t^(1/index).
+        """
         near, far = self._decay(np.array([1e7, 2e7]))
         return 2.0 if self.variance else math.log2(far / near)
 
@@ -147,7 +153,10 @@ class Jumpy(Kernel):
 
     @cached_property
     def _moments(self) -> list[tuple[Array, Array]]:
-        """Downwards and upwards: the sizes of powers with finite moments, and a year's logs."""
+        """Gives the sizes of the powers with finite moments, and the moments' logs after a year.
+
+        The first pair is for negative powers, and the second for positive ones.
+        """
         found = []
         for side, end in zip((-1, 1), self.asset.jumps.strip, strict=True):
             limit = abs(end - (self.tilt == SHARES))

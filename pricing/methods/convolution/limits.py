@@ -44,7 +44,10 @@ SYMMETRIC = (2.0, 4.0)  # a step that is the same both ways in time has only eve
 
 
 def limit_of(problem: Problem) -> Limit | None:
-    """None if the contract's own dates, or the image kernel, price it exactly."""
+    """Gives the contract as a limit of dated ones.
+
+    It gives None if the contract's own dates, or the image kernel, price it exactly.
+    """
     contract, dynamics = problem.contract, problem.dynamics
     if isinstance(contract, Note) or waits_for_dividends(problem):
         return None
@@ -68,7 +71,7 @@ def _on_an_asset(problem: Problem, asset: Asset) -> Limit | None:
         ]
 
     def move(steps: int) -> float:
-        """The typical move, drift included, over the longest step."""
+        """Gives the typical move, drift included, over the longest step."""
         kernel, dates = kernel_of(asset, CASH), times(1)
         drift = np.abs(asset.carry.increments(dates)).max() / steps
         return kernel.deviation(kernel.clock.increments(dates).max() / steps) + float(drift)
@@ -140,7 +143,10 @@ def _activity(asset: Asset) -> float:
 
 
 def _watching(asset: Asset) -> tuple[tuple[float, ...], float]:
-    """A path's extreme is missed by about one step's move (Broadie, Glasserman and Kou, 1999)."""
+    """Gives the powers and the order of the error from monitoring on dates.
+
+    A path's extreme is missed by about one step's move (Broadie, Glasserman and Kou, 1999).
+    """
     activity = _activity(asset)
     if activity == 2:
         return (0.5, 1.0, 1.5), 1.0

@@ -24,7 +24,7 @@ SHARPEST = (
 
 @dataclass(frozen=True, slots=True)
 class Terms:
-    """A payoff on each of some dates as constant + slope·exp(tilt·x), in today's money.
+    """Holds a payoff on each of some dates as constant + slope·exp(tilt·x), in today's money.
 
     x is ln(S/spot) less the frame's offset on that date. A call grows like S, and an FFT's rounding
     and wrap-around go with the largest value, so calls are counted in shares, where they are puts.
@@ -49,7 +49,10 @@ class Terms:
 
     @property
     def bound(self) -> float:
-        """Where it pays, the slope's term only takes away from the constant."""
+        """Gives the largest payment.
+
+        Where anything is paid, the slope's term only takes away from the constant.
+        """
         return float(np.abs(self.constants).max())
 
     def growth(self, axis: Axis, nodes: int, backend: Backend) -> DeviceArray:

@@ -73,7 +73,7 @@ class ExtremeClaim(LineClaim):
         return self.certain + float(total[0])
 
     def _span(self, width: float) -> tuple[float, float]:
-        """One step behind 0, and a whole life's move beyond it."""
+        """Gives the domain: one step's move behind 0, and a whole life's move beyond it."""
         whole = self.kernel.reach(self.lengths.sum(keepdims=True), width)
         step = self.kernel.reach(self.lengths.max(keepdims=True), STEP_REACH)
         back = float(np.abs(self.drifts).max())

@@ -168,7 +168,7 @@ class NoteClaim(LineClaim):
         return values, axes
 
     def _worst(self, axes: list[Axis], nodes: int, backend: Backend) -> DeviceArray:
-        """`slope`·W between the last date's level and barrier, with its quadrature weights."""
+        """Gives `slope`·W between the last level and barrier, with its quadrature weights."""
         cells = np.arange(nodes)
         logs = [
             (cells - axis.origin) * axis.spacing - zero
@@ -193,7 +193,10 @@ class NoteClaim(LineClaim):
         return list(zip(self.kernels, self.lengths, strict=True))
 
     def _spans(self, width: float) -> Array:
-        """No further down than one step beyond where a path can still be alive; (assets, 2)."""
+        """Gives each axis's domain; shape (assets, 2).
+
+        It ends one step below where a path can still be alive.
+        """
         spans = []
         for a, (kernel, lengths) in enumerate(self._by_asset()):
             least, most = self.spots[:, a].min(), self.spots[:, a].max()

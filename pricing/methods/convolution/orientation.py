@@ -29,7 +29,9 @@ class Orientation(NamedTuple):
 
 
 def for_a_sum(loadings: Array, forwards: Array, early_exercise: bool) -> Orientation:
-    """The kink's normal is a positive mix of each term's loadings, signed as its forward.
+    """Turns the grid for a `sum`.
+
+    The kink's normal is a positive mix of each term's loadings, signed as its forward.
 
     At the expiry the mix is by the terms' own sizes. On an earlier exercise date it can be any.
     """
@@ -45,7 +47,10 @@ def for_a_sum(loadings: Array, forwards: Array, early_exercise: bool) -> Orienta
 
 
 def for_an_extreme(loadings: Array) -> Orientation:
-    """The last axis moves all terms together, so it lies in every plane where two are equal."""
+    """Turns the grid for a `max` or a `min`.
+
+    The last axis moves all terms together, so it lies in every plane where two are equal.
+    """
     turn = _basis_from(loadings[0] - loadings[1:])
     turned, (terms, axes) = loadings @ turn, loadings.shape
     together = float(np.abs(turned[:, -1]).min())
@@ -59,18 +64,18 @@ def for_an_extreme(loadings: Array) -> Orientation:
 
 
 def _edge_stretch(first: Array, second: Array) -> float:
-    """The length, for one unit of the first axis, of the edge on which both terms are fixed."""
+    """Gives the length, for one unit of the first axis, of the edge that fixes both terms."""
     edge = np.cross(first, second)
     return float(np.linalg.norm(edge) / abs(edge[0])) if edge[0] else math.inf
 
 
 def _basis_from(vectors: Array) -> Array:
-    """An orthonormal basis, by columns, whose first members span these rows in turn."""
+    """Gives an orthonormal basis, by columns, whose first members span these rows in turn."""
     return np.linalg.qr(vectors.T, mode="complete").Q
 
 
 def _axis_of_cone(vectors: Array) -> Array:
-    """The axis of the narrowest cone round these rows. Its length is the half-angle's cosine.
+    """Gives the axis of the narrowest cone round these rows. Its length is the half-angle's cosine.
 
     It is the point nearest to 0 in the convex hull of their unit vectors (Lawson and Hanson, 1974).
     """

@@ -31,7 +31,10 @@ EXPONENTIAL_SCALE = 0.75  # a payoff like eˣ must be resolved too, however wide
 
 
 class Claim(Protocol):
-    """One roll-back. A price is a sum of them, and `width` is in standard deviations."""
+    """A claim is one roll-back, and a price is a sum of claims.
+
+    `width` is in standard deviations.
+    """
 
     dimensions: int
     least_levels: int
@@ -42,23 +45,23 @@ class Claim(Protocol):
     """Grid-sized arrays of doubles alive at the peak."""
 
     def features(self, width: float) -> float:
-        """The domain's extent along an axis, in units of the finest feature on it."""
+        """Gives the domain's extent along an axis, in units of the finest feature on it."""
 
     def order(self, cells: float) -> float:
-        """The order to rely on with this many cells to the finest feature."""
+        """Gives the order to rely on with this many cells to the finest feature."""
 
     def swing(self, cells: float) -> float:
-        """The least safety factor on the changes that follow a level with this many cells."""
+        """Gives the least safety factor on the changes that follow a level with this many cells."""
 
     def first_cells(self, tolerance: float) -> float:
-        """Cells to the finest feature from which three levels should reach the tolerance."""
+        """Gives the cells to the finest feature on the first level, for this tolerance."""
 
     def truncation(self, width: float) -> float: ...
 
     def rounding(self, width: float) -> float: ...
 
     def doubt(self, nodes: int, width: float) -> float:
-        """An error that coarser levels share, so that their changes do not show it."""
+        """Gives an error that coarser levels share, so that their changes do not show it."""
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float: ...
 
@@ -86,22 +89,22 @@ class Axis:
         return (backend.xp.arange(nodes, dtype=backend.xp.float64) - self.origin) * self.spacing
 
     def growth(self, tilt: int, nodes: int, backend: Backend) -> DeviceArray:
-        """exp(tilt·x). Nothing is paid where the cap bites; it only keeps infinity out."""
+        """Gives exp(tilt·x). Nothing is paid where the cap bites; it only keeps infinity out."""
         return backend.xp.exp(backend.xp.minimum(tilt * self.points(nodes, backend), 350.0))
 
 
 def exit_probability(width: float) -> float:
-    """That a Brownian path ever strays `width` final deviations from its mean, either way."""
+    """Bounds the chance that a Brownian path ever strays `width` final deviations either way."""
     return 4 * float(ndtr(-width))
 
 
 def step_rounding(steps: int, exponent: float) -> float:
-    """Relative rounding after `steps` FFT steps on values formed from exp(`exponent`)."""
+    """Bounds the relative rounding after `steps` FFT steps on values made by exp(`exponent`)."""
     return EPSILON * (32 + 4 * steps + 4 * exponent)
 
 
 def most_nodes(dimensions: int) -> int:
-    """Along one axis."""
+    """Gives the most nodes along one axis that the limits allow."""
     return min(MAX_LINE_NODES, int(MAX_GRID_NODES ** (1 / dimensions) + 1e-9))
 
 
@@ -132,7 +135,7 @@ def solve(
 def schemes(
     claims: Sequence[Claim], problem: Problem, kind: JobKind, tolerance: float, seconds: float
 ) -> list[Scheme]:
-    """One for each of the problem's readings."""
+    """Gives one scheme for each spot at which the problem is to be read."""
     width = least_width(claims, allowed_truncation(claims, tolerance))
     scheme = _Scheme(claims, kind, width, tolerance, seconds)
     if problem.moves is None:
@@ -145,7 +148,7 @@ def allowed_truncation(claims: Sequence[Claim], tolerance: float) -> float:
 
 
 def least_width(claims: Sequence[Claim], allowed: float) -> float:
-    """The least width whose truncation error is allowed, or lost in the rounding."""
+    """Gives the least width whose truncation error is allowed, or lost in the rounding."""
     width = 4.0
     while width < 40 and sum(claim.truncation(width) for claim in claims) > max(
         allowed, sum(claim.rounding(width) for claim in claims)

@@ -73,7 +73,10 @@ class RateClaim(LineClaim):
         return (high - low) / finest
 
     def truncation(self, width: float) -> float:
-        """Mean reversion gives a path a fresh chance to leave, about every 1/kappa."""
+        """Bounds the value of the paths that leave the domain.
+
+        Mean reversion gives each a fresh chance about every 1/kappa.
+        """
         chances = 2 + 2 * width * width * self.rate.kappa * self.expiry
         return self._largest(width) * chances * exit_probability(width)
 
@@ -107,7 +110,7 @@ class RateClaim(LineClaim):
         return float(today(values, stepper)[0])
 
     def _flow(self, rates: Array, time: float) -> tuple[Array, Array]:
-        """The rates after drifting for `time`, and the discount along the way."""
+        """Gives the rates after drifting for `time`, and the discount along the way."""
         later = rates + (self.inflow - self.rate.kappa * rates) * self.rate.memory(time)
         return later, np.exp(-time / 2 * (rates + later))
 
@@ -147,7 +150,7 @@ class RateClaim(LineClaim):
         return (low if low > 0 else -high), high
 
     def _largest(self, width: float) -> float:
-        """Of the values on the grid. A put is paid only where rates are high."""
+        """Bounds the values on the grid. A put is paid only where rates are high."""
         if self.rate.square_root or self.payoff.sign < 0:
             return self.bound
         growth = self.log_bond - self.duration * self._span(width)[0]

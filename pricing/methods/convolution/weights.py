@@ -55,7 +55,7 @@ INTERPOLATION: Array = np.array(
 
 
 def beyond(distances: Array) -> Array:
-    """The weights of nodes that lie these many cells past a cut, in the integral from it on."""
+    """Gives the weights, in the integral from a cut on, of nodes these many cells past it."""
     weights, node = (distances > 0).astype(np.float64), np.ceil(distances)
     near = (node >= OFFSETS[0]) & (node <= OFFSETS[-1])
     rows = WEIGHTS[node[near].astype(int) - OFFSETS[0]]
@@ -64,7 +64,7 @@ def beyond(distances: Array) -> Array:
 
 
 def read(values: Array, positions: Array) -> Array:
-    """A periodic grid's values at `positions`, which are (points, axes) and in cells."""
+    """Gives a periodic grid's values at `positions`, which are (points, axes) and in cells."""
     cells, found = np.floor(positions).astype(int), []
     shares = polyval(positions - cells - 0.5, INTERPOLATION.T)
     for point, corner in enumerate(cells):

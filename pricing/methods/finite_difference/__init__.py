@@ -50,12 +50,18 @@ def _ladder(claim: Claim) -> Sequence[int]:
 
 
 def _steps_a_node(claim: Claim) -> float:
-    """Jumps are explicit, so a step must be short beside the time between them."""
+    """Gives the time steps for each node.
+
+    Jumps are explicit, so a step must be short beside the time between them.
+    """
     return max(1 / 6 if claim.stochastic else 1 / 4, claim.jumps.intensity * claim.expiry / 8)
 
 
 def reads(problem: Problem) -> bool:
-    """A local volatility changes with the spot, as its surface is held by strike."""
+    """Tells whether one grid serves other spots too.
+
+    A local volatility changes with the spot, as its surface is held by strike.
+    """
     return not isinstance(problem.dynamics, Local)
 
 

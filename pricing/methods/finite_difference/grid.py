@@ -17,7 +17,10 @@ MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nod
 
 
 class PriceGrid:
-    """Stretched towards the spot and the strike, then nudged so that levels lie on nodes."""
+    """The nodes gather round the spot and the strike.
+
+    They are then nudged, so that the contract's levels lie on nodes.
+    """
 
     def __init__(self, claim: Claim, nodes: int) -> None:
         self.claim, axis = claim, price_axis(claim)
@@ -37,7 +40,9 @@ class PriceGrid:
             matrix[1] = -matrix[0] - matrix[2]
 
     def generator(self, period: Period, variances: Array) -> Array:
-        """Drift, diffusion and discounting; tridiagonal, (3, lines, nodes).
+        """Gives the tridiagonal operator of drift, diffusion and discounting.
+
+        The shape is (3, lines, nodes).
 
         `variances` has a row for each line, with one entry or one for each node.
         """
@@ -83,7 +88,7 @@ class PriceGrid:
         ) + self.claim.at_hit
 
     def jump_matrix(self, mean: float) -> Array:
-        """The intensity times the mean, after a jump, of the broken line through the values."""
+        """Gives the matrix of the jump integral over the broken line through the values."""
         jumps = self.claim.jumps
         gaps, deviation = self.x[:, None] + mean - self.x, max(jumps.deviation, 1e-100)
         z = gaps / deviation
@@ -96,13 +101,16 @@ class PriceGrid:
         return np.asarray(jumps.intensity * matrix)
 
     def _within(self, low: float, high: float) -> Array:
-        """The share of each node's cell that lies between two levels, which keeps second order."""
+        """Gives the share of each node's cell between two levels, which keeps second order."""
         edges = np.concatenate((self.x[:1], (self.x[1:] + self.x[:-1]) / 2, self.x[-1:]))
         return np.asarray(np.diff(np.clip(edges, low, max(high, low))) / np.diff(edges))
 
 
 def stencils(points: Array, targets: Array, derivative: int) -> Array:
-    """Takes values on the points to a derivative at each target, through the five nearest."""
+    """Gives the matrix that takes values on the points to a derivative at each target.
+
+    It uses the five nearest points.
+    """
     first = np.clip(np.searchsorted(points, targets) - 2, 0, len(points) - 5)
     columns = first[:, None] + np.arange(5)
     widths = points[first + 4] - points[first]
@@ -115,7 +123,7 @@ def stencils(points: Array, targets: Array, derivative: int) -> Array:
 
 
 def time_steps(length: float, count: int) -> Iterator[tuple[float, bool]]:
-    """Each step's length, and whether it is fully implicit.
+    """Gives each step's length, and whether it is fully implicit.
 
     Steps grow linearly, as a kink or a free boundary moves like the root of time. The first three
     are implicit halves (Rannacher, 1984), which damp what Crank-Nicolson would leave ringing.

@@ -35,7 +35,7 @@ CHEAP_NODES, USUAL_AIM = 512, 1e-9
 
 
 def kin(problem: Problem) -> Hashable:
-    """Problems with one law share the values of its transform."""
+    """Gives one key to the problems with one law, as they share the values of its transform."""
     return problem.dynamics, problem.contract.expiry
 
 

@@ -39,7 +39,10 @@ def price_chain(
 
 
 def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Array, Array, Array]:
-    """For a strike of 1; see `Line.integral`."""
+    """Gives many strikes' integrals and their errors, as `ContourLine.integral` does for one.
+
+    Each is scaled to a strike of 1.
+    """
     ahead = [n for n in LADDER[:LEAST_LEVELS] if n > count]
     nodes, law = line.nodes(count, side, ahead), line.law
     w, distances = nodes.w, (strikes - law.drift)[:, None]

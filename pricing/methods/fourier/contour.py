@@ -37,7 +37,7 @@ class _Nodes:
 
 
 class Line:
-    """The nodes on one line, which all strikes share."""
+    """Holds the nodes on one contour, which all strikes share."""
 
     def __init__(self, law: Law, position: float, clearance: float) -> None:
         """`clearance` is the distance to the nearest singularity."""
@@ -46,7 +46,7 @@ class Line:
 
     @cached_property
     def length(self) -> float:
-        """In the variable of integration."""
+        """Gives the contour's length in the variable of integration."""
         probes = np.arange(0.25, math.asinh(HIGHEST / self.scale), 0.25)
         w = self.position + 1j * self.scale * np.sinh(probes)
         sizes = self.law.cumulant(w).real + self.law.ripple(w) + self.position * self.law.drift
@@ -57,7 +57,10 @@ class Line:
         return self.scale * math.sinh(self.length) * self.law.deviation > SLOW
 
     def nodes(self, count: int, side: float, ahead: Sequence[int] = ()) -> _Nodes:
-        """The counts in `ahead` are laid out as well, which costs little more than one."""
+        """Lays out this many nodes.
+
+        The counts in `ahead` are laid out too, which costs little more.
+        """
         angle = math.copysign(self.law.bend, side) if self.is_bent else 0.0
         if (count, angle) not in self.known:
             counts = [count, *ahead]
@@ -115,7 +118,7 @@ class Contour:
             self.lines = [Line(law, 0.0, min(0.5, -low)), Line(law, 1.0, min(0.5, high - 1))]
 
     def above(self, count: int, terms: Terms) -> Run:
-        """The mean of what is paid above the strike."""
+        """Gives the mean of what is paid above the strike."""
         if len(self.lines) == 1:
             (line,) = self.lines
             run = line.integral(count, terms)

@@ -25,7 +25,7 @@ class Cosine:
         self.known: dict[int, tuple[Array, Array, Array]] = {}
 
     def series(self, count: int) -> tuple[Array, Array, Array]:
-        """Frequencies, the density's coefficients, and a smooth bound on their size."""
+        """Gives the frequencies, the density's coefficients, and a smooth bound on their size."""
         if count not in self.known:
             width = self.high - self.low
             u = np.arange(count, dtype=np.float64) * (math.pi / width)

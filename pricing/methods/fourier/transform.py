@@ -35,7 +35,7 @@ class Terms:
 
     @property
     def mean(self) -> float:
-        """Of the payment, were it made on both sides."""
+        """Gives the mean of the payment, were it made on both sides of the strike."""
         return self.cash + self.exponential
 
 
@@ -57,13 +57,13 @@ class Law:
         return Terms(payoff.sign, strike, payoff.cash, payoff.asset * forward, 0.0, jump)
 
     def cumulant(self, w: Complex) -> Complex:
-        """ln E[exp(w·(X - drift))]."""
+        """Gives ln E[exp(w·(X - drift))]."""
         if isinstance(self.dynamics, Normal):
             return w * w / 2
         return self.dynamics.cumulant(w, self.time)
 
     def ripple(self, w: Complex) -> Array:
-        """How far above its value at w the cumulant can swing nearby.
+        """Tells how far above its value at w the cumulant can swing nearby.
 
         Jumps of nearly one size make the transform die away and come back, again and again.
         """
@@ -79,7 +79,7 @@ class Law:
 
     @property
     def far_drift(self) -> float:
-        """The rate at which the transform's phase turns far out."""
+        """Gives the rate at which the transform's phase turns far out."""
         model = self.dynamics
         if isinstance(model, StochasticVolatility) and model.xi:
             return self.drift - model.rho * (model.v0 + model.inflow * self.time) / model.xi
@@ -87,7 +87,7 @@ class Law:
 
     @property
     def bend(self) -> float:
-        """The angle by which a contour may leave the vertical."""
+        """Gives the angle by which a contour may leave the vertical."""
         if isinstance(self.dynamics, StochasticVolatility) and self.dynamics.variance_jump:
             return 0.0  # variance jumps may put singularities off the real axis
         if not self.jumps.mean:

@@ -36,7 +36,7 @@ def obstacle(problem: Problem) -> str | None:
 
 @dataclass(frozen=True, slots=True)
 class _Forest:
-    """The trees of one scheme for one problem."""
+    """Builds the trees of one scheme for one problem."""
 
     problem: Problem
     option: Option
@@ -50,7 +50,10 @@ class _Forest:
         )
 
     def usable(self, steps: int) -> int:
-        """Leisen and Reimer's tree has an odd number of steps."""
+        """Rounds a number of steps to one that the scheme allows.
+
+        Leisen and Reimer's tree needs an odd one.
+        """
         return steps | (self.scheme == "leisen_reimer")
 
     def tree(self, steps: int) -> Tree:
@@ -59,7 +62,10 @@ class _Forest:
         return Tree(self.problem, self.option, self.asset, step, steps, smooth=self.smooth)
 
     def value(self, steps: int, deadline: Deadline) -> float:
-        """A smoothed tree's error goes as 1 / steps, and is extrapolated away with half as many."""
+        """Gives the tree's price.
+
+        A smoothed tree's error goes as 1 / steps, and is extrapolated away with half as many.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             fine, half = self.tree(steps).value(deadline), self.usable(steps // 2)
             if not (self.smooth and least_steps(self.scheme, *self.totals()) <= half < steps):

@@ -26,8 +26,11 @@ MARGIN = 2  # nodes on each side of the root, so that a barrier beside it has ne
 
 
 class Tree:
-    """With `smooth`, the last step is Black-Scholes (Broadie and Detemple, 1996), and a barrier
-    acts at its true level between the nodes."""
+    """Rolls a contract back on one tree.
+
+    With `smooth`, the last step is Black-Scholes (Broadie and Detemple, 1996), and a barrier acts
+    at its true level between the nodes.
+    """
 
     def __init__(
         self,
@@ -75,7 +78,7 @@ class Tree:
         return [round(time / self.option.expiry * self.steps) for time in times.tolist()]
 
     def _roll(self, payoff: Payoff, at_hit: float | None, deadline: Deadline) -> float:
-        """With `at_hit` None the barriers do not count."""
+        """Rolls the payoff back to today. If `at_hit` is None, the barriers do not count."""
         step, last = self.step, self.steps
         branches = len(step.probabilities) - 1
         offsets = (np.arange(last * branches + 1 + 2 * MARGIN) - MARGIN) * step.spacing

@@ -20,12 +20,12 @@ class Branching:
     """From the lowest move up."""
 
     def amplification(self, discount: float) -> float:
-        """The most that one step multiplies any Fourier mode by; it is reached at frequency 0."""
+        """Gives the most that one step multiplies any Fourier mode by, which is at frequency 0."""
         return discount * float(np.abs(np.fft.rfft(self.probabilities, 64)).max())
 
 
 def least_steps(scheme: str, carry: float, variance: float) -> int:
-    """Fewer would give a negative probability."""
+    """Gives the fewest steps at which no probability is negative."""
     needed = {
         "crr": carry**2,
         "trinomial_crr": carry**2 / 2,
@@ -35,7 +35,7 @@ def least_steps(scheme: str, carry: float, variance: float) -> int:
 
 
 def branching(scheme: str, steps: int, carry: float, variance: float, strike: float) -> Branching:
-    """`strike` is the log of it over the spot."""
+    """Gives one step's moves and probabilities. `strike` is the log of the strike over the spot."""
     growth, move = carry / steps, math.sqrt(variance / steps)
     if scheme == "crr":
         up = _up_probability(growth, move)
@@ -63,7 +63,7 @@ def _up_probability(growth: float, move: float) -> float:
 
 
 def _log_inversion(d: float, steps: int) -> float:
-    """The log of Peizer and Pratt's second inversion, which far in a tail would underflow."""
+    """Gives the log of Peizer and Pratt's second inversion, which far in a tail would underflow."""
     exponent = -((d / (steps + 1 / 3 + 0.1 / (steps + 1))) ** 2) * (steps + 1 / 6)
     larger = math.log1p(math.sqrt(-math.expm1(exponent)))
     return (larger if d >= 0 else exponent - larger) - math.log(2)

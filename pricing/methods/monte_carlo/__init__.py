@@ -156,7 +156,10 @@ def _outcome(summary: Summary, run: Run, steps: int, bounds: tuple[float, float]
 
 
 def _next_steps(summary: Summary, run: Run, steps: int, tolerance: float) -> int:
-    """Enough that the bias is a small part of the tolerance, or of the given paths' own error."""
+    """Gives enough time steps to make their bias small.
+
+    That is beside the tolerance, or beside the given paths' own error.
+    """
     allowed = BIAS_SHARE * tolerance
     if run.settings.paths:
         allowed = max(allowed, BIAS_SHARE * summary.sampling * run.paths / run.settings.paths)

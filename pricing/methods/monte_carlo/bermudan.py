@@ -34,7 +34,7 @@ _FIT, _DUAL = 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F  # keys for independent pat
 
 
 def as_basket(problem: Problem) -> tuple[BasketOption, Correlated] | None:
-    """None unless it is a Bermudan on lognormals."""
+    """Gives a Bermudan on lognormal assets as a basket, and None for anything else."""
     option, assets = problem.contract, problem.dynamics
     if isinstance(option, Bermudan) and isinstance(assets, Lognormal):
         basket = BasketOption(option.payoff, option.expiry, "sum", np.ones(1), option.times)
@@ -50,7 +50,7 @@ def as_basket(problem: Problem) -> tuple[BasketOption, Correlated] | None:
 
 @dataclass(frozen=True, slots=True)
 class Blank:
-    """The contract before its rule is fitted."""
+    """Holds the contract before its exercise rule is fitted."""
 
     script: Script
     terms: PolicyTerms
@@ -85,7 +85,7 @@ class Blank:
         return cls(script, policy, now)
 
     def fitting(self, paths: int) -> tuple[int, Work]:
-        """The paths to fit on, and that work."""
+        """Gives the number of paths to fit the rule on, and that work."""
         dates, n = len(self.script.rows), int(self.terms.assets)
         columns = len(rule.MONOMIALS) + 2 * n
         each = 8 * (dates * n + columns + 20 * n + 20)
@@ -140,7 +140,12 @@ def solve(
 def _between_bounds(
     blank: Blank, settings: MonteCarlo, paths: int, devices: Dispatcher
 ) -> tuple[Outcome, bool]:
-    """Also whether the gap, and not the noise, is most of the error. `paths` sets every size."""
+    """Prices midway between the lower bound and the dual's upper one.
+
+    It also tells whether their gap, and not the noise, is most of the error.
+
+    `paths` sets every size.
+    """
     script, (fit_paths, work) = blank.script, blank.fitting(paths)
     fitting = partial(
         rule.fit, blank.terms, script.rows, fit_paths, settings.seed ^ _FIT, devices.deadline

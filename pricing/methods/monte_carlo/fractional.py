@@ -31,23 +31,28 @@ class Shaping(ABC):
 
     @property
     def cost(self) -> int:
-        """The work of shaping one path, in steps of an Asian."""
+        """Gives the work of shaping one path, in steps of an Asian."""
         return 0
 
     @abstractmethod
     def increments(
         self, normals: DeviceArray, tables: Sequence[DeviceArray], fft: Any
     ) -> DeviceArray:
-        """From (draws, paths) to (dates, paths), on the device that holds `tables`."""
+        """Turns normal draws into increments, on the device that holds `tables`.
+
+        The shapes are (draws, paths) and (dates, paths).
+        """
 
     @abstractmethod
     def variance(self, weights: Array) -> float:
-        """Of Σ weights·increments."""
+        """Gives the variance of Σ weights·increments."""
 
 
 class Circulant(Shaping):
-    """Evenly spaced dates: the increments' covariance is embedded in a circulant matrix, which an
-    FFT diagonalises (Davies and Harte, 1987). Its eigenvalues are not negative for any H.
+    """Shapes the increments on evenly spaced dates.
+
+    Evenly spaced dates: the increments' covariance is embedded in a circulant matrix, which an FFT
+    diagonalises (Davies and Harte, 1987). Its eigenvalues are not negative for any H.
     """
 
     def __init__(self, asset: Fractional, times: Array) -> None:
@@ -76,7 +81,7 @@ class Circulant(Shaping):
 
 
 class Components(Shaping):
-    """Any dates: a square root of the path's covariance matrix, the weightiest columns first."""
+    """Shapes the increments on any dates, by a square root of the path's covariance matrix."""
 
     def __init__(self, asset: Fractional, times: Array) -> None:
         root = _principal_root if len(times) <= MOST_COMPONENTS else _bridge_root
@@ -117,7 +122,7 @@ def _bridge_root(covariances: Array) -> Array:
 
 
 def is_even(asset: Fractional, times: Array) -> bool:
-    """Whether the dates are evenly spaced from today, and the volatility changes only on them."""
+    """Tells whether the dates are evenly spaced from today, and hold the volatility's changes."""
     step = times[-1] / len(times)
     changes = piece_ends([asset.volatility], times[-1]) / step
     gaps = np.append(times / step - np.arange(1, len(times) + 1), changes - np.round(changes))
@@ -125,7 +130,7 @@ def is_even(asset: Fractional, times: Array) -> bool:
 
 
 def law_on(asset: Lognormal | Fractional, times: Array) -> tuple[Array, Shaping | None]:
-    """The log price's variance on each date, and a shaping if its increments are dependent."""
+    """Gives the log price's variance on each date, and a shaping for dependent increments."""
     if isinstance(asset, Lognormal):
         return asset.variance.totals(times), None
     if asset.independent:

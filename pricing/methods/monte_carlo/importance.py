@@ -32,7 +32,7 @@ class _Aim:
 
 
 def aimed(script: Script) -> Script:
-    """The script itself, unless it pays only far out and a change of drift is safe."""
+    """Applies importance sampling far out of the money, where a change of drift is safe."""
     terms, rows = script.terms, script.rows.copy()
     if script.shaping:
         return script
@@ -68,7 +68,10 @@ def aimed(script: Script) -> Script:
 
 
 def _aim(sign: float, start: float, variance: float, level: float, growth: float) -> _Aim | None:
-    """Beyond `start` the payoff rises by at most level·(exp(growth·distance) - 1) / growth."""
+    """Chooses the change of drift.
+
+    Beyond `start` the payoff rises by at most level·(exp(growth·distance) - 1) / growth.
+    """
     deviations = sign * start / math.sqrt(variance) if variance > 1e-24 else 0.0
     steepness = min(deviations, FURTHEST) / math.sqrt(max(variance, 1e-24))
     if not NEAREST <= deviations < math.inf or steepness < 1.25 * growth:
@@ -91,7 +94,10 @@ def _on_the_last_price(script: Script, terms: TerminalTerms | BarrierTerms) -> _
 
 
 def _on_a_sum(script: Script, terms: AverageTerms | BasketTerms) -> tuple[_Aim | None, Array]:
-    """Also each term's covariance with the statistic."""
+    """Chooses the change of drift for a sum of terms.
+
+    Also each term's covariance with the statistic.
+    """
     drifts, weights, powers = script.rows[:, 0], script.rows[:, 1], script.rows[:, 2]
     if isinstance(terms, BasketTerms):
         sign, strike, usable = terms.payout.sign, terms.payout.strike, bool(terms.control_scale)

@@ -58,13 +58,13 @@ class Paths:
     end: int
 
     def blocks(self, path_steps: int) -> Iterator[Paths]:
-        """In order, each of at most about that much work."""
+        """Cuts the range into blocks, in order, each of at most about that much work."""
         size = block_size(path_steps // self.simulation.cost, 2 * GROUPS)
         for first in range(self.first, self.end, size):
             yield Paths(self.simulation, first, min(first + size, self.end))
 
     def sums(self, deadline: Deadline, backend: Backend) -> Sums:
-        """As far as time allows. The first block is simulated however late."""
+        """Simulates as many blocks as time allows. The first is simulated however late it is."""
         moments, end = PairwiseSum(), self.first
         for block in self.blocks(backend.path_steps_per_call):
             moments.add(backend.simulate(self.simulation, block.first, block.end - block.first))

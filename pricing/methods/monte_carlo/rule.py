@@ -53,7 +53,10 @@ class Stage:
         return cls(terms, float(row[0]), *map(xp.asarray, parts))
 
     def view(self, w: DeviceArray, xp: Any) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
-        """From the log prices (assets, paths): what exercise pays, the features, and the rest."""
+        """Gives what exercise pays, the regression's features, and the rest.
+
+        The log prices have the shape (assets, paths).
+        """
         assets, extreme = self.assets, float(self.terms.extreme)
         terms = xp.exp(w + assets[:, 0:1]) * assets[:, 1:2]
         level = total = terms.sum(axis=0)
@@ -106,7 +109,10 @@ def blank_rows(problem: Problem, option: BasketOption, assets: Correlated, unit:
 def fit(
     terms: PolicyTerms, blank: Array, paths: int, seed: int, deadline: Deadline, backend: Backend
 ) -> Array:
-    """The rows with their coefficients. Only those come back from the device."""
+    """Fits the exercise rule, and gives the rows with their coefficients.
+
+    Only those come back from the device.
+    """
     xp, n = backend.xp, int(terms.assets)
     stages, logs = [Stage.of(terms, row, xp) for row in blank], [0.0]
     for date, stage in enumerate(stages):

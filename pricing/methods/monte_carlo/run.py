@@ -25,7 +25,10 @@ class Run:
         self.device: Device | None = None
 
     def extend(self, target: int, devices: Dispatcher, needed: float = 0.0) -> Summary:
-        """Simulate up to `target` paths, or as many as time allows; `needed` are, in the end."""
+        """Simulates up to `target` paths, or as many as time allows.
+
+        `needed` is the count foreseen in the end.
+        """
         simulation, fused = self.simulation, self.simulation.shaping is None
         memory = 2**22 + 512 * simulation.draws + 8 * simulation.rows.size
         memory += 0 if fused else 40 * min(SHAPED_DRAWS, target * simulation.draws)

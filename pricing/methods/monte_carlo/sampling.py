@@ -14,14 +14,17 @@ DIMENSIONS = 21_201
 
 
 def stepwise_walk(variances: Array) -> Array:
-    """Each draw is the next increment. `variances` are those of the path on its dates."""
+    """Builds the path step by step, each draw being the next increment.
+
+    `variances` are those of the path on its dates.
+    """
     walk = np.tile([1.0, 0.0, 0.0, 1.0], (len(variances), 1))
     walk[:, 2] = np.sqrt(np.maximum(np.diff(variances, prepend=0.0), 0.0))
     return walk
 
 
 def bridge_walk(variances: Array) -> tuple[Array, NDArray[np.intp]]:
-    """A Brownian bridge, and each draw's rank in importance.
+    """Builds the path as a Brownian bridge, and gives each draw's rank in importance.
 
     The bridge is built depth first, so that dates complete in order and a path needs only a stack
     of log₂(dates) points.
@@ -51,7 +54,10 @@ def _bisection(dates: int) -> tuple[NDArray[np.intp], ...]:
 
 
 def sobol_table(ranks: NDArray[np.intp], seed: int) -> Words:
-    """The most important draw takes the sequence's first dimension, and so on."""
+    """Gives each draw its direction numbers and scrambles.
+
+    The most important draw takes the sequence's first dimension, and so on.
+    """
     count = len(ranks)
     raw = np.random.Philox(key=seed).random_raw(count * GROUPS).reshape(count, GROUPS)
     addends, factors = raw.astype(np.uint32), (raw >> np.uint64(32)).astype(np.uint32) | 1
@@ -65,7 +71,7 @@ def sobol_table(ranks: NDArray[np.intp], seed: int) -> Words:
 
 @lru_cache(maxsize=16)
 def _directions(dimensions: int) -> Words:
-    """Joe and Kuo's direction numbers (2008), which SciPy ships under a private name."""
+    """Loads Joe and Kuo's direction numbers (2008), which SciPy ships under a private name."""
     from scipy.stats import qmc  # half a second that most requests need not spend
 
     engine = qmc.Sobol(dimensions, scramble=False, bits=32)

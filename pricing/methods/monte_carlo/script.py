@@ -19,7 +19,7 @@ MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)
 
 @dataclass(frozen=True, slots=True)
 class Tails:
-    """How much value can hide in outcomes too rare to have been drawn.
+    """Bounds how much value can hide in outcomes too rare to have been drawn.
 
     The payoff moves by no more than a sum of lognormals, with means `exposures` and log deviations
     `deviations`, and a step of size `jump`.
@@ -54,7 +54,7 @@ class Tails:
 
 @dataclass(frozen=True, slots=True)
 class Control:
-    """A control variate."""
+    """Describes a control variate."""
 
     mean: float
     tails: Tails
@@ -66,7 +66,9 @@ class Control:
 
 @dataclass(frozen=True, slots=True)
 class Script:
-    """Amounts in `terms` and `rows` are in `unit`s, which keeps them within single precision.
+    """Describes one product's simulation.
+
+    Amounts in `terms` and `rows` are in `unit`s, which keeps them within single precision.
 
     All others are in today's money.
     """
@@ -90,7 +92,7 @@ class Script:
 
 
 def payout(payoff: Payoff, level: float, discount: float, unit: float) -> Payout:
-    """The payoff of a price that is counted in multiples of `level`."""
+    """Gives the payoff of a price that is counted in multiples of `level`."""
     worth = discount / unit
     return Payout(
         payoff.sign, payoff.strike / level, payoff.asset * level * worth, payoff.cash * worth

@@ -45,7 +45,10 @@ Words: TypeAlias = NDArray[np.uint32]
 
 
 class Moments(NamedTuple):
-    """Sums by group of the payoff y, its control c, its time-step doubt d, and paying paths."""
+    """Holds a simulation's sums, by group.
+
+    They are of the payoff y, its control c, its time-step bias d, and the paths that pay.
+    """
 
     y: Array
     yy: Array
@@ -88,7 +91,7 @@ class Simulation:
 
     @property
     def cost(self) -> int:
-        """A path's work, in steps of an Asian."""
+        """Gives a path's work, in steps of an Asian."""
         steps = self.draws
         if isinstance(self.terms, PolicyTerms):
             dates, assets = len(self.rows), int(self.terms.assets)
@@ -110,7 +113,10 @@ class Simulation:
         return self.sides * steps + (self.shaping.cost if self.shaping else 0)
 
     def tables(self) -> tuple[NDArray[np.floating], ...]:
-        """Walk, rows and terms in the kernels' precision. What overflows it is out of reach."""
+        """Gives the walk, the rows and the terms in the kernels' precision.
+
+        A number that would overflow it is out of any path's reach, and is clipped.
+        """
         terms = np.hstack([np.ravel(entry) for entry in self.terms])
         return tuple(
             np.ascontiguousarray(np.clip(table, -1e30, 1e30), dtype=self.dtype)

@@ -13,14 +13,14 @@ MOST_ENTRIES = 2**21
 
 
 def table_nodes(tables: int, steps: int) -> int:
-    """Odd, and so many that the interpolation's error falls as the step's does."""
+    """Gives an odd number of nodes, at which interpolation errs no more than the time step."""
     return 1 + 4 * min(
         max(math.ceil(4 * math.sqrt(steps)), 32), max(MOST_ENTRIES // (4 * tables), 4)
     )
 
 
 def tables(asset: Local, times: Array, nodes: int, spread: float, *, coarse: bool) -> Array:
-    """The variance a year in the middle of each step; shape (steps, nodes).
+    """Gives the variance a year in the middle of each step; shape (steps, nodes).
 
     A `coarse` table knows every second node only, which puts the interpolation in the doubt.
     """

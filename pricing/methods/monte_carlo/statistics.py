@@ -41,7 +41,7 @@ class Summary:
 
     @property
     def shrinking(self) -> float:
-        """The part of the error that more paths reduce."""
+        """Gives the part of the error that more paths reduce."""
         return self.sampling + self.bias_noise
 
     @property
@@ -58,7 +58,7 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
     hidden, control_hidden = script.tails.hidden(rare), control.tails.hidden(rare)
 
     def spread(beta: float) -> float:
-        """The standard deviation of y - beta·c, no less than the sums' rounding can hide."""
+        """Gives the standard deviation of y - beta·c, no less than the sums' rounding can hide."""
         square = yy - 2 * beta * yc + beta * beta * cc
         return _deviation(square, y - beta * c, yy + beta * beta * cc) * unit
 
@@ -111,13 +111,16 @@ def _counts(paths: int) -> Array:
 
 
 def _between_groups(sums: Array, paths: int) -> float:
-    """The standard error of the mean, from the spread of the independent scrambles."""
+    """Gives the standard error of the mean, from the spread of the independent scrambles."""
     residuals = sums - _counts(paths) * (sums.sum() / paths)
     return math.sqrt(GROUPS / (GROUPS - 1) * (residuals @ residuals)) / paths
 
 
 def _rounding(script: Script, price: float, beta: float, *, single: bool) -> float:
-    """Rounding does not average out: a table's entries, and a sum of like terms, err one way."""
+    """Bounds the rounding.
+
+    It does not average out, as a table's entries and a sum of like terms err one way.
+    """
     roundoff = 2.0**-24 if single else EPSILON
     moving = float(script.tails.exposures.sum())
     size = abs(price) + min(moving, script.tails.ceiling) + script.tails.jump

@@ -36,7 +36,7 @@ LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
 
 @dataclass(frozen=True, slots=True)
 class Period:
-    """A time of constant coefficients, and what happens at its end."""
+    """Describes a span of time with constant coefficients, and what happens at its end."""
 
     length: float
     rate: float
@@ -116,35 +116,35 @@ class Claim:
 
     @property
     def slant(self) -> float:
-        """How much finer features are for diffusion that runs obliquely across the two axes."""
+        """Tells how much finer features are when the diffusion runs obliquely to the axes."""
         model = self.stochastic
         return float(max(1 - model.rho**2, 0.02) ** -0.25) if model and model.xi else 1.0
 
     @property
     def noise(self) -> float:
-        """A gain from exercise that is only rounding."""
+        """Gives the gain from exercise below which it is only rounding."""
         return 1e-14 * self.bound
 
     def exercise_value(self, x: Array) -> Array:
         return self.constant + self.slope * np.exp(x)
 
     def paid_after(self, drop: Drop, x: Array) -> Array:
-        """The exercise value, when a dividend comes first."""
+        """Gives the exercise value, when a dividend comes first."""
         return drop.kept(x) * self.exercise_value(drop.after(x))
 
     def with_edges(self, values: Array, x: Array) -> Array:
-        """The values at expiry, with their exact ones at the ends of the domain."""
+        """Gives the values at expiry, with their exact ones at the ends of the domain."""
         for end, barrier in ((0, self.lower), (-1, self.upper)):
             paid = self.paid_after(self.last_drop, x[end]) * (self.paid[0] < x[end] < self.paid[1])
             values[..., end] = self.at_hit if barrier in (self.low, self.high) else paid
         return values
 
     def edge_rates(self, period: Period) -> tuple[float, float]:
-        """The discounting at either end of the domain; none at a barrier."""
+        """Gives the discounting at either end of the domain; none at a barrier."""
         return period.rate * (self.lower < self.low), period.rate * (self.upper > self.high)
 
     def today(self, x: Array, values: Array, at_spots: Array) -> list[Estimate]:
-        """The prices from the values on the nodes, with the doubt of a free boundary close by.
+        """Gives the prices from the values on the nodes, and the error from a boundary nearby.
 
         Levels cannot show that doubt: while a spot lies in an exercised cell, they all agree.
         """
@@ -161,7 +161,10 @@ class Claim:
         return list(map(Estimate, (self.sign * units * prices).tolist(), (units * doubts).tolist()))
 
     def jump_mixture(self, variance_nodes: int) -> list[tuple[float, float, float]]:
-        """Each part's probability, rise in variance, and mean jump in x; by Gauss-Laguerre."""
+        """Splits the jumps into parts, by Gauss-Laguerre.
+
+        Each has its probability, its rise in variance, and its mean jump in x.
+        """
         model = self.stochastic
         if not (model and model.variance_jump):
             return [(1.0, 0.0, self.jumps.mean)] * (self.jumps.intensity > 0)
@@ -175,12 +178,15 @@ class Claim:
         ]
 
     def step_shares(self) -> Array:
-        """Each period starts from a fresh kink, so a short one needs more than its part."""
+        """Gives each period's share of the time steps.
+
+        Each starts from a fresh kink, so a short one needs more than its length suggests.
+        """
         lengths = np.array([period.length for period in self.periods])
         return np.asarray(np.maximum(np.sqrt(lengths / self.expiry), LEAST_SHARE))
 
     def backwards(self, steps: int) -> list[tuple[Period, int]]:
-        """The periods from the last, each with its time steps."""
+        """Gives the periods from the last, each with its time steps."""
         shares = self.step_shares()
         counts = [math.ceil(count - 1e-9) for count in (steps * shares / shares.sum()).tolist()]
         return list(zip(self.periods, counts, strict=True))[::-1]
@@ -223,7 +229,10 @@ class Claim:
 
 
 def claims(problem: Problem) -> list[Claim]:
-    """A knock-in is the vanilla less the knock-out, and a rebate is a claim of its own."""
+    """Splits a contract into claims.
+
+    A knock-in is the vanilla less the knock-out, and a rebate is a claim of its own.
+    """
     contract = problem.contract
     if isinstance(contract, European | Bermudan | American):
         return [Claim(problem, contract.payoff, barred=False)]

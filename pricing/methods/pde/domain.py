@@ -55,8 +55,11 @@ def domain_of(claim: Claim) -> Domain:
 
 
 def finest_of(claim: Claim, events: Array) -> float:
-    """The narrowest feature: one period's deviation, the layer that drift holds against
-    diffusion, or the peak that is left by the paths on which the variance falls to 0."""
+    """Gives the width of the narrowest feature.
+
+    That is one period's deviation, the layer that drift holds against diffusion, or the peak left
+    by the paths on which the variance falls to 0.
+    """
     model, peak = claim.stochastic, 1.0
     if model:
         average = tails.deviation(replace(model, jumps=NO_JUMPS), claim.expiry) ** 2 / claim.expiry

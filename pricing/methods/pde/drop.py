@@ -21,7 +21,7 @@ class Drop:
         return self.size > 0
 
     def before(self, level: float) -> float:
-        """Where the paths are that it takes to this position."""
+        """Gives the position from which the dividend drops a path to this one."""
         if not (self and math.isfinite(level)):
             return level
         return self.side * float(np.logaddexp(self.side * level, math.log(self.size)))
@@ -30,7 +30,7 @@ class Drop:
         return x + self.side * np.log(self._left(x)) if self else x
 
     def kept(self, x: Array) -> Array | float:
-        """The share of the numéraire that it leaves."""
+        """Gives the share of the numéraire that the dividend leaves."""
         return self._left(x) if self and self.side < 0 else 1.0
 
     def _left(self, x: Array) -> Array:

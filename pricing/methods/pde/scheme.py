@@ -34,7 +34,7 @@ class Sizes(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Stretch:
-    """x = centre + scale·sinh(y), with y evenly from `first` to `last`."""
+    """Places nodes at x = centre + scale·sinh(y), with y evenly from `first` to `last`."""
 
     centre: float
     scale: float
@@ -72,7 +72,7 @@ def variance_axis(claim: Claim, model: StochasticVolatility) -> Stretch:
 def variance_terms(
     model: StochasticVolatility, v: Array, first: Array, second: Array
 ) -> tuple[Array, Array]:
-    """The generator along v, and the mixed term's factor on v, from the matrices of derivatives.
+    """Gives the generator along v and the mixed term's factor, from differentiation matrices.
 
     At 0 the equation itself is the condition. At the top only an inward drift is kept.
     """
@@ -94,7 +94,10 @@ class Solver:
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
 
     def least_nodes(self, claim: Claim) -> float:
-        """Below this the levels say nothing of each other."""
+        """Gives the fewest nodes that resolve the claim.
+
+        Coarser levels say nothing of each other.
+        """
         axis = price_axis(claim)
         cells = axis.scale * (axis.last - axis.first) / max(claim.finest, 1e-300)
         return self.least_cells * cells
@@ -159,7 +162,7 @@ class _Scheme:
         return {"nodes": nodes, "variance_nodes": variance_nodes, "steps": math.ceil(nodes * steps)}
 
     def matching(self, given: dict[str, int]) -> int:
-        """The nodes that go with the user's first setting."""
+        """Gives the nodes that go with the user's first setting."""
         name, ladder = next(iter(given)), self.solver.ladder(self.claims[0])
         return given.get("nodes") or min(
             ladder, key=lambda n: abs(self.usual(n)[name] - given[name])
@@ -192,7 +195,7 @@ class _Scheme:
 
     def profile(self, resolution: int, backend: Backend, deadline: Deadline) -> list[Run]:
         def value(sizes: Sizes) -> Array:
-            """The prices, and their doubts."""
+            """Gives the prices, and their hidden errors."""
             if sizes not in self.known:
                 parts = [self.solver.value(c, sizes, backend, deadline) for c in self.claims]
                 self.known[sizes] = np.sum([[(e.value, e.error) for e in p] for p in parts], 0).T

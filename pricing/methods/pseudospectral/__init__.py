@@ -81,7 +81,10 @@ def _american_steps(
     count: int,
     deadline: Deadline,
 ) -> DeviceArray:
-    """Second-order backward differences, with Ikonen and Toivanen's splitting for the exercise."""
+    """Steps by second-order backward differences.
+
+    Exercise is by Ikonen and Toivanen's splitting.
+    """
     once = inverse @ values  # two thirds of a step; with four thirds it averages to a whole one
     before, values, support = values, xp.maximum((once + inverse @ once) / 2, floor), 0.0
     for _ in range(count - 1):
@@ -103,7 +106,10 @@ def _work(claim: Claim, sizes: Sizes) -> Work:
 
 
 def _order(claim: Claim) -> float:
-    """Convergence is spectral only in the limit, and at a free boundary not at all."""
+    """Gives the order to rely on.
+
+    Convergence is spectral only in the limit, and at a free boundary not at all.
+    """
     if claim.american:
         return 1.0
     return 2.0 if claim.stochastic else 3.0

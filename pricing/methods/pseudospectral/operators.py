@@ -26,11 +26,16 @@ class Axis:
         self.second = self.first @ self.first
 
     def to(self, targets: Array) -> Array:
-        """Interpolation, held level beyond the ends."""
+        """Gives the matrix of interpolation to these points.
+
+        Beyond the ends the value is held level.
+        """
         return interpolation(self.count, 2 * np.clip(self.stretch.share(targets), 0, 1) - 1)
 
     def projection(self, angles: Array, weights: Array) -> tuple[Array, Array]:
-        """Points at these angles, and what takes a function there to its Chebyshev series' values.
+        """Gives the points at these angles, and a projection from them.
+
+        It takes a function on the points to the values of its Chebyshev series.
 
         This is the smoothing. Sampled on the nodes, a kink would spoil every coefficient; the true
         series is right in all that it keeps, and diffusion kills the rest.
@@ -86,7 +91,11 @@ class Collocation:
         return np.tile(claim.with_edges(values, x), self.rows)
 
     def exercise_tables(self) -> tuple[Array, Array, Array]:
-        """From the nodes to finer points; the exercise value there; and back to a smooth series."""
+        """Gives what exercise needs on finer points.
+
+        That is the interpolation to them, the exercise value, and the projection back to a smooth
+        series.
+        """
         count = OVERSAMPLING * self.x.count
         points, series = self.x.projection(
             (np.arange(count) + 0.5) * np.pi / count, np.array(np.pi / count)
@@ -108,7 +117,7 @@ class Collocation:
         ]
 
     def _landing(self, mean: float) -> Array:
-        """The intensity times the mean value after a jump, by Gauss-Legendre within the domain."""
+        """Gives the matrix of the jump integral, by Gauss-Legendre within the domain."""
         jumps, x = self.claim.jumps, self.x.points
         deviation = max(jumps.deviation, 1e-100)
         low, high = (
