@@ -8,22 +8,27 @@ import numpy as np
 
 from cpu_fallback.boundary import settle
 from cpu_fallback.draws import jump_words, normals, pseudo_normals
-from cpu_fallback.journey import journey
-from cpu_fallback.motion import Jumps
 from cpu_fallback.note import note
 from cpu_fallback.payoffs import Sample, sample
 from cpu_fallback.policy import policy
+from cpu_fallback.process import DrawnJumps
+from cpu_fallback.stepped_path import stepped_path
 from cpu_fallback.stepper import NumpyStepper
 from cpu_fallback.sweep import NumpyStages, solve, solve_above
 from pricing.arrays import Array
-from pricing.methods.analytic.american import Puts, Rule, Solution
+from pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pricing.methods.monte_carlo.paths import PairwiseSum, block_size
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
-from pricing.methods.monte_carlo.terms import JourneyTerms, NoteTerms, PolicyTerms
+from pricing.methods.monte_carlo.terms import NoteTerms, PathTerms, PolicyTerms
 from pricing.tridiagonal import Floor, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
-LOOPING = ("Journey", "Policy", "Note", "LocalNote")  # over dates in Python, so blocks are larger
+LOOPING = (
+    "SteppedPath",
+    "Policy",
+    "Note",
+    "LocalNote",
+)  # over dates in Python, so blocks are larger
 
 
 class NumpyBackend:
@@ -47,7 +52,9 @@ class NumpyBackend:
     def stages(self, plane: Plane) -> Stages:
         return NumpyStages(plane)
 
-    def settle(self, puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
+    def settle(
+        self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
+    ) -> Solution:
         return settle(puts, start, rules, guess)
 
     def normals(self, seed: int, draws: int, count: int) -> Array:
@@ -80,10 +87,11 @@ def _samples(simulation: Simulation, first: int, count: int) -> list[Sample]:
     draws = normals(simulation, first, count)
     if isinstance(terms, NoteTerms):
         return [note(simulation, terms, paths, draws, side) for side in sides]
-    if isinstance(terms, JourneyTerms):
-        words = jump_words(simulation, first, count, int(terms.motion.jumps))
+    if isinstance(terms, PathTerms):
+        words = jump_words(simulation, first, count, int(terms.process.jumps))
         return [
-            journey(simulation, terms, s * draws, Jumps.of(terms.motion, words, s)) for s in sides
+            stepped_path(simulation, terms, s * draws, DrawnJumps.of(terms.process, words, s))
+            for s in sides
         ]
     if shaping := simulation.shaping:
         draws = shaping.increments(draws, shaping.tables, np.fft)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pricing.arrays import Array, Mask
-from pricing.methods.analytic.american import Puts, Rule, Solution
+from pricing.methods.analytic.american import Puts, Quadrature, Solution
 
 LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 DEEPEST = 40  # deviations
@@ -19,7 +19,9 @@ MOST_STEPS = 25
 CONVERGED = 0.05  # of the deviation, over the cube of the nodes; a step leaves about its square
 
 
-def settle(puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
+def settle(
+    puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
+) -> Solution:
     (x, r, q, s), (inner, today) = puts, rules
     depth, undone = _boundary(r, q, s, start, inner, guess)
     between, waits = _between(depth, today)[0], today.waits
@@ -32,7 +34,7 @@ def settle(puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> 
     return Solution(np.where(x <= start - depth[-1, 0], -np.expm1(x), held), undone, depth)
 
 
-def _between(depth: Array, rule: Rule) -> tuple[Array, Mask]:
+def _between(depth: Array, rule: Quadrature) -> tuple[Array, Mask]:
     """Interpolates the exercise boundary between its nodes.
 
     Also where it is the polynomial's. That can dip to 0 before a boundary turns sharply.
@@ -43,7 +45,7 @@ def _between(depth: Array, rule: Rule) -> tuple[Array, Mask]:
 
 
 def _boundary(
-    r: Array, q: Array, s: Array, start: Array, rule: Rule, depth: Array
+    r: Array, q: Array, s: Array, start: Array, rule: Quadrature, depth: Array
 ) -> tuple[Array, Array]:
     # The last point is the European's term, whose level is the strike.
     waits = np.hstack((rule.waits, rule.times))
@@ -69,7 +71,7 @@ def _boundary(
     return depth, undone
 
 
-def _newton_step(depth: Array, rule: Rule, *terms: Array) -> Array:
+def _newton_step(depth: Array, rule: Quadrature, *terms: Array) -> Array:
     """Takes one step of Newton's method on the exercise boundary.
 
     Delta is -1 on the boundary. That equation's positive and negative terms, `held` and `flux`, are

@@ -12,7 +12,7 @@ from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
 from cpu_fallback.library import address, load
 from pricing.arrays import Array
-from pricing.methods.analytic.american import Puts, Rule, Solution
+from pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pricing.methods.monte_carlo.paths import PairwiseSum, block_size
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
 from pricing.tridiagonal import Floor, Plane
@@ -21,7 +21,7 @@ BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work
 BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, and for the clock
 
 
-class _Call(ctypes.Structure):
+class _SimulationCall(ctypes.Structure):
     """Mirrors `Call` in native/simulate.h."""
 
     _fields_ = (
@@ -32,8 +32,8 @@ class _Call(ctypes.Structure):
     )
 
 
-class _Rule(ctypes.Structure):
-    """Mirrors `Rule` in native/boundary.h."""
+class _PackedQuadrature(ctypes.Structure):
+    """Mirrors `Quadrature` in native/boundary.h."""
 
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("times", "waits", "weights", "basis", "least")),
@@ -42,10 +42,10 @@ class _Rule(ctypes.Structure):
 
 
 @lru_cache(maxsize=64)
-def _packed(rule: Rule) -> _Rule:
+def _packed(rule: Quadrature) -> _PackedQuadrature:
     """Packs a quadrature rule for the extension. The cache keeps the rule's arrays alive."""
     tables = rule.times, rule.waits, rule.weights, rule.basis, rule.least
-    return _Rule(*(address(table, table.shape) for table in tables), *rule.basis.shape)
+    return _PackedQuadrature(*(address(table, table.shape) for table in tables), *rule.basis.shape)
 
 
 class CompiledBackend(NumpyBackend):
@@ -74,7 +74,9 @@ class CompiledBackend(NumpyBackend):
         )
         return values
 
-    def settle(self, puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
+    def settle(
+        self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
+    ) -> Solution:
         rows, depths = np.array((*puts, start)).T.copy(), guess[:, 0].T.copy()
         count, (values, undone) = len(start), np.empty((2, len(start)))
         self.library.settle(
@@ -95,7 +97,7 @@ class CompiledBackend(NumpyBackend):
         starts = range(first, first + count, block)
         sums = np.empty((len(starts), MOMENTS, GROUPS))
         calls = [
-            _Call(
+            _SimulationCall(
                 *(table.ctypes.data for table in tables),
                 None if sobol is None else sobol.ctypes.data,
                 PRODUCTS.index(simulation.product),

@@ -71,7 +71,7 @@ class CompiledStepper(NumpyStepper):
         return values
 
 
-class _Plane(ctypes.Structure):
+class _PackedPlane(ctypes.Structure):
     """Mirrors `Plane` in native/plane.h."""
 
     _fields_ = (
@@ -87,7 +87,7 @@ class CompiledStages:
         self.plane, self.library, self.shape = plane, library, plane.support.shape
         (lines, nodes), floor = self.shape, plane.floor
         self.scratch = np.empty((5, lines, nodes))
-        self.own = _Plane(
+        self.own = _PackedPlane(
             address(plane.along_x, (3, lines, nodes)),
             address(plane.first, (3, nodes)),
             address(plane.along_v, (lines, lines)),

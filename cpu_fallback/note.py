@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpu_fallback.draws import Wide, pseudo_normals
-from cpu_fallback.motion import local_variance
 from cpu_fallback.payoffs import Sample
+from cpu_fallback.process import local_variance
 from pricing.arrays import Array, Mask
 from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.monte_carlo.terms import NoteTerms

@@ -21,7 +21,7 @@ from pricing.methods.monte_carlo.terms import (
 )
 
 Sample: TypeAlias = tuple[Array, Array, Array]
-"""Each path's payoff, control and doubt."""
+"""Each path's payoff, control and bias."""
 
 
 def sample(simulation: Simulation, draws: Array) -> Sample:
@@ -73,7 +73,7 @@ def _bridge_stays(terms: BarrierTerms, rows: Array, w: Array) -> Array:
     return np.where((to > 0) & (to < width), stays, 0.0)
 
 
-def _barrier(terms: BarrierTerms, w: Array, stays: Array, rebates: Array, doubts: Array) -> Sample:
+def _barrier(terms: BarrierTerms, w: Array, stays: Array, rebates: Array, biases: Array) -> Sample:
     alive = np.cumprod(np.vstack((np.ones_like(w), stays)), axis=0)
     reached, alive = -np.diff(alive, axis=0), alive[-1]
     vanilla = pays(terms.payout, np.exp(w + float(terms.drift)))
@@ -82,7 +82,7 @@ def _barrier(terms: BarrierTerms, w: Array, stays: Array, rebates: Array, doubts
         if terms.knock_in
         else alive * vanilla
     )
-    found = paid + _weighted(rebates, reached), vanilla, _weighted(doubts, reached)
+    found = paid + _weighted(rebates, reached), vanilla, _weighted(biases, reached)
     return _tilted(found, w, terms.tilt)
 
 
@@ -95,14 +95,14 @@ def _average(terms: AverageTerms, rows: Array, w: Array) -> Sample:
     asset = terms.final * np.exp(w[-1] + terms.drift)
     control = terms.sign * (fine - asset - terms.strike)
     paid = np.maximum(control, 0.0)
-    if terms.bare:
+    if terms.payoff_only:
         return paid, np.zeros_like(paid), np.zeros_like(paid)
     shadow = _weighted(rows[:, 3], w)
     if not terms.geometric:
         twin = terms.scale * np.exp(terms.control_start + shadow)
         control = np.maximum(terms.sign * (twin - asset - terms.control_strike), 0.0)
-    doubt = paid - np.maximum(terms.sign * (coarse - asset - terms.strike), 0.0)
-    return _tilted((paid, control, doubt), shadow, terms.tilt)
+    bias = paid - np.maximum(terms.sign * (coarse - asset - terms.strike), 0.0)
+    return _tilted((paid, control, bias), shadow, terms.tilt)
 
 
 def _basket(terms: BasketTerms, rows: Array, draws: Array) -> Sample:

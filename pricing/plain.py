@@ -118,19 +118,19 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
 
 
 def price_plain(
-    kin: Hashable, columns: Array, first: PriceRequest, settler: Settler
+    batch_key: Hashable, columns: Array, first: PriceRequest, settler: Settler
 ) -> Prices | None:
     """Prices plain vanillas from the `columns` of `Plain`.
 
     It gives None if the first request shows that they are not plain after all.
     """
     sign, spot, strike, carry, variance, rate, tolerance = columns
-    if kin == EUROPEAN:
+    if batch_key == EUROPEAN:
         values, errors = black_vanillas(sign, spot, strike, carry, variance, rate)
         return Prices(
             values, np.where(errors <= tolerance, errors, np.inf), np.zeros(len(sign), int)
         )
-    if kin == AMERICAN:  # a call is the put with spot and strike swapped, and rate and yield
+    if batch_key == AMERICAN:  # a call is the put with spot and strike swapped, and rate and yield
         rates = np.where(sign < 0, (rate, rate - carry), (rate - carry, rate))
         puts = Puts(-sign * np.log(spot / strike), rates[0], rates[1], np.sqrt(variance))
         return price_puts(np.where(sign < 0, strike, spot), puts, tolerance, settler)

@@ -72,7 +72,7 @@ def _ladder(
             found |= zip(group, _read(job, [problems[i] for i in group], devices), strict=False)
     left = [i for i in range(len(problems)) if i not in found]
     jobs = [job.sibling(problems[i], job.tolerance, job.request.method) for i in left]
-    together = jobs and jobs[0].kin is not None
+    together = jobs and jobs[0].batch_key is not None
     for start in range(0, len(jobs), len(jobs) if together else 1):
         some = slice(start, None if together else start + 1)
         with within(devices, 1.0 if together else LEEWAY / (len(jobs) - start + LEEWAY - 1)):

@@ -39,7 +39,7 @@ class Scheme(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class SpotReading:
     """Stands for the price at one of several spots, all of which the same runs give."""
 
     whole: Scheme

@@ -19,7 +19,7 @@ from pricing.schema.request import PriceRequest
 from pricing.short_rate import ShortRate
 
 ANALYTIC = BY_NAME["analytic"]
-LARGEST_FAMILY = 128  # its arrays fit the cache
+LARGEST_GROUP = 128  # its arrays fit the cache
 RESOLUTION = ("nodes", "variance_nodes", "steps", "paths", "width")
 WORTH_ANOTHER_TRY = 1e-5  # of the scale: a miss smaller than this is beyond the slower methods too
 
@@ -91,15 +91,19 @@ class Job:
 
     @property
     def closed_form(self) -> bool:
-        return self.certain or (self.method is ANALYTIC and ANALYTIC.kin(self.problem) is None)
+        return self.certain or (
+            self.method is ANALYTIC and ANALYTIC.batch_key(self.problem) is None
+        )
 
     @property
-    def kin(self) -> Hashable:
+    def batch_key(self) -> Hashable:
         """Gives the key of the jobs that share their work with this one, if any can."""
-        kin = None if self.certain or self.request.greeks else self.method.kin(self.problem)
-        if kin is None:
+        batch_key = (
+            None if self.certain or self.request.greeks else self.method.batch_key(self.problem)
+        )
+        if batch_key is None:
             return None
-        return kin, self.settings, self.request.device, self.request.time_limit
+        return batch_key, self.settings, self.request.device, self.request.time_limit
 
 
 def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
@@ -117,13 +121,13 @@ def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
 
 def solve_each(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
     """Prices any jobs. Those that share a batch key are solved together."""
-    families: dict[Hashable, list[int]] = defaultdict(list)
+    groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, job in enumerate(jobs):
-        families[job.kin or index].append(index)
+        groups[job.batch_key or index].append(index)
     outcomes: dict[int, Outcome] = {}
-    for family in families.values():
-        for start in range(0, len(family), LARGEST_FAMILY):
-            some = family[start : start + LARGEST_FAMILY]
+    for group in groups.values():
+        for start in range(0, len(group), LARGEST_GROUP):
+            some = group[start : start + LARGEST_GROUP]
             outcomes |= zip(some, solve([jobs[index] for index in some], devices), strict=True)
     return [outcomes[index] for index in range(len(jobs))]
 
@@ -181,7 +185,7 @@ def _no_method(problem: Problem) -> Exception:
     product = problem.contract.product
     said = f"no method prices this instrument ({product})"
     reasons = [
-        f"{method.name}: {method.obstacle(problem)}"
+        f"{method.name}: {method.why_unsupported(problem)}"
         for method in METHODS
         if product in method.products.get(problem.model, ())
     ]

@@ -29,7 +29,7 @@ from service.hardware import Hardware
 from service.results import CLOSED_FORM, failure, not_reached
 from service.router import CPU_ONLY
 
-# Items of one kin in one call. In NumPy, an American's arrays must fit the cache.
+# The most items of one batch key in one call. In NumPy, an American's arrays must fit the cache.
 LARGEST_SHEETS: dict[Hashable, int] = {EUROPEAN: 512, AMERICAN: 128}
 LARGEST_CHAIN, SMALLEST_SHEET = 256, 2
 LOOK_EVERY = 256  # plain items, between two looks at the clock
@@ -75,12 +75,12 @@ def sift(batch: BatchRequest, call: Call, whole: Deadline, hardware: Hardware) -
             look = True
             yield index, request
             continue
-        kin, plain = found
-        (sheet := sheets[kin])[index] = plain, request.id
-        if look := len(sheet) == LARGEST_SHEETS.get(kin, LARGEST_CHAIN):
-            yield from _priced(kin, sheets.pop(kin), batch, call, whole, hardware)
-    for kin, sheet in sheets.items():
-        yield from _priced(kin, sheet, batch, call, whole, hardware)
+        batch_key, plain = found
+        (sheet := sheets[batch_key])[index] = plain, request.id
+        if look := len(sheet) == LARGEST_SHEETS.get(batch_key, LARGEST_CHAIN):
+            yield from _priced(batch_key, sheets.pop(batch_key), batch, call, whole, hardware)
+    for batch_key, sheet in sheets.items():
+        yield from _priced(batch_key, sheet, batch, call, whole, hardware)
 
 
 def _look(call: Call, whole: Deadline) -> None:
@@ -90,7 +90,7 @@ def _look(call: Call, whole: Deadline) -> None:
 
 
 def _priced(
-    kin: Hashable,
+    batch_key: Hashable,
     sheet: Sheet,
     batch: BatchRequest,
     call: Call,
@@ -106,18 +106,20 @@ def _priced(
         return validate(batch.filled(batch.requests[index]))
 
     call.pace(whole)
-    backend = hardware.cpu_for(work_on(SHARED_NODES)) if kin == AMERICAN else hardware.numpy
+    backend = hardware.cpu_for(work_on(SHARED_NODES)) if batch_key == AMERICAN else hardware.numpy
     since, prices = time.perf_counter(), None
-    if kin == EUROPEAN or (len(sheet) >= SMALLEST_SHEET and whole.remaining() > 0):
+    if batch_key == EUROPEAN or (len(sheet) >= SMALLEST_SHEET and whole.remaining() > 0):
         numbers = np.fromiter(chain.from_iterable([row for row, _ in sheet.values()]), float)
         with np.errstate(over="ignore", invalid="ignore"):
             columns = numbers.reshape(len(sheet), -1).T
-            prices = price_plain(kin, columns, again(next(iter(sheet))), backend)
+            prices = price_plain(batch_key, columns, again(next(iter(sheet))), backend)
     timing = call.timing(since, call.waited)
     found = zip(*(column.tolist() for column in prices), strict=True) if prices else repeat(None)
-    style = kin if isinstance(kin, str) else "chain"
+    style = batch_key if isinstance(batch_key, str) else "chain"
     device = (
-        CLOSED_FORM if kin == EUROPEAN else Device(type="cpu", name=backend.name, reason=CPU_ONLY)
+        CLOSED_FORM
+        if batch_key == EUROPEAN
+        else Device(type="cpu", name=backend.name, reason=CPU_ONLY)
     )
     with _collector_paused():
         results = {
@@ -163,7 +165,7 @@ def _result(
     gain, refined = plain.sign * (plain.spot - plain.strike), method.nodes
     intrinsic, kind = gain if gain > 0 else 0.0, "discretization" if refined else "rounding"
     tolerance = plain.tolerance
-    return _RESULTS.validate_python(
+    result: PriceResult = _RESULTS.validate_python(
         {
             "id": name,
             "price": price + 0.0,
@@ -180,3 +182,4 @@ def _result(
             "time_value": price - intrinsic,
         }
     )
+    return result

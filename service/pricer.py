@@ -15,7 +15,7 @@ from pricing.schema.books import BatchRequest
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import BatchResult, Failure, PriceResult
 from pricing.schema.validation import validate, validate_as
-from pricing.solver import LARGEST_FAMILY, Job
+from pricing.solver import LARGEST_GROUP, Job
 from service import plain
 from service.call import Call
 from service.cluster import Cluster, ClusterError
@@ -90,45 +90,45 @@ class Pricer:
         Closed forms go first, and then the items that share their work.
         """
         whole, alone = call.deadline(batch.time_limit), []
-        families: dict[Hashable, dict[int, Job]] = defaultdict(dict)
+        groups: dict[Hashable, dict[int, Job]] = defaultdict(dict)
         for index, item in plain.sift(batch, call, whole, self.hardware):
             if not isinstance(item, PriceRequest):
                 yield index, item
                 continue
             try:
                 job = self.prepare(item)
-                kin = job.kin
+                batch_key = job.batch_key
             except Exception as error:
                 yield index, failure(item, error)
                 continue
-            if kin is not None:
-                families[kin][index] = job
-                if len(families[kin]) == LARGEST_FAMILY:
-                    yield from self._in_turn([families.pop(kin)], call, whole)
+            if batch_key is not None:
+                groups[batch_key][index] = job
+                if len(groups[batch_key]) == LARGEST_GROUP:
+                    yield from self._in_turn([groups.pop(batch_key)], call, whole)
             elif job.closed_form:
                 yield from self._in_turn([{index: job}], call, whole)
             else:
                 alone.append({index: job})
-        rest = [*families.values(), *alone]
+        rest = [*groups.values(), *alone]
         if self.hardware.cluster and sum(map(len, rest)) >= self.settings.cluster_batch:
             yield from self._on_cluster(self.hardware.cluster, rest, call, whole)
         else:
             yield from self._in_turn(rest, call, whole)
 
     def _on_cluster(
-        self, cluster: Cluster, families: list[dict[int, Job]], call: Call, whole: Deadline
+        self, cluster: Cluster, groups: list[dict[int, Job]], call: Call, whole: Deadline
     ) -> Placed:
         """Prices on the cluster.
 
         What it leaves undone, and what asks for this node's GPU, is priced here.
         """
-        left = {index: job for family in families for index, job in family.items()}
+        left = {index: job for group in groups for index, job in group.items()}
         size = min(max(len(left) // (LOTS_A_WORKER * max(cluster.workers, 1)), 1), LARGEST_LOT)
         lots: list[dict[int, PriceRequest]] = []
-        for family in families:
+        for group in groups:
             if not lots or len(lots[-1]) >= size:
                 lots.append({})
-            lots[-1] |= {i: job.request for i, job in family.items() if job.request.device != "gpu"}
+            lots[-1] |= {i: job.request for i, job in group.items() if job.request.device != "gpu"}
         notices = []
         try:
             with call.room(Work(None, 0, 0), whole, on_cpu=False):
@@ -140,23 +140,23 @@ class Pricer:
         except ClusterError as error:
             self.hardware.fallbacks["cluster"] += 1
             notices.append(error.notice)
-        undone = [{i: job for i, job in family.items() if i in left} for family in families]
+        undone = [{i: job for i, job in group.items() if i in left} for group in groups]
         for index, result in self._in_turn([*filter(None, undone)], call, whole):
             if isinstance(result, PriceResult):
                 result.warnings.extend(notices)
             yield index, result
 
-    def _in_turn(self, families: list[dict[int, Job]], call: Call, whole: Deadline) -> Placed:
-        """Prices one family after another, so that those that time allows are finished.
+    def _in_turn(self, groups: list[dict[int, Job]], call: Call, whole: Deadline) -> Placed:
+        """Prices one group after another, so that those that time allows are finished.
 
         None may take so much of the time that it starves the rest. An item that was stopped for
         that reason runs again at the end, if more time is then left than it had.
         """
         stopped: dict[int, tuple[Job, PriceResult, float]] = {}
-        for place, family in enumerate(families, 1):
-            turn = whole.remaining() * (FIRST_TURN if place < len(families) else 1.0)
-            for index, (result, out_of_time) in self._run_family(family, call, whole, turn):
-                job = family[index]
+        for place, group in enumerate(groups, 1):
+            turn = whole.remaining() * (FIRST_TURN if place < len(groups) else 1.0)
+            for index, (result, out_of_time) in self._run_group(group, call, whole, turn):
+                job = group[index]
                 if (
                     out_of_time
                     and isinstance(result, PriceResult)
@@ -167,7 +167,7 @@ class Pricer:
                     yield index, result
         for index, (job, best, turn) in stopped.items():
             if (left := whole.remaining()) > turn:
-                ((_, (again, _)),) = self._run_family({index: job}, call, whole, left)
+                ((_, (again, _)),) = self._run_group({index: job}, call, whole, left)
                 if isinstance(again, PriceResult) and again.error.estimate <= best.error.estimate:
                     yield index, again
                     continue
@@ -190,7 +190,7 @@ class Pricer:
             for job, (outcome, fields) in zip(jobs, found, strict=True)
         ]
 
-    def _run_family(
+    def _run_group(
         self, jobs: dict[int, Job], call: Call, whole: Deadline, turn: float
     ) -> Iterator[tuple[int, Attempt]]:
         """Prices the jobs of one batch key together.
@@ -221,4 +221,4 @@ class Pricer:
                 yield index, attempts[index]
             else:
                 left = turn_ends - time.perf_counter()
-                yield from self._run_family({index: jobs[index]}, call, whole, left)
+                yield from self._run_group({index: jobs[index]}, call, whole, left)

@@ -90,9 +90,9 @@ def _lots(inquiries: dict[int, Inquiry]) -> list[Sequence[int]]:
     """
     closed = [index for index, inquiry in inquiries.items() if not inquiry.job]
     jobs = {index: inquiry.job for index, inquiry in inquiries.items() if inquiry.job}
-    shared = [index for index, job in jobs.items() if job.kin is not None]
+    shared = [index for index, job in jobs.items() if job.batch_key is not None]
     lots = [shared[at : at + SEARCHED_TOGETHER] for at in range(0, len(shared), SEARCHED_TOGETHER)]
-    alone = [index for index, job in jobs.items() if job.kin is None]
+    alone = [index for index, job in jobs.items() if job.batch_key is None]
     alone.sort(key=lambda index: jobs[index].problem.contract.expiry)
     return [*filter(None, [closed, *lots]), *([index] for index in alone)]
 

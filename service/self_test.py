@@ -18,7 +18,7 @@ from pricing.methods import finite_difference, grid, monte_carlo, path_integral,
 from pricing.methods.analytic.american import Puts, Settler, put_values
 from pricing.methods.convolution.scheme import Claim
 from pricing.methods.monte_carlo import bermudan, rule
-from pricing.methods.monte_carlo.run import Run
+from pricing.methods.monte_carlo.run import SimulationRun
 from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.pde.claim import claims
@@ -247,7 +247,9 @@ def _simulated(
     script: Script, paths: int, sampler: str, precision: str, reduced: bool = True
 ) -> Check:
     chosen = {"sampler": sampler, "precision": precision, "variance_reduction": reduced}
-    simulation = Run(script, MonteCarlo.model_validate(chosen | {"seed": 2**40 + 7})).simulation
+    simulation = SimulationRun(
+        script, MonteCarlo.model_validate(chosen | {"seed": 2**40 + 7})
+    ).simulation
     allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
     name = f"monte_carlo: {script.product}, {sampler}, {precision}"
     return Check(name, partial(_sums, simulation, paths), allowed)

@@ -10,7 +10,7 @@ namespace american {
 constexpr double DEEPEST = 40, CONVERGED = 0.05, LOG_ROOT_2_PI = 0.9189385332046727;
 constexpr int MOST_STEPS = 25;
 
-struct Rule {
+struct Quadrature {
     const double *times, *waits, *weights, *basis, *least;
     int32_t rows, points, nodes;
 };
@@ -80,12 +80,12 @@ static bool solve(double* matrix, double* known, int n) {
 
 // A rule's points in one run, row after row. With `extra`, the European's term ends each row.
 struct Points {
-    const Rule& rule;
+    const Quadrature& rule;
     const int width, size;
     Column waits{size}, roots{size}, weights{size}, least{size}, between{size}, free{size};
     std::vector<Column> basis;
 
-    Points(const Rule& rule, bool extra)
+    Points(const Quadrature& rule, bool extra)
         : rule(rule), width(rule.points + extra), size(rule.rows * width), basis(rule.nodes, Column(size)) {
         std::fill(waits.begin(), waits.end(), 1.0);
         for (int row = 0, from = 0; row < rule.rows; ++row) {
@@ -172,7 +172,7 @@ class Newton : Points {
     }
 
   public:
-    explicit Newton(const Rule& rule) : Points(rule, true) {}
+    explicit Newton(const Quadrature& rule) : Points(rule, true) {}
 
     // Moves the depths to the boundary, and tells what may be left undone.
     double iterate(const Put& put, double* depth) {
@@ -216,7 +216,7 @@ static double value(const Put& put, const double* depth, Points& today) {
 }  // namespace american
 
 // `depths` is (count, nodes), and starts as a guess.
-EXPORT void settle(const american::Rule* inner, const american::Rule* today, const american::Put* puts,
+EXPORT void settle(const american::Quadrature* inner, const american::Quadrature* today, const american::Put* puts,
                    int count, double* depths, double* values, double* undone) {
     american::Newton newton(*inner);
     american::Points pricing(*today, false);

@@ -5,8 +5,8 @@
 #include "lanes.h"
 #include "samplers.h"
 #include "products.h"
-#include "motion.h"
-#include "journey.h"
+#include "process.h"
+#include "stepped_path.h"
 #include "policy.h"
 #include "note.h"
 #include "scattered.h"
@@ -18,7 +18,7 @@ struct Call {
     double* sums;
 };
 
-// With a `Queue`, a path whose doubt is not 0 is left to that.
+// With a `Queue`, a path whose bias is not 0 is left to that.
 template <class S, class Product, class Queue = bool>
 __attribute__((flatten, noinline)) static void run(const Call& call) {
     constexpr bool queues = !std::is_same_v<Queue, bool>;
@@ -54,7 +54,7 @@ template <template <class> class Kind, class S> static void run_product(const Ca
     using Sampler = Kind<Lanes<S>>;
     constexpr void (*products[])(const Call&) = {
         run<S, Terminal<Sampler>>, run<S, DatedBarrier<Sampler>>, run<S, BridgedBarrier<Sampler>>,
-        run<S, Average<Sampler>>, run<S, Basket<Sampler>>, run<S, Journey<Sampler>>,
+        run<S, Average<Sampler>>, run<S, Basket<Sampler>>, run<S, SteppedPath<Sampler>>,
         run<S, Policy<Pseudo<Lanes<S>>>>, run<S, Note<Sampler, true>, Waiting<Kind, S>>,
         run<S, LocalNote<Sampler>>};
     products[call.product](call);

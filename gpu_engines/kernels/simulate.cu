@@ -21,7 +21,7 @@ __global__ void simulate(const Draw<S>* walk, const S* rows, const S* terms,
     for (int moment = 0; moment < MOMENTS; ++moment) sums[warp][moment * GROUPS + group] = 0;
     for (unsigned long long i = blockIdx.x * THREADS + threadIdx.x; i < count; i += stride) {
         const auto sample = averaged_sample<Product>(job, Paths{unsigned((first + i) / GROUPS), group});
-        add_moments(&sums[warp][group], GROUPS, sample.payoff, sample.control, sample.doubt);
+        add_moments(&sums[warp][group], GROUPS, sample.payoff, sample.control, sample.bias);
     }
     __syncthreads();
 

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 _COMMON = ("job.h", "samplers.h", "products.h")
 _OWN = {
-    "Journey": ("motion.h", "journey.h"),
+    "SteppedPath": ("process.h", "stepped_path.h"),
     "Policy": ("policy.h",),
     "Note": ("note.h",),
     "LocalNote": ("note.h",),

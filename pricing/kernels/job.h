@@ -36,13 +36,13 @@ struct Paths {
 };
 
 template <class R> struct Sample {
-    R payoff, control, doubt;
+    R payoff, control, bias;
 
     // Under importance sampling: times the likelihood ratio, whose constant part is in the unit.
     template <class S> Sample weighted(const R& statistic, S tilt) const {
         if (!tilt) return *this;
         const R weight = exp(statistic * -tilt);
-        return {payoff * weight, control * weight, doubt * weight};
+        return {payoff * weight, control * weight, bias * weight};
     }
 };
 

@@ -52,7 +52,7 @@ template <class S, class R> APART R after_dividend(const R& x, S amount) {
 
 // Lognormal assets go straight from one observation to the next. The watches between are filled in
 // afterwards by Brownian bridges, coarse to fine, and only where a knock-in could change the payoff.
-// A SKETCH fills in nothing, and has for its doubt whether it should have.
+// A SKETCH fills in nothing, and has for its bias whether it should have.
 template <class Sampler, bool SKETCH = false> struct Note {
     using S = typename Sampler::S;
     using R = typename Sampler::R;
@@ -157,7 +157,7 @@ template <class Sampler, bool SKETCH = false> struct Note {
     }
 };
 
-// Local volatility takes every step. A second path takes them two at a time, for the doubt.
+// Local volatility takes every step. A second path takes them two at a time, for the bias.
 template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
 struct LocalNote {
     struct Row {

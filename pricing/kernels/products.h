@@ -32,10 +32,10 @@ template <class S> struct BarrierTerms {
 
     // `alive` is the chance that the path reached no barrier.
     template <class R>
-    Sample<R> settle(const R& w, const R& alive, const R& rebates, const R& doubt) const {
+    Sample<R> settle(const R& w, const R& alive, const R& rebates, const R& bias) const {
         R vanilla = payout.at(exp(w + drift));
         R paid = knock_in ? (R(S(1)) - alive) * vanilla + alive * unreached : alive * vanilla;
-        return Sample<R>{paid + rebates, vanilla, doubt}.weighted(w, tilt);
+        return Sample<R>{paid + rebates, vanilla, bias}.weighted(w, tilt);
     }
 };
 
@@ -63,14 +63,14 @@ struct DatedBarrier {
 template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
 struct BridgedBarrier {
     struct Row {
-        S level, precision, rebate, doubt;
+        S level, precision, rebate, bias;
     };
 
     static Sample<R> sample(const Job<S>& job, Paths paths, S side) {
         const BarrierTerms<S>& terms = *reinterpret_cast<const BarrierTerms<S>*>(job.terms);
         const Row* rows = reinterpret_cast<const Row*>(job.rows);
         const R none = R(S(0)), width = R(terms.width);
-        R last = none, from = R(terms.start), alive = R(S(1)), rebates = none, doubt = none;
+        R last = none, from = R(terms.start), alive = R(S(1)), rebates = none, bias = none;
         walk<Sampler>(job, paths, side, [&](int date, const R& w) {
             const Row& row = rows[date];
             R to = lesser(greater((w - row.level) * terms.side, none), width);
@@ -83,17 +83,17 @@ struct BridgedBarrier {
             }
             R still = choose(none < to, choose(to < width, alive * stays, none), none);
             rebates = rebates + (alive - still) * row.rebate;
-            doubt = doubt + (alive - still) * row.doubt;
+            bias = bias + (alive - still) * row.bias;
             alive = still;
             from = to;
             last = w;
         });
-        return terms.settle(last, alive, rebates, doubt);
+        return terms.settle(last, alive, rebates, bias);
     }
 };
 
-// For the steps that `eased` in average.py calls gentle.
-template <class S, class R> inline R gentle_exp(const R& x) {
+// For the steps that `with_short_cuts` in average.py finds small.
+template <class S, class R> inline R small_exp(const R& x) {
     return polynomial<S>(x, 1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
 }
 
@@ -101,21 +101,21 @@ template <class Sampler, class S = typename Sampler::S, class R = typename Sampl
 struct Average {
     struct Terms {
         S sign, strike, final, drift, geometric, start, coarse_start, scale, control_start,
-            control_strike, tilt, gentle, bare;
+            control_strike, tilt, small_steps, payoff_only;
     };
     struct Row {
         S drift, weight, coarse_weight, power;
     };
 
     // Horner's rule on the steps' growths, which leaves a CPU one running value to keep.
-    static R bare_excess(const Job<S>& job, Paths paths, S side, const Terms& terms) {
+    static R excess_alone(const Job<S>& job, Paths paths, S side, const Terms& terms) {
         const Row* rows = reinterpret_cast<const Row*>(job.rows);
         const Row today = {0, terms.start - terms.strike};
         R sum = R(rows[job.draws - 1].weight);
         Sampler::draw_backwards(job, paths, [&](int date, const R& z) {
             const Row& before = date ? rows[date - 1] : today;
             const R move = z * (side * job.walk[date].deviation) + (rows[date].drift - before.drift);
-            sum = sum * gentle_exp<S>(move) + before.weight;
+            sum = sum * small_exp<S>(move) + before.weight;
         });
         return sum;
     }
@@ -124,10 +124,10 @@ struct Average {
         const Terms& terms = *reinterpret_cast<const Terms*>(job.terms);
         const Row* rows = reinterpret_cast<const Row*>(job.rows);
         const R none = R(S(0));
-        constexpr bool may_ease = IS_PSEUDO<Sampler> && sizeof(S) == 8;
-        if constexpr (may_ease)
-            if (terms.bare) return {greater(bare_excess(job, paths, side, terms) * terms.sign, none), none, none};
-        const bool geometric = terms.geometric, gentle = may_ease && terms.gentle;
+        constexpr bool has_short_cuts = IS_PSEUDO<Sampler> && sizeof(S) == 8;
+        if constexpr (has_short_cuts)
+            if (terms.payoff_only) return {greater(excess_alone(job, paths, side, terms) * terms.sign, none), none, none};
+        const bool geometric = terms.geometric, small_steps = has_short_cuts && terms.small_steps;
         R last = none, fine = R(terms.start), coarse = R(terms.coarse_start);
         R shadow = none, term = R(S(1));
         S drift = 0;
@@ -136,7 +136,7 @@ struct Average {
             const S gain = row.drift - drift;
             drift = row.drift;
             if (geometric) term = w + drift;
-            else if (gentle) term = term * gentle_exp<S>(w - last + gain);
+            else if (small_steps) term = term * small_exp<S>(w - last + gain);
             else term = exp(w + drift);
             fine = fine + term * row.weight;
             coarse = coarse + term * row.coarse_weight;
@@ -149,13 +149,13 @@ struct Average {
         }
         R asset = exp(last + terms.drift) * terms.final;
         R excess = (fine - asset - terms.strike) * terms.sign, paid = greater(excess, none);
-        R doubt = paid - greater((coarse - asset - terms.strike) * terms.sign, none);
+        R bias = paid - greater((coarse - asset - terms.strike) * terms.sign, none);
         R control = excess;
         if (!geometric) {
             R twin = exp(shadow + terms.control_start) * terms.scale;
             control = greater((twin - asset - terms.control_strike) * terms.sign, none);
         }
-        return Sample<R>{paid, control, doubt}.weighted(shadow, terms.tilt);
+        return Sample<R>{paid, control, bias}.weighted(shadow, terms.tilt);
     }
 };
 
@@ -198,7 +198,7 @@ inline auto averaged_sample(const Job<S>& job, Where paths) {
     for (int side = 0; side < job.sides; ++side) {
         Result one = Product::sample(job, paths, S(1 - 2 * side));
         mean = {mean.payoff + one.payoff * share, mean.control + one.control * share,
-                mean.doubt + one.doubt * share};
+                mean.bias + one.bias * share};
     }
     return mean;
 }

@@ -21,7 +21,7 @@ from pricing.curves import ZERO, piece_ends
 from pricing.dynamics import Lognormal
 from pricing.methods.finite_difference import LADDER, SOLVER
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.pde.claim import Claim
+from pricing.methods.pde.claim import EquationClaim
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import refine
@@ -33,11 +33,11 @@ from pricing.tridiagonal import Sweeper, apply
 UNIT_PUT = Payoff.vanilla("put", 1.0)
 
 
-def kin(problem: Problem) -> Hashable:
+def batch_key(problem: Problem) -> Hashable:
     return problem.dynamics, problem.contract.expiry
 
 
-def obstacle(problem: Problem) -> str | None:
+def why_unsupported(problem: Problem) -> str | None:
     resolved = SOLVER.least_nodes(_Chain(problem).claim) <= LADDER[-4]
     return None if resolved else "no grid resolves it: the diffusion is too weak"
 
@@ -52,7 +52,7 @@ def solve_together(
     for problem, tolerance in zip(problems, tolerances, strict=True):
         if not isinstance(problem.contract, European):
             raise TypeError(f"the forward equation does not price {problem.contract.product}")
-        scheme = _Scheme(chain, problem.contract.payoff, problem.discount(chain.expiry))
+        scheme = _DupireScheme(chain, problem.contract.payoff, problem.discount(chain.expiry))
         bounds = price_bounds(problem)
         refined = refine(scheme, tolerance, devices, bounds, settings.nodes)
         outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
@@ -70,7 +70,7 @@ class _Chain:
         most = float(asset.cumulant(np.array([2 + 0j]), self.expiry)[0].real)
         put = European(UNIT_PUT, self.expiry)
         typical, widest = (
-            Claim(
+            EquationClaim(
                 Problem(put, Lognormal(1.0, ZERO, ZERO + v / self.expiry), ZERO, "", 1.0),
                 UNIT_PUT,
                 barred=False,
@@ -107,7 +107,7 @@ class _Chain:
 
 
 @dataclass(frozen=True, slots=True)
-class _Scheme:
+class _DupireScheme:
     chain: _Chain
     payoff: Payoff
     discount: float
@@ -145,5 +145,5 @@ class _Scheme:
             value = payoff.asset * forward + payoff.cash - value
         size = abs(payoff.asset) * forward + abs(payoff.cash)
         steepness = 1 + payoff.jump / (size or 1.0) / self.chain.claim.spread
-        unseen = size * steepness * (self.chain.claim.truncation + EPSILON * resolution**2)
-        return Run(self.discount * value, self.discount * unseen)
+        floor = size * steepness * (self.chain.claim.truncation + EPSILON * resolution**2)
+        return Run(self.discount * value, self.discount * floor)

@@ -21,7 +21,7 @@ USUAL_WIDTH = 5.0
 PATH_OPERATIONS = 600  # a roll-back's operations that take as long as one simulated note
 
 
-def obstacle(problem: Problem) -> str | None:
+def why_unsupported(problem: Problem) -> str | None:
     if len(problem.assets) > MAX_ASSETS:
         return f"a grid takes at most {MAX_ASSETS} assets"
     if isinstance(problem.contract, Note):
@@ -33,7 +33,7 @@ def obstacle(problem: Problem) -> str | None:
                 "correlation nearly ±1"
             )
     limit = limit_of(problem)
-    return limit.obstacle() if limit else None
+    return limit.why_unsupported() if limit else None
 
 
 def defers(problem: Problem, tolerance: float | None) -> str | None:
@@ -41,7 +41,7 @@ def defers(problem: Problem, tolerance: float | None) -> str | None:
 
     Daily dates need so fine a grid that paths are sooner at a loose tolerance.
     """
-    if not isinstance(problem.contract, Note) or obstacle(problem):
+    if not isinstance(problem.contract, Note) or why_unsupported(problem):
         return None
     parts = claims(problem, 1)
     operations = 2 * scheme.work_of(parts, int(_nodes(parts)), "grid").operations

@@ -36,7 +36,7 @@ from pricing.schemes import Scheme
 MAX_STEPS = 100_000
 
 
-def obstacle(problem: Problem) -> str | None:
+def why_unsupported(problem: Problem) -> str | None:
     reduced = problem.on_one_asset()
     if reduced is None:
         return "among baskets only a geometric one is a single asset"
@@ -45,7 +45,7 @@ def obstacle(problem: Problem) -> str | None:
     if problem.dividends and not _is_dated(problem):
         return "with cash dividends it prices only what changes on dates"
     if limit := limit_of(reduced):
-        return limit.obstacle()
+        return limit.why_unsupported()
     parts = claims(reduced, steps=1)
     # The first levels must fit within the limit on nodes.
     features = max(claim.features(scheme.STEP_REACH) * (8 if claim.sharp else 2) for claim in parts)

@@ -38,10 +38,10 @@ class Method:
     products: Mapping[str, Mapping[str, str]]
     """By model, the products that it prices, each with its condition in words (or none)."""
     solve: Solve | None = None
-    obstacle: Callable[[Problem], str | None] = lambda problem: None
+    why_unsupported: Callable[[Problem], str | None] = lambda problem: None
     """Why it cannot price this problem, though the product is on its list."""
-    kin: Callable[[Problem], Hashable] = lambda problem: None
-    """Problems of one kin go to `solve_together`; those of none go to `solve`."""
+    batch_key: Callable[[Problem], Hashable] = lambda problem: None
+    """Problems that share a key go to `solve_together`. Those without one go to `solve`."""
     solve_together: SolveTogether | None = None
     relative_tolerance: float = ONE_FACTOR_TOLERANCE
     """The default tolerance, as a fraction of the scale."""
@@ -72,7 +72,7 @@ class Method:
             return f"it does not price this instrument ({product}) under {problem.model}"
         if problem.dividends and not self.dividends:
             return "it takes no cash dividends"
-        return self.obstacle(problem)
+        return self.why_unsupported(problem)
 
     def default_tolerance(self, problem: Problem) -> float:
         two_factors = self.variance_axis and isinstance(problem.dynamics, StochasticVolatility)
@@ -86,10 +86,10 @@ class Method:
         devices: Dispatcher,
     ) -> list[Outcome]:
         """Prices one problem, or several that share a batch key."""
-        if self.solve_together and self.kin(problems[0]) is not None:
+        if self.solve_together and self.batch_key(problems[0]) is not None:
             return self.solve_together(problems, chosen, tolerances, devices)
         if self.solve is None:
-            raise TypeError(f"{self.name} solves only by kin")
+            raise TypeError(f"{self.name} solves only problems that have a batch key")
         return [self.solve(problems[0], chosen, tolerances[0], devices)]
 
 
@@ -105,7 +105,7 @@ def cheapest_first(problem: Problem, tolerance: float | None = None) -> Iterator
             yield waiting[method.name]
 
 
-def _yardstick(problem: Problem, tolerance: float, devices: Dispatcher) -> Outcome | None:
+def _reference_price(problem: Problem, tolerance: float, devices: Dispatcher) -> Outcome | None:
     """Gives the price that a tree is measured against.
 
     It is by the cheapest deterministic method that has an estimate of its own.
@@ -164,15 +164,15 @@ METHODS = (
             **dict.fromkeys(_RATES, _BONDS),
         },
         analytic.solve,
-        analytic.obstacle,
-        analytic.kin,
+        analytic.why_unsupported,
+        analytic.batch_key,
         solve_americans,
         on_gpu=False,
     ),
     Method(
         settings.Fourier(),
         dict.fromkeys(_MODELS, _EUROPEANS),
-        kin=fourier.kin,
+        batch_key=fourier.batch_key,
         solve_together=fourier.solve_together,
         on_gpu=False,
     ),
@@ -187,7 +187,7 @@ METHODS = (
             ),
         },
         path_integral.solve,
-        path_integral.obstacle,
+        path_integral.why_unsupported,
         defers=path_integral.defers,
         dividends=True,
         schemes=path_integral.schemes,
@@ -197,7 +197,7 @@ METHODS = (
         settings.Grid(),
         {"black_scholes": dict.fromkeys((*_BASKETS, _NOTE), f"up to {grid.MAX_ASSETS} assets")},
         grid.solve,
-        grid.obstacle,
+        grid.why_unsupported,
         defers=grid.defers,
         dividends=True,
         schemes=grid.schemes,
@@ -208,7 +208,7 @@ METHODS = (
         settings.FiniteDifference(),
         dict.fromkeys((*_DIFFUSIONS, "local_vol"), _EUROPEANS | _EARLY | _BARRIERS),
         finite_difference.SOLVER.solve,
-        finite_difference.SOLVER.obstacle,
+        finite_difference.SOLVER.why_unsupported,
         variance_axis=True,
         on_gpu=False,
         dividends=True,
@@ -218,8 +218,8 @@ METHODS = (
     Method(
         settings.ForwardEquation(),
         dict.fromkeys(("black_scholes", "local_vol"), _EUROPEANS),
-        obstacle=forward_equation.obstacle,
-        kin=forward_equation.kin,
+        why_unsupported=forward_equation.why_unsupported,
+        batch_key=forward_equation.batch_key,
         solve_together=forward_equation.solve_together,
         on_gpu=False,
     ),
@@ -227,7 +227,7 @@ METHODS = (
         settings.Pseudospectral(),
         dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | {"barrier: continuous": ""}),
         _collocated,
-        pseudospectral.SOLVER.obstacle,
+        pseudospectral.SOLVER.why_unsupported,
         variance_axis=True,
         schemes=pseudospectral.SOLVER.schemes,
         reads=lambda problem: True,
@@ -243,15 +243,15 @@ METHODS = (
             "fractional": _EUROPEANS | {"barrier: discrete": ""} | _ASIANS,
         },
         monte_carlo.solve,
-        monte_carlo.obstacle,
+        monte_carlo.why_unsupported,
         dividends=True,
         relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(
         settings.Lattice(),
         {"black_scholes": dict.fromkeys(_EUROPEANS | _EARLY | _BARRIERS, "no curves")},
-        partial(lattice.solve, _yardstick),
-        lattice.obstacle,
+        partial(lattice.solve, _reference_price),
+        lattice.why_unsupported,
         on_gpu=False,
         automatic=False,
     ),

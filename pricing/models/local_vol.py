@@ -112,7 +112,7 @@ class Surface(Frozen):
         )
 
 
-_local = lru_cache(maxsize=256)(Surface.local)  # a chain's surface is checked once, and is one kin
+_local = lru_cache(maxsize=256)(Surface.local)  # a chain checks and shares one surface
 
 
 class LocalVol(SeveralAssets):

@@ -21,7 +21,7 @@ from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Greek
 from pricing.sensitivity.closed_form import closed_forms
 from pricing.sensitivity.definitions import Entry, entries
-from pricing.sensitivity.lines import Line, Lines, NoRoomError
+from pricing.sensitivity.lines import Direction, Directions, NoRoomError
 from pricing.sensitivity.sources import Source, source_for
 from pricing.sensitivity.stencils import LAST_STAGE, stencil
 from pricing.short_rate import ShortRate
@@ -38,7 +38,7 @@ def greeks(job: Job, devices: Dispatcher) -> tuple[dict[str, Greek], list[str]]:
     names: list[str] = list(dict.fromkeys(job.request.greeks or ()))
     if known := closed_forms(job.request, job.problem):
         return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, []
-    work, plans, warnings = _Work(job, devices), {}, []
+    work, plans, warnings = _Derivatives(job, devices), {}, []
     no_room = set()
     try:
         for name in names:
@@ -81,7 +81,7 @@ def _is_coarse(name: str, greek: Greek, job: Job) -> bool:
 class _Derivative:
     """Finds a derivative along one direction, in units of its step."""
 
-    line: Line
+    direction: Direction
     order: int
     stage: int = 0
     effort: int = 0
@@ -91,8 +91,8 @@ class _Derivative:
     def improve(self, source: Source, relative: float, floor: float) -> bool:
         """Takes one more measurement, and tells whether another is called for."""
         noisy = isinstance(source.job.settings, MonteCarlo)
-        rule = stencil(self.line.central, self.stage, self.order, self.line.rough, noisy)
-        measured = source.measure(self.line.shifts(rule.nodes), rule.weights, self.effort)
+        rule = stencil(self.direction.central, self.stage, self.order, self.direction.rough, noisy)
+        measured = source.measure(self.direction.shifts(rule.nodes), rule.weights, self.effort)
         values, truncation = measured.values, rule.truncation(measured.values)
         noise = measured.error + 8 * EPSILON * float(np.abs(rule.weights) @ np.abs(values))
         found, best = Estimate(rule.derivative(values), truncation + noise), self.best
@@ -113,11 +113,11 @@ class _Derivative:
         return measured.improvable
 
 
-class _Work:
+class _Derivatives:
     def __init__(self, job: Job, devices: Dispatcher) -> None:
-        self.job, self.devices, self.lines = job, devices, Lines(job)
+        self.job, self.devices, self.directions = job, devices, Directions(job)
         self.assets = len(job.problem.assets)
-        self.tasks: dict[tuple[Line, int], _Derivative] = {}
+        self.tasks: dict[tuple[Direction, int], _Derivative] = {}
 
     def parts(self, entry: Entry) -> Sequence[tuple[_Derivative, float]]:
         """Splits a Greek into weighted derivatives along directions.
@@ -127,14 +127,14 @@ class _Work:
         self.devices.deadline.check()
         if not entry.factors:
             return []
-        first, last = (self.lines.along(entry.factors[k]) for k in (0, -1))
+        first, last = (self.directions.along(entry.factors[k]) for k in (0, -1))
         if min(abs(first.length), abs(last.length)) < SHORTEST_STEP:
             raise NoRoomError("too little time or volatility is left to take a step")
         if first == last:
             order = len(entry.factors)
             return [(self._task(first, order), first.length**-order)]
         diagonal, weight = first.joined(last), 0.5 / (first.length * last.length)
-        sides = [(self._task(line, 2), -weight) for line in (first, last)]
+        sides = [(self._task(direction, 2), -weight) for direction in (first, last)]
         return [(self._task(diagonal, 2), weight), *sides]
 
     def run(self) -> list[str]:
@@ -145,7 +145,7 @@ class _Work:
             tolerance = min(tolerance, CLOSED_FORM_TOLERANCE * scale)
         relative = min(max(100 * tolerance / scale, FINEST), COARSEST)
         floor = tolerance * min(1e3 * relative**2, 0.1)  # for a Greek near 0, over one step
-        source = source_for(job, tolerance, {task.line for task in tasks}, self.devices)
+        source = source_for(job, tolerance, {task.direction for task in tasks}, self.devices)
         try:
             while tasks:
                 tasks = [task for task in tasks if task.improve(source, relative, floor)]
@@ -154,5 +154,5 @@ class _Work:
         name = source.job.method.name
         return [f"the Greeks are from {name}"] * (name != job.method.name)
 
-    def _task(self, line: Line, order: int) -> _Derivative:
-        return self.tasks.setdefault((line, order), _Derivative(line, order))
+    def _task(self, direction: Direction, order: int) -> _Derivative:
+        return self.tasks.setdefault((direction, order), _Derivative(direction, order))

@@ -33,7 +33,7 @@ class NoRoomError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class Direction:
     step: Key
     central: bool
     """Whether there is room for the step the other way too."""
@@ -46,17 +46,17 @@ class Line:
     def shifts(self, nodes: Iterable[float]) -> list[Key]:
         return [tuple((f, node * size) for f, size in self.step if node) for node in nodes]
 
-    def joined(self, other: Line) -> Line:
+    def joined(self, other: Direction) -> Direction:
         central, rough = self.central and other.central, self.rough or other.rough
-        return Line(self.step + other.step, central, rough)
+        return Direction(self.step + other.step, central, rough)
 
 
-class Lines:
+class Directions:
     def __init__(self, job: Job) -> None:
         self.job, self.problem = job, job.problem
-        self.known: dict[Factor, Line] = {}
+        self.known: dict[Factor, Direction] = {}
 
-    def along(self, factor: Factor) -> Line:
+    def along(self, factor: Factor) -> Direction:
         if factor not in self.known:
             self.known[factor] = self._line(factor)
         return self.known[factor]
@@ -75,7 +75,7 @@ class Lines:
             for asset in problem.assets
         )
 
-    def _line(self, factor: Factor) -> Line:
+    def _line(self, factor: Factor) -> Direction:
         size, down, up = self._wanted(factor)
 
         def fits(step: float) -> bool:
@@ -84,11 +84,11 @@ class Lines:
         # A one-sided stencil magnifies errors ten times more, so a shorter central one is better.
         for shorter in (1, 2, 4):
             if fits(size / shorter) and fits(-size / shorter):
-                return Line(((factor, size / shorter),), True, self.rough)
+                return Direction(((factor, size / shorter),), True, self.rough)
         for halvings in range(40):
             for step in (size / 2**halvings, -size / 2**halvings):
                 if fits(step):
-                    return Line(((factor, step),), False, self.rough)
+                    return Direction(((factor, step),), False, self.rough)
         raise NoRoomError(f"the request is not valid with any other {factor.name}")
 
     def _is_priced(self, factor: Factor, step: float) -> bool:

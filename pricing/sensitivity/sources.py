@@ -18,7 +18,7 @@ from pricing.dynamics import Correlated
 from pricing.limiting import is_certain
 from pricing.methods import monte_carlo
 from pricing.methods.monte_carlo.bermudan import as_basket
-from pricing.methods.monte_carlo.run import Run as Paths
+from pricing.methods.monte_carlo.run import SimulationRun
 from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.statistics import NOISY_SAFETY, Summary
 from pricing.outcome import CONFIDENCE, Outcome
@@ -27,7 +27,7 @@ from pricing.refinement import LONG_STEP_MEMORY, run_level
 from pricing.resolution import resolve
 from pricing.schema.methods import Auto, MonteCarlo
 from pricing.schemes import Scheme
-from pricing.sensitivity.lines import Key, Line
+from pricing.sensitivity.lines import Direction, Key
 from pricing.sensitivity.stencils import LAST_STAGE, stencil
 from pricing.shifts import log_moves
 from pricing.solver import Job, solve_each
@@ -90,15 +90,23 @@ class LikeGrids(Source):
     """
 
     def __init__(
-        self, job: Job, tolerance: float, lines: Collection[Line], devices: Dispatcher
+        self, job: Job, tolerance: float, directions: Collection[Direction], devices: Dispatcher
     ) -> None:
         super().__init__(job, tolerance, devices)
         self.schemes: dict[Key, Scheme | None] = {}
         self.levels: dict[tuple[int, int], Level] = {}
         self.readings: dict[Key, Scheme] = {}
-        on_spots = [line for line in lines if all(f.name == "spot" for f, _ in line.step)]
+        on_spots = [
+            direction
+            for direction in directions
+            if all(f.name == "spot" for f, _ in direction.step)
+        ]
         if on_spots and job.method.reads(job.problem):
-            keys = {key: None for line in on_spots for key in line.shifts(_nodes(line.central))}
+            keys = {
+                key: None
+                for direction in on_spots
+                for key in direction.shifts(_nodes(direction.central))
+            }
             moves = np.array([log_moves(dict(key), job.problem.spots) for key in keys])
             schemes = self._schemes(replace(job.problem, moves=moves))
             self.readings = dict(zip(keys, schemes, strict=False))
@@ -119,13 +127,13 @@ class LikeGrids(Source):
             error = float(discretization_error(sums, order, least))
             if error < math.inf or len(sums) == MOST_LEVELS:
                 break
-        unseen = float(sums[-1].floor)
+        floor = float(sums[-1].floor)
         if shared:  # diffusion has smoothed it over more than a step, but for the last rounding
             last_bits = 16 * EPSILON * price_bounds(self.job.problem)[1] * np.abs(weights).sum()
-            unseen = min(unseen, rows[-1][0].floor + float(last_bits))
-        more = last < len(ladder) and effort < SPARE_LEVELS and error > unseen / 2
+            floor = min(floor, rows[-1][0].floor + float(last_bits))
+        more = last < len(ladder) and effort < SPARE_LEVELS and error > floor / 2
         more = more and schemes[0].work(ladder[last]).memory < LONG_STEP_MEMORY
-        return Measured(np.array([level.value for level in rows[-1]]), error + unseen, more)
+        return Measured(np.array([level.value for level in rows[-1]]), error + floor, more)
 
     def _schemes(self, problem: Problem) -> list[Scheme]:
         method = self.job.method
@@ -153,20 +161,20 @@ class SamePaths(Source):
     def __init__(self, job: Job, tolerance: float, devices: Dispatcher) -> None:
         super().__init__(job, tolerance, devices)
         self.settings = MonteCarlo.model_validate(job.refining)
-        self.runs: dict[tuple[Key, int], tuple[Paths, Summary]] = {}
+        self.runs: dict[tuple[Key, int], tuple[SimulationRun, Summary]] = {}
 
     def measure(self, keys: Sequence[Key], weights: Array, effort: int) -> Measured:
         if any(is_certain(self.problem(key)) for key in keys):
             return super().measure(keys, weights, effort)
         summaries, noisy = zip(*(self._summary(key, effort) for key in keys), strict=True)
-        sums, doubts = np.tensordot(weights, [summary.groups for summary in summaries], 1)
+        sums, biases = np.tensordot(weights, [summary.groups for summary in summaries], 1)
         quantile = float(stdtrit(GROUPS - 1, (1 + CONFIDENCE) / 2)) / math.sqrt(GROUPS)
         apart = [
             s.hidden + s.rounding + (not all(noisy)) * (s.bias + s.bias_noise) for s in summaries
         ]
         error = quantile * sums.std(ddof=1) + np.abs(weights) @ apart
         if all(noisy):
-            error += NOISY_SAFETY * (abs(doubts.mean()) + quantile * doubts.std(ddof=1))
+            error += NOISY_SAFETY * (abs(biases.mean()) + quantile * biases.std(ddof=1))
         values = np.array([summary.price for summary in summaries])
         return Measured(values, float(error), effort < self._most_effort())
 
@@ -184,10 +192,12 @@ class SamePaths(Source):
                 run = earlier[0]
             else:
                 steps = monte_carlo.FIRST_STEPS << effort
-                run = Paths(monte_carlo.write_script(self._guided(key), 1), self.settings)
+                run = SimulationRun(monte_carlo.write_script(self._guided(key), 1), self.settings)
                 if run.script.bias_order:
                     steps = min(steps, run.script.most_steps)
-                    run = Paths(monte_carlo.write_script(self._guided(key), steps), self.settings)
+                    run = SimulationRun(
+                        monte_carlo.write_script(self._guided(key), steps), self.settings
+                    )
             self.runs[cache] = run, run.complete(paths, self.devices)
         run, summary = self.runs[cache]
         return summary, run.script.noisy
@@ -201,7 +211,9 @@ class SamePaths(Source):
         return problem
 
 
-def source_for(job: Job, tolerance: float, lines: Collection[Line], devices: Dispatcher) -> Source:
+def source_for(
+    job: Job, tolerance: float, directions: Collection[Direction], devices: Dispatcher
+) -> Source:
     """Chooses how the shifted prices are found.
 
     Trees and fitted exercise rules are too uneven to difference, if another method will do.
@@ -211,7 +223,7 @@ def source_for(job: Job, tolerance: float, lines: Collection[Line], devices: Dis
     if fitted or not job.method.automatic:
         job = job.sibling(job.problem, tolerance, Auto())
     if job.method.schemes:
-        return LikeGrids(job, tolerance, lines, devices)
+        return LikeGrids(job, tolerance, directions, devices)
     return (SamePaths if simulated and not fitted else Source)(job, tolerance, devices)
 
 

@@ -15,7 +15,7 @@ from pricing.schema.result import Fault
 from service.books import cautions
 from service.books.cells import Cells, OfSpot, is_quoted
 from service.books.chains import unfolded
-from service.books.columns import SYMBOL, Column, Reading
+from service.books.columns import SYMBOL, Column, ColumnReading
 from service.books.delimited import read_csv
 from service.books.fields import ALSO_FIGURES, MODELS
 from service.books.phrases import SHARE
@@ -31,7 +31,7 @@ _IN_NOTES = {"barrier": "barriers", "coupon": "coupons", "monitoring": "knock_in
 
 
 @dataclass(slots=True)
-class Trade:
+class BookRow:
     row: int
     cells: list[Any]
     index: int
@@ -54,8 +54,8 @@ class Book:
         self.table = table = unfolded(_squared(table))
         if len(table.rows) > most_rows:
             raise file_fault(f"it has over {most_rows} trades; split it", 413)
-        self.options, self.reading = options, Reading(table, options, file_name)
-        self.trades = [Trade(*row, index) for index, row in enumerate(table.rows)]
+        self.options, self.reading = options, ColumnReading(table, options, file_name)
+        self.trades = [BookRow(*row, index) for index, row in enumerate(table.rows)]
         verdicts = list(are_trades(self.reading))
         sound = [
             row
@@ -81,7 +81,7 @@ class Book:
     def requests(self) -> list[dict[str, Any]]:
         return [trade.request for trade in self.trades if trade.request]
 
-    def explain(self, trade: Trade, faults: Iterable[Fault]) -> str:
+    def explain(self, trade: BookRow, faults: Iterable[Fault]) -> str:
         """Says the service's faults by their cells."""
         said = []
         for fault in faults:
@@ -95,7 +95,7 @@ class Book:
             said.append(self._about(trade, name, message))
         return "; ".join(said)
 
-    def _about(self, trade: Trade, source: str | Column, message: str) -> str:
+    def _about(self, trade: BookRow, source: str | Column, message: str) -> str:
         column = self.reading.first(source) if isinstance(source, str) else source
         if not column:
             return f"row {trade.row}, {source}: {message}"
@@ -103,12 +103,12 @@ class Book:
             return f'{column.title} "{shown(column.constant)[:40]}", given for all rows: {message}'
         return f"{self._address(trade, column.place)}: {message}"
 
-    def _address(self, trade: Trade, place: int) -> str:
+    def _address(self, trade: BookRow, place: int) -> str:
         text = shown(trade.cells[place]).strip()[:40]
         cell = f"{self.table.letters(place, trade.index)}{trade.row} ({self.table.header[place]})"
         return f'{cell} "{text}"' if text else cell
 
-    def _fill(self, trade: Trade, heading: str) -> None:
+    def _fill(self, trade: BookRow, heading: str) -> None:
         values, sources, faults = self._values(trade)
         is_a_share = values.pop(SHARE, False) and not ("right" in values or values.get("strike"))
         trade.problems = [
@@ -138,7 +138,7 @@ class Book:
             trade.problems.append(self._about(trade, sources.get(name, name), message))
 
     def _values(
-        self, trade: Trade
+        self, trade: BookRow
     ) -> tuple[dict[str, Any], dict[str, Column], list[tuple[Column, str]]]:
         """Gives the row's values by field, the column that gave each, and the cells' faults."""
         values: dict[str, Any] = {}
@@ -167,7 +167,7 @@ class Book:
                     faults.append((column, str(error)))
         return values, sources, faults
 
-    def _contradict(self, trade: Trade, column: Column, first: Column, term: str) -> None:
+    def _contradict(self, trade: BookRow, column: Column, first: Column, term: str) -> None:
         """Refuses a row whose columns contradict each other.
 
         If one column is less surely the field's, it gives way with a warning.

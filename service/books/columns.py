@@ -57,7 +57,7 @@ class Column:
         return self.constant if self.place is None else tidied(row[self.place])
 
 
-class Reading:
+class ColumnReading:
     """The columns that are read, in the order in which they count, and those that are not."""
 
     def __init__(self, table: Table, options: BookOptions, file_name: str = "") -> None:

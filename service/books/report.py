@@ -17,7 +17,7 @@ from openpyxl.styles import Font
 
 from pricing.schema.result import Failure, PriceResult
 from service.books import numbers
-from service.books.book import FIRST_ADDED, LAST_ADDED, Book, Trade
+from service.books.book import FIRST_ADDED, LAST_ADDED, Book, BookRow
 from service.books.columns import SYMBOL, Column
 from service.books.fields import SCHEDULES, TIMES
 from service.books.table import CellError, Percent, letters, shown
@@ -44,7 +44,7 @@ class Report:
         self.priced = sum(FIRST_ADDED in figures for figures in self.figures)
         self.failed = sum(LAST_ADDED in figures for figures in self.figures)
 
-    def _figures(self, trade: Trade, result: PriceResult | Failure | None) -> dict[str, Any]:
+    def _figures(self, trade: BookRow, result: PriceResult | Failure | None) -> dict[str, Any]:
         if isinstance(result, Failure):
             return {LAST_ADDED: self.book.explain(trade, result.detail)}
         if trade.problems:

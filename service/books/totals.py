@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from service.books import numbers
-from service.books.columns import SYMBOL, Column, Reading
+from service.books.columns import SYMBOL, Column, ColumnReading
 from service.books.phrases import phrase_terms, symbol_terms
 from service.books.table import shown, tidied
 from service.books.vocabulary import TOTALS, mentions, squeezed
@@ -15,7 +15,7 @@ _DEFINING = ("strike", "expiry", "maturity", "observations", "spot")
 ADDED_UP = 6  # decimals to which a subtotal must match its rows
 
 
-def are_trades(reading: Reading) -> Iterator[bool]:
+def are_trades(reading: ColumnReading) -> Iterator[bool]:
     """Gives a verdict for each row of the table."""
     columns = [column for column in reading.columns if column.place is not None]
     quantity, held, held_before = reading.first("quantity"), 0.0, {0.0}

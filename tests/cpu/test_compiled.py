@@ -12,9 +12,9 @@ from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
 from pricing.backend import NEVER, Work
 from pricing.methods.analytic.american import Puts, put_values
-from pricing.methods.monte_carlo import obstacle, write_script
+from pricing.methods.monte_carlo import why_unsupported, write_script
 from pricing.methods.monte_carlo.paths import PairwiseSum, Paths
-from pricing.methods.monte_carlo.run import Run, simulation_of
+from pricing.methods.monte_carlo.run import SimulationRun, simulation_of
 from pricing.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.validation import validate
@@ -46,10 +46,10 @@ def test_random_requests(backend, sampler):
         for seed in range(15):
             jumpy = seed >= 10 and kind not in ("basket", "bachelier")
             problem = resolve(validate(random_request(kind, seed, jumpy and MODELS[seed % 5])))
-            if obstacle(problem):
+            if why_unsupported(problem):
                 continue
             script = write_script(problem.on_one_asset() or problem, steps=5)
-            simulation = Run(script, MonteCarlo(sampler=sampler, seed=seed)).simulation
+            simulation = SimulationRun(script, MonteCarlo(sampler=sampler, seed=seed)).simulation
             got, wanted = (b.simulate(simulation, 64, 301)[:-1] for b in (backend, NumpyBackend()))
             np.testing.assert_allclose(
                 got, wanted, rtol=1e-9 if jumpy else 1e-10, atol=1e-12, err_msg=f"{kind} {seed}"

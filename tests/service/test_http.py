@@ -96,10 +96,12 @@ def test_one_items_crash_spares_the_rest_of_the_batch(post, monkeypatch):
         return 1 / 0 if any(job.request.id for job in jobs) else solve(jobs, devices)
 
     monkeypatch.setattr("pricing.valuation.solve", crashing)
-    kin = VANILLA | {"method": "fourier"}
-    results = post({"requests": [kin | {"id": "x"}, kin]}, route="/v1/price/batch")["results"]
+    batch_key = VANILLA | {"method": "fourier"}
+    results = post({"requests": [batch_key | {"id": "x"}, batch_key]}, route="/v1/price/batch")[
+        "results"
+    ]
     assert results[0]["detail"][0]["type"] == "internal_error"
-    assert results[1]["price"] == pathprice.price(kin).price
+    assert results[1]["price"] == pathprice.price(batch_key).price
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ from pricing.short_rate import ShortRate
 from pricing.smile import Local
 
 
-def obstacle(problem: Problem) -> str | None:
+def why_unsupported(problem: Problem) -> str | None:
     if problem.on_one_asset() is None:
         return "among baskets only a geometric one has a closed form"
     contract, asset = problem.contract, problem.dynamics
@@ -56,7 +56,7 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
-def kin(problem: Problem) -> str | None:
+def batch_key(problem: Problem) -> str | None:
     """Gives one key to all Americans that are ever exercised early, as they are solved together."""
     if isinstance(problem.contract, American) and problem.contract.payoff.strike > 0:
         _, (_, rate, dividend, _) = as_put(problem)
@@ -71,7 +71,7 @@ def is_quick(problem: Problem) -> bool:
     """
     if isinstance(problem.dynamics, Fractional) and isinstance(problem.contract, Average):
         return problem.contract.times is None or len(problem.contract.times) < BLOCK
-    return kin(problem) is None
+    return batch_key(problem) is None
 
 
 def solve(problem: Problem, settings: Analytic, tolerance: float, devices: Dispatcher) -> Outcome:

@@ -30,7 +30,7 @@ class Puts(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Rule:
+class Quadrature:
     """Holds the quadrature over the time to the exercise, up to each of `times` to expiry."""
 
     times: Array
@@ -43,14 +43,14 @@ class Rule:
 
 
 @lru_cache(maxsize=32)
-def _rules(nodes: int) -> tuple[Rule, Rule]:
+def _rules(nodes: int) -> tuple[Quadrature, Quadrature]:
     """Gives the quadratures for the boundary's nodes and for today.
 
     Substituting a wait of time·cos²θ removes the square-root singularity at either end.
     """
     roots = (lobatto_points(nodes + 1) + 1) / 2
 
-    def rule(ends: Array, points: int) -> Rule:
+    def rule(ends: Array, points: int) -> Quadrature:
         angles, weights = gauss_legendre(points, 0.0, math.pi / 2)
         times = ends[:, None] ** 2
         basis = interpolation(nodes + 1, 2 * ends[:, None] * np.sin(angles) - 1)[..., 1:]
@@ -58,7 +58,9 @@ def _rules(nodes: int) -> tuple[Rule, Rule]:
         waits = times * np.cos(angles) ** 2
         weights = times * weights * np.sin(2 * angles)
         basis = np.ascontiguousarray(basis)
-        return Rule(times[..., None], waits[..., None], weights[..., None], basis, least[..., None])
+        return Quadrature(
+            times[..., None], waits[..., None], weights[..., None], basis, least[..., None]
+        )
 
     return rule(roots[1:], nodes + 6), rule(np.ones(1), PRICING_POINTS * nodes)
 
@@ -74,7 +76,9 @@ class Solution(NamedTuple):
 class Settler(Protocol):
     """A back end on the CPU also solves for an American's exercise boundary."""
 
-    def settle(self, puts: Puts, start: Array, rules: tuple[Rule, Rule], guess: Array) -> Solution:
+    def settle(
+        self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
+    ) -> Solution:
         """Iterates from these depths, and prices. `start` is the log of the boundary at expiry."""
 
 

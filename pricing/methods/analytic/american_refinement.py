@@ -61,7 +61,7 @@ def solve_americans(
     strikes, rows = zip(*map(as_put, problems), strict=True)
     block, outcomes = _Block(np.array(rows)), []
     for i, (problem, tolerance) in enumerate(zip(problems, tolerances, strict=True)):
-        scheme = _Scheme(block, i, strikes[i])
+        scheme = _BoundaryScheme(block, i, strikes[i])
         refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
         outcomes.append(refined.outcome(settings, lambda nodes: {"nodes": nodes}))
     return outcomes
@@ -86,7 +86,7 @@ def price_puts(strikes: Array, puts: Puts, tolerances: Array, settler: Settler) 
         return strikes[some] * values, strikes[some] * rounding, strikes[some] * undone
 
     ladder = [nodes for nodes in LADDER if nodes <= SHARED_NODES]
-    return refine_together(run, ladder, ORDER, _Scheme.least_levels, tolerances)
+    return refine_together(run, ladder, ORDER, _BoundaryScheme.least_levels, tolerances)
 
 
 @dataclass(slots=True)
@@ -107,7 +107,7 @@ class _Block:
 
 
 @dataclass(frozen=True, slots=True)
-class _Scheme:
+class _BoundaryScheme:
     block: _Block
     index: int
     strike: float

@@ -22,7 +22,7 @@ from pricing.methods.analytic.european import black
 from pricing.outcome import Estimate
 
 
-class _Moments(NamedTuple):
+class _AverageMoments(NamedTuple):
     weighted: float
     """The weighted sum of the fixings' own variances."""
     average: float
@@ -73,17 +73,17 @@ def _pieces(option: Average, curves: Iterable[Curve]) -> tuple[Array, Array, Arr
     return ends, weights, weights
 
 
-def _independent(option: Average, variance: Curve) -> _Moments:
+def _independent(option: Average, variance: Curve) -> _AverageMoments:
     ends, at_start, at_end = _pieces(option, [variance])
     steps = variance.increments(ends)
     weight, spread = (at_start + at_end) / 2, (at_start - at_end) ** 2 / 12
     average, paid = (
         float((w**2 + spread) @ steps) for w in (weight, weight - (option.strike is None))
     )
-    return _Moments(float(weight @ steps), average, paid, 0.0)
+    return _AverageMoments(float(weight @ steps), average, paid, 0.0)
 
 
-def _by_parts(option: Average, asset: Fractional) -> _Moments:
+def _by_parts(option: Average, asset: Fractional) -> _AverageMoments:
     """Applies theorem 2 of Kim and Kim, with its integrals against the variance taken by parts."""
     weight, (plain, late) = option.future_weight, asset.variance_moments(option.expiry)
     average = paid = 2 * weight**2 * (plain - late)
@@ -91,12 +91,12 @@ def _by_parts(option: Average, asset: Fractional) -> _Moments:
         paid += float(asset.variances(np.array([option.expiry]))[0]) - 2 * weight * plain
     life = option.expiry + asset.age
     size = np.abs(np.diff(asset.volatility.rates, prepend=0.0)).sum() * life**asset.hurst
-    return _Moments(
+    return _AverageMoments(
         weight * plain, average, paid, 16 * EPSILON * (size * life / option.expiry) ** 2
     )
 
 
-def _dependent(option: Average, asset: Fractional, deadline: Deadline) -> _Moments:
+def _dependent(option: Average, asset: Fractional, deadline: Deadline) -> _AverageMoments:
     """Applies their theorem 3, by summing the integrand's jumps and changes of slope in pairs."""
     ends, at_start, at_end = _pieces(option, [asset.volatility])
     levels, knots = asset.volatility.rates_before(ends), np.append(0.0, ends)
@@ -124,4 +124,4 @@ def _dependent(option: Average, asset: Fractional, deadline: Deadline) -> _Momen
         mean = float(asset.variances(option.times).mean())
     size = np.abs(jumps).sum(axis=1).max() + np.abs(bends).sum() * option.expiry + levels.max()
     rounding = 4 * EPSILON * float(size) ** 2 * option.expiry**power
-    return _Moments(option.future_weight * mean, -sums[0] / 2, -sums[1] / 2, rounding)
+    return _AverageMoments(option.future_weight * mean, -sums[0] / 2, -sums[1] / 2, rounding)

@@ -66,7 +66,7 @@ class AverageClaim(LineClaim):
         self.strike = self.bound / math.fsum(rest)
         self.shares = np.array(rest) / np.cumsum(rest[::-1])[::-1]
         self.steps, self.size = len(rest), float(level + fixed + self.amount)
-        self.finest = self.resolve(kernel, self.lengths, hasty=option.times is None)
+        self.finest = self.resolve(kernel, self.lengths, towards_a_limit=option.times is None)
         self.exponent = 1 + asset.carry.largest_total(option.expiry) + abs(self.drifts.sum())
 
     def features(self, width: float) -> float:

@@ -122,7 +122,7 @@ class BasketClaim:
         width += self.margin
         return self._bound(width) * step_rounding(self.steps, width * self.deviations.max())
 
-    def doubt(self, nodes: int, width: float) -> float:
+    def hidden_error(self, nodes: int, width: float) -> float:
         return 0.0
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:

@@ -19,7 +19,7 @@ from pricing.contracts import ContinuousBarrier, Payoff
 from pricing.curves import piece_ends
 from pricing.dynamics import Lognormal
 from pricing.methods.analytic.barrier import EMPTY_CORRIDOR, first_passage
-from pricing.methods.convolution.line import LineClaim, Terms
+from pricing.methods.convolution.line import LineClaim, Payments
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     STEP_REACH,
@@ -35,7 +35,7 @@ OVERHANG = STENCIL // 2 + 1  # cells beyond a barrier on which the weights still
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class EqualSteps:
     """Describes `count` equal steps, each with this drift, variance and rate·time."""
 
     count: int
@@ -63,7 +63,7 @@ class ContinuousClaim(LineClaim):
         self.at_hit, self.sign = at_hit, sign
         self.lower, self.upper = asset.log_ratio(barrier.lower), asset.log_ratio(barrier.upper)
         self.paid = paid_span(payoff, asset.log_ratio(payoff.strike))
-        self.terms = Terms.of(payoff, problem, asset, np.array([barrier.expiry]), np.zeros(1))
+        self.terms = Payments.of(payoff, problem, asset, np.array([barrier.expiry]), np.zeros(1))
         self.bound = max(self.terms.bound, at_hit * largest_discount(problem))
 
         corridor = self.upper - self.lower
@@ -85,7 +85,7 @@ class ContinuousClaim(LineClaim):
         )
         discounts = problem.discounts(np.append(0.0, ends[:-1]))
         columns = (counts, drifts / counts, variances / counts, rates / counts, discounts)
-        self.stretches = [Stretch(int(n), *rest) for n, *rest in np.transpose(columns).tolist()]
+        self.stretches = [EqualSteps(int(n), *rest) for n, *rest in np.transpose(columns).tolist()]
         self.steps = int(counts.sum())
         self.arrays = 32 + (len(ends) if at_hit else 0)
         self.deviation = math.sqrt(variances.sum())
@@ -169,7 +169,11 @@ class ContinuousClaim(LineClaim):
 
 
 def _image_step(
-    stretch: Stretch, sides: list[tuple[int, float]], spacing: float, nodes: int, backend: Backend
+    stretch: EqualSteps,
+    sides: list[tuple[int, float]],
+    spacing: float,
+    nodes: int,
+    backend: Backend,
 ) -> Callable[[DeviceArray], DeviceArray]:
     """Makes one step of the roll-back: the free kernel, less its mirror image in each barrier.
 
@@ -202,7 +206,7 @@ def _image_step(
 
 
 def _hit_values(
-    stretch: Stretch, sides: list[tuple[int, float]], spacing: float, nodes: int
+    stretch: EqualSteps, sides: list[tuple[int, float]], spacing: float, nodes: int
 ) -> DeviceArray:
     """Gives, at each node, the value of 1 paid on touching a barrier within one step."""
     values = np.zeros(nodes)

@@ -18,7 +18,7 @@ from pricing.methods.convolution.kernels import Kernel
 from pricing.methods.convolution.line import (
     LINEAR,
     LineClaim,
-    Terms,
+    Payments,
 )
 from pricing.methods.convolution.scheme import (
     STEP_REACH,
@@ -59,12 +59,12 @@ class DatedClaim(LineClaim):
 
     def __init__(
         self,
-        terms: Terms,
+        terms: Payments,
         dates: Dates,
         *,
         steps: int,
         sign: int = 1,
-        hasty: bool = False,
+        towards_a_limit: bool = False,
         spots: Array | None = None,
     ) -> None:
         self.terms, self.sign, self.eager, self.drops = terms, sign, dates.eager, dates.drops
@@ -87,7 +87,9 @@ class DatedClaim(LineClaim):
             self.lower[i] = max(self.lower[i], self.lower[i - 1])
             self.upper[i] = min(self.upper[i], self.upper[i - 1])
         self.bound = max(terms.bound, float(self.outside.max()))
-        self.finest = self.resolve(self.kernel, self.lengths[self.moves], hasty=hasty)
+        self.finest = self.resolve(
+            self.kernel, self.lengths[self.moves], towards_a_limit=towards_a_limit
+        )
         if terms.tilt == SHARES:
             self.bound *= math.exp(self.spots.max(initial=0.0))
         if self.drops:
@@ -118,7 +120,7 @@ class DatedClaim(LineClaim):
         forward = 4 * EPSILON * self.offset * abs(self.terms.slopes[-1])
         return self.bound * relative + (float(forward) if self.terms.tilt == LINEAR else 0.0)
 
-    def doubt(self, nodes: int, width: float) -> float:
+    def hidden_error(self, nodes: int, width: float) -> float:
         """Bounds the error of a spike of paths beside a jump.
 
         Every coarse level splits such a spike in half alike, so their changes do not show it.
@@ -127,7 +129,7 @@ class DatedClaim(LineClaim):
             return 0.0
         spacing = Axis.over(*self._span(width), nodes).spacing
         if self.drops:
-            return self.bound * self.drops.doubt(spacing)
+            return self.bound * self.drops.hidden_error(spacing)
         near = np.minimum(np.abs(self.lower), np.abs(self.upper)) < BLUR * spacing
         spikes = self.kernel.unresolved(np.cumsum(self.lengths)[near], spacing)
         return self.bound * float(spikes.max(initial=0.0))

@@ -14,7 +14,7 @@ from pricing.dynamics import Asset, Normal
 from pricing.methods.convolution.dated import DatedClaim, Dates
 from pricing.methods.convolution.drops import Drops
 from pricing.methods.convolution.kernels import Gaussian, kernel_of
-from pricing.methods.convolution.line import LINEAR, Terms
+from pricing.methods.convolution.line import LINEAR, Payments
 from pricing.methods.numeraire import paid_span, rebate_parts, tilt_for
 from pricing.problem import Problem
 
@@ -28,9 +28,11 @@ def waits_for_dividends(problem: Problem) -> bool:
     return option.payoff.sign > 0 and bool(((rates >= 0) & (carries >= rates)).all())
 
 
-def dated_claims(problem: Problem, steps: int, *, hasty: bool = False) -> list[DatedClaim]:
+def dated_claims(
+    problem: Problem, steps: int, *, towards_a_limit: bool = False
+) -> list[DatedClaim]:
     contract, asset = problem.contract, problem.dynamics
-    claim = partial(_claim, problem, steps=steps, hasty=hasty)
+    claim = partial(_claim, problem, steps=steps, towards_a_limit=towards_a_limit)
     match contract, asset:
         case European(), Normal():
             return [_normal_european(problem, contract.payoff, asset, steps)]
@@ -58,7 +60,7 @@ def _claim(
     payoff: Payoff,
     *,
     steps: int,
-    hasty: bool,
+    towards_a_limit: bool,
     exercise: Array | None = None,
     barrier: DiscreteBarrier | None = None,
     at_hit: float = 0.0,
@@ -100,8 +102,15 @@ def _claim(
         drops=drops,
     )
     paying = slice(-1 if exercise is None else None, None)
-    terms = Terms.of(payoff, problem, asset, times[paying], offsets[paying])
-    return DatedClaim(terms, dates, steps=steps, sign=sign, hasty=hasty, spots=problem.readings)
+    terms = Payments.of(payoff, problem, asset, times[paying], offsets[paying])
+    return DatedClaim(
+        terms,
+        dates,
+        steps=steps,
+        sign=sign,
+        towards_a_limit=towards_a_limit,
+        spots=problem.readings,
+    )
 
 
 def _normal_european(problem: Problem, payoff: Payoff, asset: Normal, steps: int) -> DatedClaim:
@@ -118,4 +127,6 @@ def _normal_european(problem: Problem, payoff: Payoff, asset: Normal, steps: int
         jumps=payoff.jump > 0,
     )
     level = payoff.asset * forward + payoff.cash
-    return DatedClaim(Terms(LINEAR, discount * level, discount * payoff.asset), dates, steps=steps)
+    return DatedClaim(
+        Payments(LINEAR, discount * level, discount * payoff.asset), dates, steps=steps
+    )

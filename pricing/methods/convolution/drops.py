@@ -61,7 +61,7 @@ class Drops:
         left = axis.growth(1, nodes, backend) - float(self.sizes[date])
         return xp.minimum(xp.log(xp.maximum(left, least)), axis.points(nodes, backend))
 
-    def doubt(self, spacing: float) -> float:
+    def hidden_error(self, spacing: float) -> float:
         """Gives the trapezoid rule's error at each kink, as a share of the largest value."""
         paid = self.sizes > 0
         deviations = np.array([*map(self.kernel.deviation, self.clock[paid].tolist())])

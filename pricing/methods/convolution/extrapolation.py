@@ -46,7 +46,7 @@ class Limit:
     least_levels: int = 4
     floor: float = -math.inf
     """What exercise pays today."""
-    doubt: Callable[[int], float] = lambda steps: 0.0
+    hidden_error: Callable[[int], float] = lambda steps: 0.0
     """An error that the changes do not show yet, given a level's fewest steps."""
 
     def ladder(self) -> list[int]:
@@ -54,7 +54,7 @@ class Limit:
         counts = [1 << power for power in range(halvings, MAX_SCHEDULE.bit_length())]
         return [n for n in counts if n * pieces <= MOST_STEPS and self.order(n >> halvings)]
 
-    def obstacle(self) -> str | None:
+    def why_unsupported(self) -> str | None:
         ladder = self.ladder()
         if len(ladder) < self.least_levels:
             return "it would take too many time steps"
@@ -65,12 +65,14 @@ class Limit:
         return None
 
 
-def scheme_of(limit: Limit, settings: PathIntegral | Grid, tolerance: float) -> _Scheme:
+def scheme_of(limit: Limit, settings: PathIntegral | Grid, tolerance: float) -> _LimitScheme:
     limit = replace(limit, claims=cache(limit.claims))
     first = limit.claims(limit.ladder()[0])
     # Truncation grows with the steps, and extrapolation magnifies it.
     allowed = allowed_truncation(first, tolerance) / 10
-    return _Scheme(limit, settings.type, settings.width or least_width(first, allowed), tolerance)
+    return _LimitScheme(
+        limit, settings.type, settings.width or least_width(first, allowed), tolerance
+    )
 
 
 def solve(
@@ -94,7 +96,7 @@ def solve(
 
 
 @dataclass(frozen=True, slots=True)
-class _Scheme:
+class _LimitScheme:
     limit: Limit
     kind: JobKind
     width: float
@@ -151,10 +153,10 @@ class _Scheme:
         swing = max(claim.swing(count) for claim, count in cells)
         change = value(resolution, nodes) - value(resolution, coarser)
         probe = weights[0] * change * max(SAFETY / ((nodes / coarser) ** order - 1), swing / 2)
-        pending = sum(claim.doubt(nodes, self.width) for claim in claims)
-        pending += self.limit.doubt(counts[-1])
-        unseen = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)
-        return Run(price, sum(map(abs, weights)) * unseen, pending, (probe,))
+        hidden = sum(claim.hidden_error(nodes, self.width) for claim in claims)
+        hidden += self.limit.hidden_error(counts[-1])
+        floor = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)
+        return Run(price, sum(map(abs, weights)) * floor, hidden, (probe,))
 
 
 def richardson(counts: Sequence[int], powers: Sequence[float]) -> list[float]:

@@ -67,7 +67,9 @@ def _on_an_asset(problem: Problem, asset: Asset) -> Limit | None:
 
     def dated(on: Callable[[Array], Contract]) -> Callable[[int], list[Claim]]:
         return lambda n: [
-            *dated_claims(replace(problem, contract=on(times(n, problem.rate))), 1, hasty=True)
+            *dated_claims(
+                replace(problem, contract=on(times(n, problem.rate))), 1, towards_a_limit=True
+            )
         ]
 
     def move(steps: int) -> float:
@@ -120,7 +122,7 @@ def _on_an_asset(problem: Problem, asset: Asset) -> Limit | None:
                 lambda n: [ExtremeClaim(problem, contract, asset, times(n))],
                 powers,
                 lambda n: order * (move(n) < 0.5 and n > 1),
-                doubt=lambda n: lost * (move(n) > 2 * gap),
+                hidden_error=lambda n: lost * (move(n) > 2 * gap),
             )
         case ContinuousBarrier(lower=lower, upper=upper) if isinstance(asset, Levy):
             terms = (contract.payoff, expiry, contract.knock_in, contract.rebate)

@@ -23,7 +23,7 @@ SHARPEST = (
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class Payments:
     """Holds a payoff on each of some dates as constant + slope·exp(tilt·x), in today's money.
 
     x is ln(S/spot) less the frame's offset on that date. A call grows like S, and an FFT's rounding
@@ -38,7 +38,7 @@ class Terms:
     @classmethod
     def of(
         cls, payoff: Payoff, problem: Problem, asset: Asset, times: Array, offsets: Array
-    ) -> Terms:
+    ) -> Payments:
         discounts = problem.discounts(times)
         if tilt_for(payoff) == CASH:
             slopes = discounts * payoff.asset * asset.spot * np.exp(offsets)
@@ -68,14 +68,17 @@ class LineClaim:
     """Whether the value jumps at a cut."""
     bound: float
 
-    def resolve(self, kernel: Kernel, steps: Array, *, hasty: bool = False) -> float:
+    def resolve(self, kernel: Kernel, steps: Array, *, towards_a_limit: bool = False) -> float:
         """Settles whether the grid is to resolve the kernel, and gives the finest feature.
 
-        A `hasty` claim is one of a sequence with ever more steps, and cannot afford as much.
+        A claim `towards_a_limit` is one of a sequence with ever more steps.
+        It cannot afford as many nodes for each step.
         """
         least = max(float(steps.min()), 0.0)
         finest, move = kernel.finest(least), kernel.deviation(least)
-        affordable = move / 8 if hasty else kernel.deviation(float(steps.sum())) / SHARPEST
+        affordable = (
+            move / 8 if towards_a_limit else kernel.deviation(float(steps.sum())) / SHARPEST
+        )
         if kernel.filtered and finest < min(affordable, move / 4):
             self.sharp, self.least_levels, finest = True, 4, move / 4
         return min(finest, EXPONENTIAL_SCALE)
@@ -95,5 +98,5 @@ class LineClaim:
         cells: float = (max(self.bound, tolerance) / max(tolerance, 1e-13 * self.bound)) ** (1 / 12)
         return LEAST_CELLS if self.sharp else max(LEAST_CELLS, 0.6 * cells)
 
-    def doubt(self, nodes: int, width: float) -> float:
+    def hidden_error(self, nodes: int, width: float) -> float:
         return 0.0

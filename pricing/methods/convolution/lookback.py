@@ -42,7 +42,7 @@ class ExtremeClaim(LineClaim):
         self.lengths, self.drifts = self.kernel.clock.increments(times), np.diff(offsets)
         self.onward = float((side * offsets - np.minimum.accumulate(side * offsets)).max())
         self.steps, self.exponent = len(times), 1 + float(np.abs(self.drifts).sum())
-        self.finest = self.resolve(self.kernel, self.lengths, hasty=option.times is None)
+        self.finest = self.resolve(self.kernel, self.lengths, towards_a_limit=option.times is None)
         self.size = discount * (abs(option.cash) + asset.forward(option.expiry))
 
     def features(self, width: float) -> float:

@@ -102,10 +102,10 @@ class NoteClaim(LineClaim):
         positions = 4 * EPSILON * size / float(self.finest.min())
         return self.bound * (step_rounding(self.dimensions * self.steps, size) + positions)
 
-    def doubt(self, nodes: int, width: float) -> float:
+    def hidden_error(self, nodes: int, width: float) -> float:
         low, high = self._spans(width)[0].tolist()
         spacing = Axis.over(low, high, nodes).spacing
-        return self.bound * self.drops.doubt(spacing) if self.drops else 0.0
+        return self.bound * self.drops.hidden_error(spacing) if self.drops else 0.0
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
         values, axes = self._roll_back(nodes, width, backend, deadline)

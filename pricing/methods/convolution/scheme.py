@@ -19,7 +19,7 @@ from pricing.problem import Problem
 from pricing.refinement import refine
 from pricing.schema.limits import MAX_GRID_NODES, MAX_LINE_NODES
 from pricing.schema.methods import Grid, PathIntegral
-from pricing.schemes import Reading, Run, Scheme
+from pricing.schemes import Run, Scheme, SpotReading
 
 # FFT-friendly sizes, each about 1.26 times the last. One list for all back ends keeps grids equal.
 SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))
@@ -60,7 +60,7 @@ class Claim(Protocol):
 
     def rounding(self, width: float) -> float: ...
 
-    def doubt(self, nodes: int, width: float) -> float:
+    def hidden_error(self, nodes: int, width: float) -> float:
         """Gives an error that coarser levels share, so that their changes do not show it."""
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float: ...
@@ -127,7 +127,9 @@ def solve(
         # With nodes given, one axis can afford a domain wide enough not to matter.
         generous = settings.nodes and claims[0].dimensions == 1
         width = least_width(claims, 0.0 if generous else allowed_truncation(claims, tolerance))
-    scheme = _Scheme(claims, settings.type, width, tolerance, devices.deadline.remaining())
+    scheme = _ConvolutionScheme(
+        claims, settings.type, width, tolerance, devices.deadline.remaining()
+    )
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
     return refined.outcome(settings, lambda nodes: {"nodes": nodes, "width": width})
 
@@ -137,10 +139,10 @@ def schemes(
 ) -> list[Scheme]:
     """Gives one scheme for each spot at which the problem is to be read."""
     width = least_width(claims, allowed_truncation(claims, tolerance))
-    scheme = _Scheme(claims, kind, width, tolerance, seconds)
+    scheme = _ConvolutionScheme(claims, kind, width, tolerance, seconds)
     if problem.moves is None:
         return [scheme]
-    return Reading.all_of(scheme, scheme.profile, len(problem.moves))
+    return SpotReading.all_of(scheme, scheme.profile, len(problem.moves))
 
 
 def allowed_truncation(claims: Sequence[Claim], tolerance: float) -> float:
@@ -157,7 +159,7 @@ def least_width(claims: Sequence[Claim], allowed: float) -> float:
     return width
 
 
-class _Scheme:
+class _ConvolutionScheme:
     # A slow core's rate on the costliest steps. It keeps the first levels within the time limit.
     OPERATIONS_A_SECOND = 2e7
 
@@ -176,7 +178,7 @@ class _Scheme:
             max(c.least_levels for c in claims),
         )
         self.features = [claim.features(width) for claim in claims]
-        self.unseen = sum(claim.truncation(width) + claim.rounding(width) for claim in claims)
+        self.floor = sum(claim.truncation(width) + claim.rounding(width) for claim in claims)
 
     def ladder(self) -> Sequence[int]:
         stride = 3 if any(claim.sharp for claim in self.claims) else 1
@@ -204,17 +206,17 @@ class _Scheme:
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         values = [claim.value(resolution, self.width, backend, deadline) for claim in self.claims]
-        doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
-        return Run(math.fsum(values), self.unseen, doubt, swing=self._swing(resolution))
+        hidden_error = sum(claim.hidden_error(resolution, self.width) for claim in self.claims)
+        return Run(math.fsum(values), self.floor, hidden_error, swing=self._swing(resolution))
 
     def profile(self, resolution: int, backend: Backend, deadline: Deadline) -> list[Run]:
         parts = [claim for claim in self.claims if isinstance(claim, Readable)]
         if len(parts) < len(self.claims):
             raise TypeError("this grid gives one price only")
         values = np.sum([c.profile(resolution, self.width, backend, deadline) for c in parts], 0)
-        doubt = sum(claim.doubt(resolution, self.width) for claim in self.claims)
+        hidden_error = sum(claim.hidden_error(resolution, self.width) for claim in self.claims)
         swing = self._swing(resolution)
-        return [Run(value, 4 * self.unseen, doubt, swing=swing) for value in values.tolist()]
+        return [Run(value, 4 * self.floor, hidden_error, swing=swing) for value in values.tolist()]
 
     def _swing(self, resolution: int) -> float:
         pairs = zip(self.claims, self.features, strict=True)

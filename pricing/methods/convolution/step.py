@@ -12,7 +12,7 @@ from pricing.contracts import Occupation
 from pricing.curves import trapezoid
 from pricing.dynamics import Asset
 from pricing.methods.convolution.kernels import kernel_of
-from pricing.methods.convolution.line import LineClaim, Terms
+from pricing.methods.convolution.line import LineClaim, Payments
 from pricing.methods.convolution.scheme import Axis, exit_probability, step_rounding
 from pricing.methods.numeraire import paid_span, tilt_for
 from pricing.problem import Problem
@@ -26,7 +26,7 @@ class OccupationClaim(LineClaim):
         payoff, self.steps = option.payoff, len(times)
         self.kernel = kernel_of(asset, tilt_for(payoff))
         offsets, self.lengths = self.kernel.offsets(times), self.kernel.clock.increments(times)
-        self.terms = Terms.of(payoff, problem, asset, times[-1:], offsets[-1:])
+        self.terms = Payments.of(payoff, problem, asset, times[-1:], offsets[-1:])
         self.paid = paid_span(payoff, asset.log_ratio(payoff.strike) - offsets[-1])
         lower, upper = asset.log_ratio(option.lower), asset.log_ratio(option.upper)
         self.lower, self.upper = lower - offsets, upper - offsets
@@ -36,7 +36,7 @@ class OccupationClaim(LineClaim):
         today, *self.kept = np.exp(-option.rate * trapezoid(times)).tolist()
         self.today: float = today ** float(np.heaviside(max(lower, -upper), 0.5))
         self.bound, self.exponent = self.terms.bound, 1 + float(np.abs(offsets).max())
-        self.finest = self.resolve(self.kernel, self.lengths, hasty=True)
+        self.finest = self.resolve(self.kernel, self.lengths, towards_a_limit=True)
 
     def features(self, width: float) -> float:
         low, high = self._span(width)

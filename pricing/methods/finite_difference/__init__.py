@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from pricing.backend import Backend, Deadline, Work
 from pricing.methods.finite_difference import adi, crank_nicolson
-from pricing.methods.pde.claim import Claim
+from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.outcome import Estimate
 from pricing.problem import Problem
@@ -22,7 +22,9 @@ LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
 
 
-def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> list[Estimate]:
+def _value(
+    claim: EquationClaim, sizes: Sizes, backend: Backend, deadline: Deadline
+) -> list[Estimate]:
     if not isinstance(backend, Sweeper):
         raise TypeError("finite differences run on the CPU")
     if claim.stochastic:
@@ -30,7 +32,7 @@ def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> 
     return crank_nicolson.value(claim, sizes, backend, deadline)
 
 
-def _work(claim: Claim, sizes: Sizes) -> Work:
+def _work(claim: EquationClaim, sizes: Sizes) -> Work:
     nodes, dense = (
         sizes.nodes * sizes.variance_nodes,
         sizes.nodes**2 * len(claim.jump_mixture(sizes.variance_nodes)),
@@ -44,12 +46,12 @@ def _work(claim: Claim, sizes: Sizes) -> Work:
     )
 
 
-def _ladder(claim: Claim) -> Sequence[int]:
+def _ladder(claim: EquationClaim) -> Sequence[int]:
     large = claim.stochastic or claim.jumps.intensity
     return [nodes for nodes in LADDER if nodes <= MOST_WITH_A_MATRIX] if large else LADDER
 
 
-def _steps_a_node(claim: Claim) -> float:
+def _steps_a_node(claim: EquationClaim) -> float:
     """Gives the time steps for each node.
 
     Jumps are explicit, so a step must be short beside the time between them.

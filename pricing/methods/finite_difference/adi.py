@@ -15,7 +15,7 @@ import numpy as np
 from pricing.arrays import Array
 from pricing.backend import Deadline
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.pde.claim import Claim
+from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
 from pricing.outcome import Estimate
 from pricing.stochastic_volatility import StochasticVolatility
@@ -25,7 +25,11 @@ THETA = 1 / 3  # the least that is stable with a mixed derivative
 
 
 def value(
-    claim: Claim, model: StochasticVolatility, sizes: Sizes, backend: Sweeper, deadline: Deadline
+    claim: EquationClaim,
+    model: StochasticVolatility,
+    sizes: Sizes,
+    backend: Sweeper,
+    deadline: Deadline,
 ) -> list[Estimate]:
     grid = PriceGrid(claim, sizes.nodes)
     v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))

@@ -6,14 +6,16 @@ import numpy as np
 
 from pricing.backend import Deadline
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.pde.claim import Claim
+from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes
 from pricing.outcome import Estimate
 from pricing.smile import Local
 from pricing.tridiagonal import Floor, Sweeper, apply
 
 
-def value(claim: Claim, sizes: Sizes, backend: Sweeper, deadline: Deadline) -> list[Estimate]:
+def value(
+    claim: EquationClaim, sizes: Sizes, backend: Sweeper, deadline: Deadline
+) -> list[Estimate]:
     grid = PriceGrid(claim, sizes.nodes)
     values, jumps = grid.at_expiry()[None], claim.jumps
     landing = grid.jump_matrix(jumps.mean) if jumps.intensity else None

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from pricing.arrays import Array
-from pricing.methods.pde.claim import Claim, Period
+from pricing.methods.pde.claim import EquationClaim, Period
 from pricing.methods.pde.scheme import price_axis
 
 MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nodes
@@ -22,7 +22,7 @@ class PriceGrid:
     They are then nudged, so that the contract's levels lie on nodes.
     """
 
-    def __init__(self, claim: Claim, nodes: int) -> None:
+    def __init__(self, claim: EquationClaim, nodes: int) -> None:
         self.claim, axis = claim, price_axis(claim)
         knots = {0: 0.0, nodes - 1: 1.0}
         for share in axis.share(np.array(claim.levels[:MOST_FITTED])).tolist():

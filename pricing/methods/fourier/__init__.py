@@ -20,7 +20,7 @@ from pricing.contracts import European
 from pricing.dynamics import Asset, Normal
 from pricing.methods.fourier.contour import Contour
 from pricing.methods.fourier.cosine import Cosine
-from pricing.methods.fourier.transform import Law, Terms
+from pricing.methods.fourier.transform import Law, TransformPayoff
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import Polish, refine
@@ -34,7 +34,7 @@ ORDER = 8.0
 CHEAP_NODES, USUAL_AIM = 512, 1e-9
 
 
-def kin(problem: Problem) -> Hashable:
+def batch_key(problem: Problem) -> Hashable:
     """Gives one key to the problems with one law, as they share the values of its transform."""
     return problem.dynamics, problem.contract.expiry
 
@@ -51,7 +51,9 @@ def solve_together(
     for problem, tolerance in zip(problems, tolerances, strict=True):
         if not isinstance(problem.contract, European):
             raise TypeError(f"fourier does not price {problem.contract.product}")
-        scheme = _Scheme(inversion, law.terms(problem.contract.payoff), problem.discount(expiry))
+        scheme = _FourierScheme(
+            inversion, law.terms(problem.contract.payoff), problem.discount(expiry)
+        )
         polish = Polish(USUAL_AIM * problem.scale, CHEAP_NODES)
         bounds = price_bounds(problem)
         refined = refine(scheme, tolerance, devices, bounds, settings.nodes, polish=polish)
@@ -64,9 +66,9 @@ def solve_together(
 
 
 @dataclass(frozen=True, slots=True)
-class _Scheme:
+class _FourierScheme:
     inversion: Contour | Cosine
-    terms: Terms
+    terms: TransformPayoff
     discount: float
     least_levels = 3
 

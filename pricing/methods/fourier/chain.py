@@ -9,7 +9,7 @@ import numpy as np
 from pricing.arrays import EPSILON, Array
 from pricing.dynamics import Asset
 from pricing.methods.fourier import ORDER
-from pricing.methods.fourier.contour import Line
+from pricing.methods.fourier.contour import ContourLine
 from pricing.methods.fourier.transform import Law
 from pricing.together import Places, Prices, refine_together
 
@@ -21,7 +21,10 @@ def price_chain(
     asset: Asset, expiry: float, discount: float, signs: Array, strikes: Array, tolerances: Array
 ) -> Prices:
     law, forward = Law(asset, expiry), asset.forward(expiry)
-    line, logs = Line(law, 0.5, 0.5), np.log(strikes / asset.spot) - asset.carry.total(expiry)
+    line, logs = (
+        ContourLine(law, 0.5, 0.5),
+        np.log(strikes / asset.spot) - asset.carry.total(expiry),
+    )
     rounding = 16 * EPSILON * (strikes + forward) * (1 + abs(math.log(discount)))
     sides = np.sign(logs - law.far_drift + 1e-300) if line.is_bent else np.ones(len(logs))
     wholes = np.where(signs > 0, forward, strikes)
@@ -31,14 +34,16 @@ def price_chain(
         for side in (-1, 1):
             if (own := sides[some] == side).any():
                 found[:, own] = _integrals(line, nodes, side, logs[some[own]])
-        values, unseen, pending = strikes[some] * found
+        values, floor, hidden = strikes[some] * found
         values = np.maximum(values + wholes[some], 0.0)
-        return discount * values, discount * (unseen + rounding[some]), discount * pending
+        return discount * values, discount * (floor + rounding[some]), discount * hidden
 
     return refine_together(run, LADDER, ORDER, LEAST_LEVELS, tolerances)
 
 
-def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Array, Array, Array]:
+def _integrals(
+    line: ContourLine, count: int, side: float, strikes: Array
+) -> tuple[Array, Array, Array]:
     """Gives many strikes' integrals and their errors, as `ContourLine.integral` does for one.
 
     Each is scaled to a strike of 1.
@@ -56,11 +61,11 @@ def _integrals(line: Line, count: int, side: float, strikes: Array) -> tuple[Arr
     own, rises = (nodes.logs[1:] - nodes.logs[:-1]).imag, (w[1:] - w[:-1]).imag
     (wide,) = np.nonzero(np.abs(own) + np.abs(distances).max() * np.abs(rises) > math.pi)
     sparse = np.abs(own[wide] - distances * rises[wide]) > math.pi
-    doubtful = np.vecdot(sizes[:, wide + 1], sparse)
+    too_sparse = np.vecdot(sizes[:, wide + 1], sparse)
     if frequency := law.ripple_frequency:
         gaps = np.abs(np.diff(w)) * frequency > 1.5
-        doubtful += sizes[:, 1:] @ (np.expm1(np.minimum(nodes.ripples[1:], 700)) * gaps)
+        too_sparse += sizes[:, 1:] @ (np.expm1(np.minimum(nodes.ripples[1:], 700)) * gaps)
     beyond = 50 * sizes[:, -1] * count / line.length
     shifts = 1 + 2 * (np.abs(strikes) + abs(law.drift))
     rounding = sizes @ (16 + 4 * np.abs(nodes.logs)) + shifts * (sizes @ np.abs(w))
-    return factors * values, factors * EPSILON * rounding, factors * (2 * doubtful + beyond)
+    return factors * values, factors * EPSILON * rounding, factors * (2 * too_sparse + beyond)

@@ -20,7 +20,7 @@ from itertools import accumulate
 import numpy as np
 
 from pricing.arrays import EPSILON, Array, Complex
-from pricing.methods.fourier.transform import Law, Terms
+from pricing.methods.fourier.transform import Law, TransformPayoff
 from pricing.schemes import Run
 
 NEGLIGIBLE = -38.0  # as a logarithm
@@ -36,7 +36,7 @@ class _Nodes:
     ripples: Array
 
 
-class Line:
+class ContourLine:
     """Holds the nodes on one contour, which all strikes share."""
 
     def __init__(self, law: Law, position: float, clearance: float) -> None:
@@ -74,7 +74,9 @@ class Line:
                 self.known[n, angle] = _Nodes(w[own], logs[own], weights[own], ripples[own])
         return self.known[count, angle]
 
-    def integral(self, count: int, terms: Terms, *, cash: bool = True, asset: bool = True) -> Run:
+    def integral(
+        self, count: int, terms: TransformPayoff, *, cash: bool = True, asset: bool = True
+    ) -> Run:
         distance = terms.strike - self.law.drift
         nodes = self.nodes(count, terms.strike - self.law.far_drift)
         w, exponent = nodes.w, nodes.logs - distance * nodes.w
@@ -88,11 +90,13 @@ class Line:
         parts = np.exp(exponent) * weights
         sizes = np.abs(parts)
 
-        # Nodes too far apart for an oscillation say nothing of it: all of their mass is in doubt.
-        doubtful = sizes[1:] @ (np.abs(np.diff(exponent.imag)) > math.pi)
+        # Nodes too far apart for an oscillation say nothing of it: all their mass is error.
+        too_sparse = sizes[1:] @ (np.abs(np.diff(exponent.imag)) > math.pi)
         if frequency := self.law.ripple_frequency:
             gaps = np.abs(np.diff(w)) * frequency > 1.5
-            doubtful += (np.abs(np.exp(exponent.real + nodes.ripples) * weights) - sizes)[1:] @ gaps
+            too_sparse += (np.abs(np.exp(exponent.real + nodes.ripples) * weights) - sizes)[
+                1:
+            ] @ gaps
         beyond = 50 * sizes[-1] * count / self.length
         shift = (1 + abs(terms.strike) + abs(self.law.drift)) * np.abs(w)
         # Rounding in the strike's position shifts the whole integral, and cancels as that does.
@@ -101,23 +105,28 @@ class Line:
             + abs((parts * shift).sum())
             + sizes @ np.abs(distance * w)
         )
-        return Run(float(parts.real.sum()), float(EPSILON * rounding), float(2 * doubtful + beyond))
+        return Run(
+            float(parts.real.sum()), float(EPSILON * rounding), float(2 * too_sparse + beyond)
+        )
 
 
 class Contour:
     def __init__(self, law: Law, scheme: str) -> None:
         if scheme == "lewis":
-            self.lines = [Line(law, 0.5, 0.5)]
+            self.lines = [ContourLine(law, 0.5, 0.5)]
             return
         low, high = law.moment_range
         if scheme == "carr_madan":
             # Damping beyond 1 / the variance would make the integrand far larger than the price.
             damping = max(min(0.75, (high - 1) / 2, 1 / law.deviation**2), 1e-13)
-            self.lines = [Line(law, 1 + damping, damping)]
+            self.lines = [ContourLine(law, 1 + damping, damping)]
         else:
-            self.lines = [Line(law, 0.0, min(0.5, -low)), Line(law, 1.0, min(0.5, high - 1))]
+            self.lines = [
+                ContourLine(law, 0.0, min(0.5, -low)),
+                ContourLine(law, 1.0, min(0.5, high - 1)),
+            ]
 
-    def above(self, count: int, terms: Terms) -> Run:
+    def above(self, count: int, terms: TransformPayoff) -> Run:
         """Gives the mean of what is paid above the strike."""
         if len(self.lines) == 1:
             (line,) = self.lines
@@ -125,5 +134,5 @@ class Contour:
             return run._replace(value=run.value + terms.exponential * (line.position < 1))
         cash = self.lines[0].integral(count, terms, asset=False)
         asset = self.lines[1].integral(count, terms, cash=False)
-        value, unseen, pending = (a + b for a, b in zip(cash[:3], asset[:3], strict=True))
-        return Run(value + terms.mean / 2, unseen, pending)
+        value, floor, hidden = (a + b for a, b in zip(cash[:3], asset[:3], strict=True))
+        return Run(value + terms.mean / 2, floor, hidden)

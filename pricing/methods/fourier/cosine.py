@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pricing.arrays import EPSILON, Array
-from pricing.methods.fourier.transform import Law, Terms
+from pricing.methods.fourier.transform import Law, TransformPayoff
 from pricing.schemes import Run
 
 OUTSIDE = 1e-13  # the probability beyond each end of the interval
@@ -36,7 +36,7 @@ class Cosine:
             self.known[count] = u, coefficients * (2 / width), sizes * (2 / width)
         return self.known[count]
 
-    def above(self, count: int, terms: Terms) -> Run:
+    def above(self, count: int, terms: TransformPayoff) -> Run:
         u, coefficients, sizes = self.series(count)
         top = min(max(terms.strike, self.low), self.high)
         span = top - self.low
@@ -63,11 +63,11 @@ class Cosine:
         before, last = bounds[count // 4 : count // 2].sum(), bounds[count // 2 :].sum()
         left_out = last * max(1.0, last / (before - last)) if last < before else last * 1e6
         size = largest * (1 + float(sizes[1:] @ (1 + 1 / u[1:])) * (1 + abs(self.low)))
-        unseen = 2 * self.outside * largest + 8 * EPSILON * size
+        floor = 2 * self.outside * largest + 8 * EPSILON * size
         if (
             terms.strike > self.high
         ):  # the share of the mean that lies beyond is not bounded by that
-            unseen += abs(terms.exponential) * min(
+            floor += abs(terms.exponential) * min(
                 1.0, self.outside * math.exp(min(terms.strike, 99))
             )
-        return Run(terms.mean - float(coefficients @ integrals), unseen, float(left_out))
+        return Run(terms.mean - float(coefficients @ integrals), floor, float(left_out))

@@ -22,7 +22,7 @@ STEEPEST_BEND = math.pi / 8  # a Gaussian still dies off along any ray within π
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class TransformPayoff:
     """Pays `cash` + `exponential`·exp(X) + `linear`·X on the `sign` side of `strike`."""
 
     sign: int
@@ -46,15 +46,15 @@ class Law:
         jumps = getattr(dynamics, "jumps", NO_JUMPS)
         self.jumps = jumps if isinstance(jumps, NormalJumps) else NO_JUMPS
 
-    def terms(self, payoff: Payoff) -> Terms:
+    def terms(self, payoff: Payoff) -> TransformPayoff:
         forward = self.dynamics.forward(self.time)
         jump = payoff.asset * payoff.strike + payoff.cash
         if isinstance(self.dynamics, Normal):
             size = math.sqrt(self.dynamics.variance.total(self.time))
             level, strike = payoff.asset * forward + payoff.cash, (payoff.strike - forward) / size
-            return Terms(payoff.sign, strike, level, 0.0, payoff.asset * size, jump)
+            return TransformPayoff(payoff.sign, strike, level, 0.0, payoff.asset * size, jump)
         strike = self.dynamics.log_ratio(payoff.strike) - self.dynamics.carry.total(self.time)
-        return Terms(payoff.sign, strike, payoff.cash, payoff.asset * forward, 0.0, jump)
+        return TransformPayoff(payoff.sign, strike, payoff.cash, payoff.asset * forward, 0.0, jump)
 
     def cumulant(self, w: Complex) -> Complex:
         """Gives ln E[exp(w·(X - drift))]."""

@@ -27,10 +27,10 @@ from pricing.schema.methods import Lattice
 FIRST_STEPS = 32
 YARDSTICK_SHARE = 0.1  # of the tolerance
 
-Yardstick = Callable[[Problem, float, Dispatcher], Outcome | None]
+ReferencePrice = Callable[[Problem, float, Dispatcher], Outcome | None]
 
 
-def obstacle(problem: Problem) -> str | None:
+def why_unsupported(problem: Problem) -> str | None:
     return None if problem.is_flat() else "a tree needs a constant rate, yield and volatility"
 
 
@@ -74,7 +74,11 @@ class _Forest:
 
 
 def solve(
-    yardstick: Yardstick, problem: Problem, settings: Lattice, tolerance: float, devices: Dispatcher
+    reference_price: ReferencePrice,
+    problem: Problem,
+    settings: Lattice,
+    tolerance: float,
+    devices: Dispatcher,
 ) -> Outcome:
     option, asset = problem.contract, problem.dynamics
     if not (isinstance(option, Option) and isinstance(asset, Lognormal)):
@@ -99,7 +103,7 @@ def solve(
                 return forest.value(steps, devices.deadline)
 
             price, device = devices.run(Work(None, steps**2, 400 * steps), task)
-            truth = truth or yardstick(problem, YARDSTICK_SHARE * tolerance, devices)
+            truth = truth or reference_price(problem, YARDSTICK_SHARE * tolerance, devices)
             price = price if math.isfinite(price) else best.price
             error = max(price - bounds[0], bounds[1] - price) * (1 + 1e-12)
             if truth:

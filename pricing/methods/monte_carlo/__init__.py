@@ -28,11 +28,11 @@ from pricing.contracts import (
 from pricing.curves import piece_ends
 from pricing.dynamics import Asset, Correlated, Lognormal, Normal
 from pricing.fractional import Fractional
-from pricing.methods.monte_carlo import bermudan, journey, note, one_asset
+from pricing.methods.monte_carlo import bermudan, note, one_asset, stepped_path
 from pricing.methods.monte_carlo.average import average
 from pricing.methods.monte_carlo.basket import basket
 from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, is_even
-from pricing.methods.monte_carlo.run import Run
+from pricing.methods.monte_carlo.run import SimulationRun
 from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.statistics import Summary
@@ -48,10 +48,10 @@ MOST_GROWTH = 16  # of the paths from one round to the next
 BIAS_SHARE = 0.25  # of the tolerance
 
 
-def obstacle(problem: Problem) -> str | None:
+def why_unsupported(problem: Problem) -> str | None:
     contract, asset = problem.contract, problem.dynamics
     if isinstance(contract, Note):
-        return note.obstacle(problem, contract)
+        return note.why_unsupported(problem, contract)
     if problem.dividends:
         return "it takes cash dividends for notes only"
     if (early := bermudan.as_basket(problem)) and len(early[0].times) > bermudan.MOST_DATES:
@@ -68,8 +68,8 @@ def obstacle(problem: Problem) -> str | None:
             return 'the variance falls between two dates, so the "pde" convention has no paths'
         if not asset.independent and len(dates) > MOST_UNEVEN_DATES and not is_even(asset, dates):
             return f"it takes at most {MOST_UNEVEN_DATES} dates, unless they are evenly spaced"
-    elif isinstance(asset, Asset) and _takes_a_journey(problem):
-        return journey.obstacle(problem, asset)
+    elif isinstance(asset, Asset) and _needs_stepped_path(problem):
+        return stepped_path.why_unsupported(problem, asset)
     return None
 
 
@@ -83,10 +83,13 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
     price, error = confine(math.nan, math.inf, bounds)
     best, shortfall = Outcome(price, error, "discretization", settings), Shortfall.OUT_OF_TIME
     try:
-        run, paths = Run(write_script(problem, steps), settings), settings.paths or FIRST_PATHS
+        run, paths = (
+            SimulationRun(write_script(problem, steps), settings),
+            settings.paths or FIRST_PATHS,
+        )
         if refining := run.script.bias_order and not settings.steps:
             steps, paths = FIRST_STEPS, min(paths, FIRST_PATHS)
-            run = Run(write_script(problem, steps), settings)
+            run = SimulationRun(write_script(problem, steps), settings)
         needed = 0.0
         while True:
             summary = run.extend(paths, devices, needed)
@@ -100,7 +103,7 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
                 break
             devices.deadline.check()
             if wanted > steps:
-                steps, run = wanted, Run(write_script(problem, wanted), settings)
+                steps, run = wanted, SimulationRun(write_script(problem, wanted), settings)
     except OutOfTime:
         pass
     except TooLarge:
@@ -113,8 +116,8 @@ def write_script(problem: Problem, steps: int) -> Script:
     match contract, dynamics:
         case Note(), _:
             return note.script(problem, contract, steps)
-        case _, Asset() if _takes_a_journey(problem):
-            return journey.journey(problem, dynamics, steps)
+        case _, Asset() if _needs_stepped_path(problem):
+            return stepped_path.script(problem, dynamics, steps)
         case European(), Lognormal():
             return one_asset.european(problem, contract.payoff, dynamics)
         case European(), Normal():
@@ -130,12 +133,14 @@ def write_script(problem: Problem, steps: int) -> Script:
     raise TypeError(f"no simulation of {contract.product} under {problem.model}")
 
 
-def _takes_a_journey(problem: Problem) -> bool:
+def _needs_stepped_path(problem: Problem) -> bool:
     gaussian = isinstance(problem.dynamics, Lognormal | Fractional)
     return not gaussian or isinstance(problem.contract, Extreme | Occupation)
 
 
-def _outcome(summary: Summary, run: Run, steps: int, bounds: tuple[float, float]) -> Outcome:
+def _outcome(
+    summary: Summary, run: SimulationRun, steps: int, bounds: tuple[float, float]
+) -> Outcome:
     settings, script, warnings = run.settings, run.script, []
     if settings.paths and run.paths < settings.paths:
         warnings.append(f"the time limit ran out after {run.paths} of {settings.paths} paths")
@@ -155,7 +160,7 @@ def _outcome(summary: Summary, run: Run, steps: int, bounds: tuple[float, float]
     )
 
 
-def _next_steps(summary: Summary, run: Run, steps: int, tolerance: float) -> int:
+def _next_steps(summary: Summary, run: SimulationRun, steps: int, tolerance: float) -> int:
     """Gives enough time steps to make their bias small.
 
     That is beside the tolerance, or beside the given paths' own error.
@@ -163,12 +168,12 @@ def _next_steps(summary: Summary, run: Run, steps: int, tolerance: float) -> int
     allowed = BIAS_SHARE * tolerance
     if run.settings.paths:
         allowed = max(allowed, BIAS_SHARE * summary.sampling * run.paths / run.settings.paths)
-    # A smooth doubt's noise falls with the steps too, so a bias lost in it is not taken for none.
+    # A smooth bias's noise falls with the steps too, so a bias lost in it is not taken for none.
     first = run.paths <= FIRST_PATHS and not run.script.noisy
     excess = (summary.bias + first * summary.bias_noise / 8) / allowed
     if excess <= 1 or (summary.error <= tolerance and not first) or not (first or run.script.noisy):
         return steps
-    # A noisy doubt often falls faster than is relied on, and spare steps cost more than a restart.
+    # A noisy bias often falls faster than is relied on, and spare steps cost more than a restart.
     doublings = math.ceil(math.log2(excess) / run.script.bias_order)
     return min(
         steps << min(doublings // 2 or 1 if run.script.noisy else doublings, 3),
@@ -176,7 +181,7 @@ def _next_steps(summary: Summary, run: Run, steps: int, tolerance: float) -> int
     )
 
 
-def _next_paths(summary: Summary, run: Run, tolerance: float) -> int:
+def _next_paths(summary: Summary, run: SimulationRun, tolerance: float) -> int:
     if run.settings.paths:
         return run.settings.paths
     fixed = summary.error - summary.shrinking
@@ -193,7 +198,7 @@ def _next_paths(summary: Summary, run: Run, tolerance: float) -> int:
     return min(GROUPS * math.ceil(growth * run.paths / GROUPS), MAX_PATHS)
 
 
-def _why_stopped(summary: Summary, run: Run) -> Shortfall:
+def _why_stopped(summary: Summary, run: SimulationRun) -> Shortfall:
     if summary.rounding > max(summary.shrinking, summary.bias):
         if run.simulation.single:
             return Shortfall.SINGLE_PRECISION

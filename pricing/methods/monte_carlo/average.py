@@ -19,7 +19,7 @@ from pricing.methods.monte_carlo.terms import AverageTerms
 from pricing.problem import Problem
 from pricing.schema.methods import MonteCarlo
 
-GENTLE_STEP = 0.025  # up to this deviation and drift, the series has a mean error of 1e-15
+SMALL_STEP = 0.025  # up to this deviation and drift, the series has a mean error of 1e-15
 
 
 def average(problem: Problem, option: Average, asset: Lognormal | Fractional, steps: int) -> Script:
@@ -108,7 +108,7 @@ def average(problem: Problem, option: Average, asset: Lognormal | Fractional, st
     )
 
 
-def eased(script: Script, settings: MonteCarlo) -> Script:
+def with_short_cuts(script: Script, settings: MonteCarlo) -> Script:
     """The script with the short cuts that its steps allow.
 
     They multiply the steps' growths, which in single precision would gather too much rounding.
@@ -118,11 +118,11 @@ def eased(script: Script, settings: MonteCarlo) -> Script:
     if not (stepwise and isinstance(terms, AverageTerms)) or terms.geometric:
         return script
     variances, drifts = np.abs(np.diff([script.variances, script.rows[:, 0]], prepend=0.0))
-    if (np.sqrt(variances) + drifts).max() > GENTLE_STEP:
+    if (np.sqrt(variances) + drifts).max() > SMALL_STEP:
         return script
-    bare = not (settings.variance_reduction or terms.final or script.bias_order)
-    terms = terms._replace(gentle=True, bare=bare)
-    return replace(script, terms=terms, control=None if bare else script.control)
+    payoff_only = not (settings.variance_reduction or terms.final or script.bias_order)
+    terms = terms._replace(small_steps=True, payoff_only=payoff_only)
+    return replace(script, terms=terms, control=None if payoff_only else script.control)
 
 
 def _quadrature(option: Average, asset: Lognormal | Fractional, steps: int) -> tuple[Array, Array]:

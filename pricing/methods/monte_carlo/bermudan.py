@@ -18,7 +18,7 @@ from pricing.bounds import confine, price_bounds
 from pricing.contracts import BasketOption, Bermudan
 from pricing.dynamics import Correlated, Lognormal
 from pricing.methods.monte_carlo import rule
-from pricing.methods.monte_carlo.run import Run
+from pricing.methods.monte_carlo.run import SimulationRun
 from pricing.methods.monte_carlo.script import Control, Script, Tails
 from pricing.methods.monte_carlo.simulation import GROUPS
 from pricing.methods.monte_carlo.terms import PolicyTerms
@@ -151,7 +151,7 @@ def _between_bounds(
         rule.fit, blank.terms, script.rows, fit_paths, settings.seed ^ _FIT, devices.deadline
     )
     script = replace(script, rows=devices.run(work, fitting)[0])
-    run = Run(script, settings)
+    run = SimulationRun(script, settings)
     lower = run.complete(paths, devices)
 
     dates = len(script.rows)
@@ -166,7 +166,7 @@ def _between_bounds(
         control=None,
     )
     apart = settings.model_copy(update={"seed": settings.seed ^ _DUAL, "variance_reduction": False})
-    gap = Run(nested, apart).complete(outer, devices)
+    gap = SimulationRun(nested, apart).complete(outer, devices)
 
     low = max(lower.price - lower.error, blank.now)
     high = max(lower.price + lower.error + gap.price + gap.error, blank.now)

@@ -33,7 +33,7 @@ LEFT_OUT = 1e-10  # the chance that any bridge left out would have knocked in
 MOST_LOCAL_STEPS = 2**18  # times the assets
 
 
-def obstacle(problem: Problem, note: Note) -> str | None:
+def why_unsupported(problem: Problem, note: Note) -> str | None:
     if len(np.unique(note.times[note.times > 0])) < np.count_nonzero(note.times):
         return "two observations fall at one time under this day count"
     dates = len(_anchors(problem, note)) + len(note.watches) * isinstance(problem.assets[0], Local)

@@ -5,21 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from pricing.backend import Dispatcher, OutOfTime, Work
-from pricing.methods.monte_carlo.average import eased
+from pricing.methods.monte_carlo.average import with_short_cuts
 from pricing.methods.monte_carlo.importance import aimed
 from pricing.methods.monte_carlo.paths import Paths
 from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
 from pricing.methods.monte_carlo.script import Script
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
 from pricing.methods.monte_carlo.statistics import Summary, summarise
-from pricing.methods.monte_carlo.terms import JourneyTerms
+from pricing.methods.monte_carlo.terms import PathTerms
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Device
 
 
-class Run:
+class SimulationRun:
     def __init__(self, script: Script, settings: MonteCarlo) -> None:
-        self.script = eased(aimed(script) if settings.variance_reduction else script, settings)
+        self.script = with_short_cuts(
+            aimed(script) if settings.variance_reduction else script, settings
+        )
         self.settings, self.simulation = settings, simulation_of(self.script, settings)
         self.sums, self.paths = np.zeros((MOMENTS, GROUPS)), 0
         self.device: Device | None = None
@@ -56,8 +58,8 @@ def simulation_of(script: Script, settings: MonteCarlo) -> Simulation:
     elif sobol and script.product not in ("Basket", "Note", "LocalNote"):
         walk, ranks = bridge_walk(script.variances)
         importance = ranks.astype(float)
-    if isinstance(script.terms, JourneyTerms):
-        factors, jumps = int(script.terms.factors), np.arange(script.terms.motion.jumps)
+    if isinstance(script.terms, PathTerms):
+        factors, jumps = int(script.terms.factors), np.arange(script.terms.process.jumps)
         walk = walk.repeat(factors, axis=0)
         importance = np.append(importance.repeat(factors), (0.5 + 2 * jumps).repeat(3))
     return Simulation(

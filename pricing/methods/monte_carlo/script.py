@@ -76,7 +76,7 @@ class Script:
     product: Product
     terms: Terms
     variances: Array
-    """Of w on each date; 1, 2, ... for a basket's factors; the time itself for a journey."""
+    """Of w on each date; 1, 2, ... for a basket's factors; the time itself for a stepped path."""
     unit: float
     tails: Tails
     control: Control | None
@@ -84,9 +84,9 @@ class Script:
     sharpness: float = 0.0
     """The price's sensitivity to a relative shift of a level at which the payoff jumps."""
     bias_order: int = 0
-    """The power of the time step that the doubt goes with; 0 if the dates are exact."""
+    """The power of the time step that the bias goes with; 0 if the dates are exact."""
     noisy: bool = False
-    """Whether the doubt's spread is far above its mean, so that few paths show little of it."""
+    """Whether the bias's spread is far above its mean, so that few paths show little of it."""
     most_steps: int = MOST_STEPS
     shaping: Shaping | None = None
 

@@ -17,8 +17,8 @@ from pricing.methods.monte_carlo.fractional import Shaping
 from pricing.methods.monte_carlo.terms import (
     BarrierTerms,
     BasketTerms,
-    JourneyTerms,
     NoteTerms,
+    PathTerms,
     PolicyTerms,
     Terms,
 )
@@ -32,7 +32,7 @@ Product: TypeAlias = Literal[
     "BridgedBarrier",
     "Average",
     "Basket",
-    "Journey",
+    "SteppedPath",
     "Policy",
     "Note",
     "LocalNote",
@@ -97,10 +97,11 @@ class Simulation:
             dates, assets = len(self.rows), int(self.terms.assets)
             visits = dates + int(self.terms.inner) * dates * (dates - 1) // 2
             steps = visits * (2 + assets + assets**2 // 32)
-        elif isinstance(self.terms, JourneyTerms):
-            motion = self.terms.motion
+        elif isinstance(self.terms, PathTerms):
+            process = self.terms.process
             steps += int(
-                3 * motion.jumps + len(self.rows) * (1 + 2 * motion.stochastic + motion.jumps / 16)
+                3 * process.jumps
+                + len(self.rows) * (1 + 2 * process.stochastic + process.jumps / 16)
             )
         elif isinstance(self.terms, NoteTerms):
             assets = int(self.terms.assets)

@@ -22,7 +22,7 @@ def table_nodes(tables: int, steps: int) -> int:
 def tables(asset: Local, times: Array, nodes: int, spread: float, *, coarse: bool) -> Array:
     """Gives the variance a year in the middle of each step; shape (steps, nodes).
 
-    A `coarse` table knows every second node only, which puts the interpolation in the doubt.
+    A `coarse` table knows every second node only, so the bias includes the interpolation.
     """
     places = np.linspace(-1 + 1e-6, 1 - 1e-6, nodes)
     x = spread * places / (1 - np.abs(places))

@@ -18,7 +18,7 @@ from pricing.schema.methods import MonteCarlo
 UNSEEN = math.log(2 / (1 - CONFIDENCE))
 WELL_SAMPLED = 100  # paths on each side of a kink
 UNIFORM_GRAIN = 2.0**-31  # the spacing of the uniform random numbers
-NOISY_SAFETY = 1.5  # at first order the doubt is just the bias, and no more
+NOISY_SAFETY = 1.5  # at first order the measured difference is the bias, with no margin
 NO_CONTROL = Control(0.0, Tails(np.zeros(1), np.zeros(1)))
 
 
@@ -37,7 +37,7 @@ class Summary:
     hidden: float
     """The part of `sampling` that is for rare outcomes."""
     groups: Array
-    """Each group's own price and doubt; shape (2, GROUPS)."""
+    """Each group's own price and bias; shape (2, GROUPS)."""
 
     @property
     def shrinking(self) -> float:

@@ -32,7 +32,7 @@ class TerminalTerms(NamedTuple):
 class BarrierTerms(NamedTuple):
     """DatedBarrier's rows are (lower, upper, rebate), with the levels as values of w.
 
-    BridgedBarrier's are (level, 2 / the step's variance, rebate, the rebate's doubt): a path is
+    BridgedBarrier's are (level, 2 / the step's variance, rebate, the rebate's bias): a path is
     alive while `side`·(w - level) lies within (0, `width`), and that distance begins at `start`.
     """
 
@@ -66,10 +66,10 @@ class AverageTerms(NamedTuple):
     control_start: float = 0.0
     control_strike: float = 0.0
     tilt: float = 0.0
-    gentle: float = 0.0
+    small_steps: float = 0.0
     """Every step is small enough for a kernel to take its exponential by a short series."""
-    bare: float = 0.0
-    """It is gentle, and only the payoff is wanted: the control and the doubt are 0."""
+    payoff_only: float = 0.0
+    """The steps are small, and only the payoff is wanted: the control and the bias are 0."""
 
 
 class BasketTerms(NamedTuple):
@@ -84,7 +84,7 @@ class BasketTerms(NamedTuple):
     tilt: float = 0.0
 
 
-class Motion(NamedTuple):
+class Process(NamedTuple):
     """Stochastic variance, and the first `jumps` jumps, a mean time `gap` apart.
 
     They are normal, or with `up_mean` or `down_mean` exponential. Each adds an exponential of mean
@@ -104,12 +104,12 @@ class Motion(NamedTuple):
     rise_loading: float = 0.0
 
 
-class JourneyTerms(NamedTuple):
-    """See `journey`. x is ln(S/spot), and the last price is exp(x + `shift`) of its forward."""
+class PathTerms(NamedTuple):
+    """See `stepped_path`. x is ln(S/spot); the last price is exp(x + `shift`) of its forward."""
 
-    motion: Motion
+    process: Process
     payout: Payout
-    watch: float
+    monitoring: float
     factors: float
     steps: float
     shift: float
@@ -156,11 +156,5 @@ class PolicyTerms(NamedTuple):
 
 
 Terms: TypeAlias = (
-    TerminalTerms
-    | BarrierTerms
-    | AverageTerms
-    | BasketTerms
-    | JourneyTerms
-    | PolicyTerms
-    | NoteTerms
+    TerminalTerms | BarrierTerms | AverageTerms | BasketTerms | PathTerms | PolicyTerms | NoteTerms
 )

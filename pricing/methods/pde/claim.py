@@ -52,7 +52,7 @@ class Period:
     drop: Drop
 
 
-class Claim:
+class EquationClaim:
     """Pays `constant` + `slope`·exp(x) within `paid`, and `at_hit` on reaching a barrier."""
 
     def __init__(
@@ -146,19 +146,21 @@ class Claim:
     def today(self, x: Array, values: Array, at_spots: Array) -> list[Estimate]:
         """Gives the prices from the values on the nodes, and the error from a boundary nearby.
 
-        Levels cannot show that doubt: while a spot lies in an exercised cell, they all agree.
+        Levels cannot show that error: while a spot lies in an exercised cell, they all agree.
         """
-        prices, doubts = at_spots @ values, np.zeros(len(self.spots))
+        prices, hidden_errors = at_spots @ values, np.zeros(len(self.spots))
         if self.american:
             excesses = values - self.exercise_value(x)
             for i, node in enumerate(np.searchsorted(x, self.spots)):
                 excess = excesses[max(node - 3, 0) : node + 3]
                 if excess.min() < excess.max() / 100:
-                    doubts[i] = np.abs(np.diff(excess, 2)).max() / 4
+                    hidden_errors[i] = np.abs(np.diff(excess, 2)).max() / 4
         if self.exercise_now:
             prices = np.maximum(prices, self.exercise_value(self.spots))
         units = np.exp(-self.spots) if self.side == SHARES else 1.0
-        return list(map(Estimate, (self.sign * units * prices).tolist(), (units * doubts).tolist()))
+        return list(
+            map(Estimate, (self.sign * units * prices).tolist(), (units * hidden_errors).tolist())
+        )
 
     def jump_mixture(self, variance_nodes: int) -> list[tuple[float, float, float]]:
         """Splits the jumps into parts, by Gauss-Laguerre.
@@ -228,20 +230,22 @@ class Claim:
         return list(map(Period, *(column.tolist() for column in columns), drops))
 
 
-def claims(problem: Problem) -> list[Claim]:
+def claims(problem: Problem) -> list[EquationClaim]:
     """Splits a contract into claims.
 
     A knock-in is the vanilla less the knock-out, and a rebate is a claim of its own.
     """
     contract = problem.contract
     if isinstance(contract, European | Bermudan | American):
-        return [Claim(problem, contract.payoff, barred=False)]
+        return [EquationClaim(problem, contract.payoff, barred=False)]
     if not isinstance(contract, ContinuousBarrier | DiscreteBarrier):
         raise TypeError(f"no pricing equation of {contract.product}")
-    parts = [Claim(problem, contract.payoff, barred=True, sign=-1 if contract.knock_in else 1)]
+    parts = [
+        EquationClaim(problem, contract.payoff, barred=True, sign=-1 if contract.knock_in else 1)
+    ]
     if contract.knock_in:
-        parts.append(Claim(problem, contract.payoff, barred=False))
+        parts.append(EquationClaim(problem, contract.payoff, barred=False))
     if contract.rebate:
         at_expiry, at_hit = rebate_parts(contract)
-        parts.append(Claim(problem, at_expiry, barred=True, at_hit=at_hit))
+        parts.append(EquationClaim(problem, at_expiry, barred=True, at_hit=at_hit))
     return parts

@@ -14,7 +14,7 @@ from pricing.curves import ZERO, piece_ends
 from pricing.jumps import NO_JUMPS
 
 if TYPE_CHECKING:
-    from pricing.methods.pde.claim import Claim
+    from pricing.methods.pde.claim import EquationClaim
 
 BEYOND = 1e-10  # the chance of mattering that is left outside each end of the domain
 
@@ -27,7 +27,7 @@ class Domain(NamedTuple):
     """Nodes gather within this distance of the centre."""
 
 
-def domain_of(claim: Claim) -> Domain:
+def domain_of(claim: EquationClaim) -> Domain:
     asset, expiry = claim.asset, claim.expiry
     carries = np.append(0.0, asset.carry.totals(piece_ends([asset.carry], expiry)))
     down, up = tails.reach(asset, expiry, BEYOND)
@@ -54,7 +54,7 @@ def domain_of(claim: Claim) -> Domain:
     return Domain(low, high, centre, spread)
 
 
-def finest_of(claim: Claim, events: Array) -> float:
+def finest_of(claim: EquationClaim, events: Array) -> float:
     """Gives the width of the narrowest feature.
 
     That is one period's deviation, the layer that drift holds against diffusion, or the peak left

@@ -13,14 +13,14 @@ from pricing.arrays import EPSILON, Array
 from pricing.backend import Backend, Deadline, Dispatcher, Work
 from pricing.bounds import price_bounds
 from pricing.errors import refusal
-from pricing.methods.pde.claim import Claim, claims
+from pricing.methods.pde.claim import EquationClaim, claims
 from pricing.methods.pde.domain import BEYOND
 from pricing.outcome import Estimate, Outcome
 from pricing.problem import Problem
 from pricing.refinement import refine
 from pricing.schema.limits import MAX_TIME_STEPS
 from pricing.schema.methods import FiniteDifference, Pseudospectral
-from pricing.schemes import Reading, Run, Scheme
+from pricing.schemes import Run, Scheme, SpotReading
 from pricing.stochastic_volatility import StochasticVolatility
 
 LEAST_LEVELS = 4  # kinks and free boundaries fall between nodes, so errors oscillate
@@ -33,7 +33,7 @@ class Sizes(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class SinhAxis:
     """Places nodes at x = centre + scale·sinh(y), with y evenly from `first` to `last`."""
 
     centre: float
@@ -42,7 +42,7 @@ class Stretch:
     last: float
 
     @classmethod
-    def over(cls, low: float, high: float, centre: float, scale: float) -> Stretch:
+    def over(cls, low: float, high: float, centre: float, scale: float) -> SinhAxis:
         return cls(centre, scale, *(math.asinh((end - centre) / scale) for end in (low, high)))
 
     def at(self, shares: Array) -> Array:
@@ -57,16 +57,16 @@ class Stretch:
         return np.asarray((y - self.first) / (self.last - self.first))
 
 
-def price_axis(claim: Claim) -> Stretch:
-    return Stretch.over(claim.low, claim.high, claim.centre, claim.spread)
+def price_axis(claim: EquationClaim) -> SinhAxis:
+    return SinhAxis.over(claim.low, claim.high, claim.centre, claim.spread)
 
 
-def variance_axis(claim: Claim, model: StochasticVolatility) -> Stretch:
+def variance_axis(claim: EquationClaim, model: StochasticVolatility) -> SinhAxis:
     typical, most = model.variance_reach(claim.expiry, BEYOND)
     # Outside the Feller condition v lingers near 0, where an exercise boundary bends sharply.
     feller = 2 * model.inflow / max(model.xi**2, 1e-300)
     scale = typical * (min(max(2 * feller, 0.15), 1.0) if claim.american else 1.0)
-    return Stretch.over(0.0, 1.25 * most, 0.0, scale)
+    return SinhAxis.over(0.0, 1.25 * most, 0.0, scale)
 
 
 def variance_terms(
@@ -84,16 +84,16 @@ def variance_terms(
 
 @dataclass(frozen=True, slots=True)
 class Solver:
-    value: Callable[[Claim, Sizes, Backend, Deadline], list[Estimate]]
-    work: Callable[[Claim, Sizes], Work]
-    order: Callable[[Claim], float]
-    ladder: Callable[[Claim], Sequence[int]]
-    steps_a_node: Callable[[Claim], float]
-    variance_nodes: Callable[[Claim, int], float]
+    value: Callable[[EquationClaim, Sizes, Backend, Deadline], list[Estimate]]
+    work: Callable[[EquationClaim, Sizes], Work]
+    order: Callable[[EquationClaim], float]
+    ladder: Callable[[EquationClaim], Sequence[int]]
+    steps_a_node: Callable[[EquationClaim], float]
+    variance_nodes: Callable[[EquationClaim, int], float]
     least_cells: float
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
 
-    def least_nodes(self, claim: Claim) -> float:
+    def least_nodes(self, claim: EquationClaim) -> float:
         """Gives the fewest nodes that resolve the claim.
 
         Coarser levels say nothing of each other.
@@ -102,7 +102,7 @@ class Solver:
         cells = axis.scale * (axis.last - axis.first) / max(claim.finest, 1e-300)
         return self.least_cells * cells
 
-    def obstacle(self, problem: Problem) -> str | None:
+    def why_unsupported(self, problem: Problem) -> str | None:
         parts = claims(problem)
         if max(map(self.least_nodes, parts)) > self.ladder(parts[0])[-LEAST_LEVELS]:
             return (
@@ -112,8 +112,8 @@ class Solver:
         return None
 
     def schemes(self, problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
-        scheme = _Scheme(self, claims(problem))
-        return Reading.all_of(scheme, scheme.profile, len(problem.readings))
+        scheme = _EquationScheme(self, claims(problem))
+        return SpotReading.all_of(scheme, scheme.profile, len(problem.readings))
 
     def solve(
         self,
@@ -122,7 +122,7 @@ class Solver:
         tolerance: float,
         devices: Dispatcher,
     ) -> Outcome:
-        scheme = _Scheme(self, claims(problem))
+        scheme = _EquationScheme(self, claims(problem))
         if settings.variance_nodes and not scheme.claims[0].stochastic:
             message = f"{problem.model} has no stochastic variance; drop this"
             raise refusal(("method", "variance_nodes"), message)
@@ -148,9 +148,9 @@ class Solver:
 
 
 @dataclass(frozen=True, slots=True)
-class _Scheme:
+class _EquationScheme:
     solver: Solver
-    claims: list[Claim]
+    claims: list[EquationClaim]
     given: dict[str, int] | None = None
     pinned: int | None = None
     known: dict[Sizes, Array] = field(default_factory=dict)
@@ -202,16 +202,16 @@ class _Scheme:
             return self.known[sizes]
 
         sizes, ladder = self.sizes(resolution), self.ladder()
-        (prices, pending), probes = value(sizes), np.zeros((2, len(self.claims[0].spots)))
+        (prices, hidden), probes = value(sizes), np.zeros((2, len(self.claims[0].spots)))
         if not self.given and resolution in ladder[LEAST_LEVELS - 1 :]:
             # The axes' errors can cancel in the changes between levels. So on the level before,
             # the steps and the variance nodes are also coarsened one at a time.
             usual = self.sizes(ladder[ladder.index(resolution) - 1])
-            hasty = usual._replace(steps=usual.steps // 2)
-            coarse = hasty._replace(variance_nodes=math.ceil(0.75 * usual.variance_nodes))
-            probes[0] = (value(usual) - value(hasty))[0] / 4
-            probes[1] = (value(hasty) - value(coarse))[0] / 2
+            fewer_steps = usual._replace(steps=usual.steps // 2)
+            coarse = fewer_steps._replace(variance_nodes=math.ceil(0.75 * usual.variance_nodes))
+            probes[0] = (value(usual) - value(fewer_steps))[0] / 4
+            probes[1] = (value(fewer_steps) - value(coarse))[0] / 2
         rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
-        unseen = sum(claim.truncation + rounding * claim.bound for claim in self.claims)
-        rows = np.array([prices, pending, *probes]).T.tolist()
-        return [Run(price, unseen, doubt, tuple(rest)) for price, doubt, *rest in rows]
+        floor = sum(claim.truncation + rounding * claim.bound for claim in self.claims)
+        rows = np.array([prices, hidden, *probes]).T.tolist()
+        return [Run(price, floor, hidden_error, tuple(rest)) for price, hidden_error, *rest in rows]

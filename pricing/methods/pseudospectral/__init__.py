@@ -14,7 +14,7 @@ import numpy as np
 
 from pricing.arrays import DeviceArray
 from pricing.backend import Backend, Deadline, OutOfTime, Work
-from pricing.methods.pde.claim import Claim
+from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.methods.pseudospectral.operators import Collocation
 from pricing.outcome import Estimate
@@ -31,7 +31,9 @@ POWERS = np.linalg.solve(
 ).tolist()
 
 
-def _value(claim: Claim, sizes: Sizes, backend: Backend, deadline: Deadline) -> list[Estimate]:
+def _value(
+    claim: EquationClaim, sizes: Sizes, backend: Backend, deadline: Deadline
+) -> list[Estimate]:
     xp, grid = backend.xp, Collocation(claim, sizes)
     values = xp.asarray(grid.at_expiry())
     floor = xp.asarray(np.tile(claim.exercise_value(grid.x.points), grid.rows))
@@ -95,7 +97,7 @@ def _american_steps(
     return values
 
 
-def _work(claim: Claim, sizes: Sizes) -> Work:
+def _work(claim: EquationClaim, sizes: Sizes) -> Work:
     size = sizes.nodes * sizes.variance_nodes
     inverses = len(
         {f"{period.length:.9e} {period.drift} {period.variance}" for period in claim.periods}
@@ -105,7 +107,7 @@ def _work(claim: Claim, sizes: Sizes) -> Work:
     return Work("pseudospectral", 2.0 * size**2 * (size * inverses + 10 * products), 48 * size**2)
 
 
-def _order(claim: Claim) -> float:
+def _order(claim: EquationClaim) -> float:
     """Gives the order to rely on.
 
     Convergence is spectral only in the limit, and at a free boundary not at all.
@@ -115,7 +117,7 @@ def _order(claim: Claim) -> float:
     return 2.0 if claim.stochastic else 3.0
 
 
-def _ladder(claim: Claim) -> Sequence[int]:
+def _ladder(claim: EquationClaim) -> Sequence[int]:
     return (
         [nodes for nodes in LADDER if nodes <= MOST_WITH_VARIANCE] if claim.stochastic else LADDER
     )

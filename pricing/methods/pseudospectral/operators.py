@@ -9,16 +9,16 @@ from scipy.special import ndtr
 
 from pricing.arrays import Array
 from pricing.chebyshev import differentiation, gauss_legendre, interpolation, lobatto_points
-from pricing.methods.pde.claim import Claim, Period
-from pricing.methods.pde.scheme import Sizes, Stretch, price_axis, variance_axis, variance_terms
+from pricing.methods.pde.claim import EquationClaim, Period
+from pricing.methods.pde.scheme import SinhAxis, Sizes, price_axis, variance_axis, variance_terms
 from pricing.outcome import Estimate
 
 JUMP_REACH = 7.0  # deviations
 OVERSAMPLING = 8  # of the points on which an exercise is decided
 
 
-class Axis:
-    def __init__(self, stretch: Stretch, count: int) -> None:
+class ChebyshevAxis:
+    def __init__(self, stretch: SinhAxis, count: int) -> None:
         self.stretch, self.count = stretch, count
         shares = (lobatto_points(count) + 1) / 2
         self.points = stretch.at(shares)
@@ -49,10 +49,10 @@ class Axis:
 
 
 class Collocation:
-    def __init__(self, claim: Claim, sizes: Sizes) -> None:
-        self.claim, self.x = claim, Axis(price_axis(claim), sizes.nodes)
+    def __init__(self, claim: EquationClaim, sizes: Sizes) -> None:
+        self.claim, self.x = claim, ChebyshevAxis(price_axis(claim), sizes.nodes)
         model = claim.stochastic
-        self.v = Axis(variance_axis(claim, model), sizes.variance_nodes) if model else None
+        self.v = ChebyshevAxis(variance_axis(claim, model), sizes.variance_nodes) if model else None
         self.rows = sizes.variance_nodes
         self.inner = np.ones((sizes.nodes, 1))
         self.inner[[0, -1]] = 0.0

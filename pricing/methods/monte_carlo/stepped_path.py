@@ -1,14 +1,15 @@
 """The script for lookbacks and step options, and for every contract under any other model.
 
-A path keeps one tally, by its `Watch`. A row is a step's `Strides` and then (lower, upper, weight):
+A path keeps one tally, by its `MonitoringRule`.
+A row is a step's `StepCoefficients` and then (lower, upper, weight):
 
 - A barrier is alive between the levels. The tally gains the weight, a rebate, when it dies.
 - An average gains the weight times x, or times exp(x + lower).
 - A peak is the largest direction·x on the steps that have a weight.
 - An occupation gains the weight while x is at or past a level.
 
-Where the steps leave a bias, rows for steps twice as long follow. The two payoffs' difference on
-the same Brownian paths is the doubt.
+Where the steps leave a bias, rows for steps twice as long follow.
+The time-step bias is estimated by repeating each path with those longer steps.
 """
 
 from __future__ import annotations
@@ -35,10 +36,15 @@ from pricing.contracts import (
 from pricing.curves import paired_steps, piece_ends, trapezoid
 from pricing.dynamics import Asset
 from pricing.methods.monte_carlo import smile
-from pricing.methods.monte_carlo.motion import MAX_JUMPS, longest_step, motion_of, strides
 from pricing.methods.monte_carlo.one_asset import NO_BARRIER
+from pricing.methods.monte_carlo.process import (
+    MAX_JUMPS,
+    longest_step,
+    process_of,
+    step_coefficients,
+)
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.terms import JourneyTerms, Payout
+from pricing.methods.monte_carlo.terms import PathTerms, Payout
 from pricing.problem import Problem
 from pricing.schema.limits import MAX_SIMULATED_STEPS
 from pricing.smile import Local
@@ -47,7 +53,7 @@ _Columns = Callable[[Array], tuple[Array | float, Array | float, Array | float, 
 """Takes times to their lower levels, upper levels and weights, and the tally's start."""
 
 
-class Watch(IntEnum):
+class MonitoringRule(IntEnum):
     DATED = 0
     BRIDGED = 1
     ARITHMETIC = 2
@@ -57,29 +63,29 @@ class Watch(IntEnum):
     OCCUPATION = 6
 
 
-def obstacle(problem: Problem, asset: Asset) -> str | None:
+def why_unsupported(problem: Problem, asset: Asset) -> str | None:
     expiry = problem.contract.expiry
-    if motion_of(asset, expiry).jumps > MAX_JUMPS:
+    if process_of(asset, expiry).jumps > MAX_JUMPS:
         return "it simulates about 60 jumps on average at most"
     if 2 * expiry > MAX_SIMULATED_STEPS * _longest_pair(problem, asset):
         return "it would take too many time steps"
     return None
 
 
-def journey(problem: Problem, asset: Asset, steps: int) -> Script:
+def script(problem: Problem, asset: Asset, steps: int) -> Script:
     contract, expiry = problem.contract, problem.contract.expiry
-    motion, dates = motion_of(asset, expiry), getattr(contract, "times", np.empty(0))
+    process, dates = process_of(asset, expiry), getattr(contract, "times", np.empty(0))
     continuous = dates is None or isinstance(contract, ContinuousBarrier | Occupation)
-    bridged_exactly = isinstance(contract, Extreme) and not motion.jumps
+    bridged_exactly = isinstance(contract, Extreme) and not process.jumps
     local = asset if isinstance(asset, Local) else None
-    coupled = bool(motion.stochastic or local or (continuous and not bridged_exactly))
+    coupled = bool(process.stochastic or local or (continuous and not bridged_exactly))
     curves = [asset.carry, asset.pieces] * bool(continuous or local)
     times = np.union1d(piece_ends(curves, expiry), [] if dates is None else dates)
     if coupled:
         times = paired_steps(times, min(2 * expiry / max(steps, 2), _longest_pair(problem, asset)))
 
     shift = -asset.carry.total(expiry)
-    terms = JourneyTerms(motion, Payout(1, 0, 0, 0), Watch.DATED, 0, len(times), shift)
+    terms = PathTerms(process, Payout(1, 0, 0, 0), MonitoringRule.DATED, 0, len(times), shift)
     terms, columns, unit, risks = _contract(problem, asset, terms)
     rows, starts, spread = [], [], tails.deviation(asset, expiry)
     nodes = smile.table_nodes(len(times), steps) if local else 0
@@ -88,16 +94,16 @@ def journey(problem: Problem, asset: Asset, steps: int) -> Script:
         own = np.broadcast_arrays(
             np.maximum(lower, -NO_BARRIER), np.minimum(upper, NO_BARRIER), weights, level
         )
-        rows.append(np.column_stack((*strides(asset, level), *own[:3])))
+        rows.append(np.column_stack((*step_coefficients(asset, level), *own[:3])))
         if local:
             table = smile.tables(local, level, nodes, spread, coarse=level is not times)
             rows[-1] = np.hstack((rows[-1], table * np.diff(level, prepend=0.0)[:, None]))
         starts.append(start)
-    factors = 1 + motion.stochastic + (terms.watch == Watch.BRIDGED_PEAK)
+    factors = 1 + process.stochastic + (terms.monitoring == MonitoringRule.BRIDGED_PEAK)
     terms = terms._replace(nodes=nodes, spread=spread)
     deviations, moments = np.array([spread]), tails.upper_moments(asset, expiry)
     return Script(
-        "Journey",
+        "SteppedPath",
         terms._replace(factors=factors, start=starts[0], coarse_start=starts[-1]),
         times,
         unit,
@@ -123,8 +129,8 @@ def _longest_pair(problem: Problem, asset: Asset) -> float:
 
 
 def _contract(
-    problem: Problem, asset: Asset, terms: JourneyTerms
-) -> tuple[JourneyTerms, _Columns, float, Tails]:
+    problem: Problem, asset: Asset, terms: PathTerms
+) -> tuple[PathTerms, _Columns, float, Tails]:
     option, expiry = problem.contract, problem.contract.expiry
     forward, discount = asset.forward(expiry), problem.discount(expiry)
     if isinstance(option, European | DiscreteBarrier | ContinuousBarrier | Occupation):
@@ -147,7 +153,9 @@ def _contract(
         size, side = max(top, option.level, abs(option.cash)), option.side
         terms = terms._replace(
             payout=Payout(side, option.level / size, side, -side * option.level / size),
-            watch=Watch.BRIDGED_PEAK if option.times is None else Watch.DATED_PEAK,
+            monitoring=MonitoringRule.BRIDGED_PEAK
+            if option.times is None
+            else MonitoringRule.DATED_PEAK,
             direction=side,
             tally_shift=math.log(asset.spot / size),
             cash=option.cash / size,
@@ -174,7 +182,7 @@ def _contract(
     size, sign = max(top, strike, past), -option.sign if option.strike is None else option.sign
     terms = terms._replace(
         payout=Payout(sign, strike / size, sign, -sign * strike / size),
-        watch=Watch.GEOMETRIC if option.geometric else Watch.ARITHMETIC,
+        monitoring=MonitoringRule.GEOMETRIC if option.geometric else MonitoringRule.ARITHMETIC,
         tally_shift=option.past + option.future_weight * math.log(asset.spot) - math.log(size),
         floating=(option.strike is None) * forward / size,
     )
@@ -201,8 +209,8 @@ def _contract(
 
 
 def _levels(
-    problem: Problem, asset: Asset, terms: JourneyTerms, unit: float
-) -> tuple[JourneyTerms, _Columns]:
+    problem: Problem, asset: Asset, terms: PathTerms, unit: float
+) -> tuple[PathTerms, _Columns]:
     option = problem.contract
     if isinstance(option, Occupation):
         low, high = asset.log_ratio(option.lower), asset.log_ratio(option.upper)
@@ -211,7 +219,7 @@ def _levels(
             weights = option.rate * trapezoid(times)
             return low, high, weights[1:], weights[0] * np.heaviside(max(low, -high), 0.5)
 
-        return terms._replace(watch=Watch.OCCUPATION, direction=-1), occupied
+        return terms._replace(monitoring=MonitoringRule.OCCUPATION, direction=-1), occupied
     if not isinstance(option, DiscreteBarrier | ContinuousBarrier):
         return terms, lambda times: (-math.inf, math.inf, 0.0, 0.0)
 
@@ -229,7 +237,9 @@ def _levels(
         return lower, upper, rebate * problem.discounts(times), 0.0
 
     return terms._replace(
-        watch=Watch.BRIDGED if isinstance(option, ContinuousBarrier) else Watch.DATED,
+        monitoring=MonitoringRule.BRIDGED
+        if isinstance(option, ContinuousBarrier)
+        else MonitoringRule.DATED,
         knock_in=option.knock_in,
         cash=option.rebate * problem.discount(option.expiry) / unit,
     ), barred

@@ -1,4 +1,4 @@
-"""Stochastic variance and jumps in NumPy: the readable twin of pricing/kernels/motion.h."""
+"""Stochastic variance and jumps in NumPy: the readable twin of pricing/kernels/process.h."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from scipy.special import log_ndtr
 
 from cpu_fallback.draws import inverse_normal, uniform
 from pricing.arrays import Array
-from pricing.methods.monte_carlo.motion import Strides
+from pricing.methods.monte_carlo.process import StepCoefficients
 from pricing.methods.monte_carlo.simulation import Words
-from pricing.methods.monte_carlo.terms import Motion
+from pricing.methods.monte_carlo.terms import Process
 
 
-class Jumps(NamedTuple):
+class DrawnJumps(NamedTuple):
     """Each is (jumps, paths)."""
 
     times: Array
@@ -22,17 +22,17 @@ class Jumps(NamedTuple):
     rises: Array
 
     @classmethod
-    def of(cls, motion: Motion, words: Words, side: int) -> Jumps:
-        times = np.cumsum(-motion.gap * np.log(uniform(words[:, 0])), axis=0)
-        rises = -motion.rise * np.log(uniform(words[:, 2]))
-        if motion.up_mean or motion.down_mean:
+    def of(cls, process: Process, words: Words, side: int) -> DrawnJumps:
+        times = np.cumsum(-process.gap * np.log(uniform(words[:, 0])), axis=0)
+        rises = -process.rise * np.log(uniform(words[:, 2]))
+        if process.up_mean or process.down_mean:
             low, high = uniform(words[:, 1]), uniform(~words[:, 1])
-            up = -motion.up_mean * np.log(low / max(motion.up_share, 1e-300))
-            down = motion.down_mean * np.log(high / np.maximum(1 - motion.up_share, high))
-            sizes = np.where(low < motion.up_share, up, down)
+            up = -process.up_mean * np.log(low / max(process.up_share, 1e-300))
+            down = process.down_mean * np.log(high / np.maximum(1 - process.up_share, high))
+            sizes = np.where(low < process.up_share, up, down)
         else:
-            sizes = motion.mean + side * motion.deviation * inverse_normal(words[:, 1])
-        return cls(times, sizes + motion.rise_loading * rises, rises)
+            sizes = process.mean + side * process.deviation * inverse_normal(words[:, 1])
+        return cls(times, sizes + process.rise_loading * rises, rises)
 
     def by_step(self, amounts: Array, ends: Array) -> Array:
         """What the jumps before each end add to those before the last; (steps, paths)."""
@@ -42,7 +42,7 @@ class Jumps(NamedTuple):
         return totals[:-1]
 
 
-def move_variance(stride: Strides, z: Array, v: Array) -> tuple[Array, Array]:
+def move_variance(stride: StepCoefficients, z: Array, v: Array) -> tuple[Array, Array]:
     """The next variance, and the part of the log return that goes with it."""
     loading, mean = stride.loading, np.maximum(v * stride.decay + stride.inflow, 1e-14)
     psi = np.minimum((v * stride.spread + stride.base_spread) / mean**2, 1e15)

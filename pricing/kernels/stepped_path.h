@@ -1,16 +1,17 @@
-// Any contract on one asset, under any motion.h. The twin is cpu_fallback/journey.py, and
-// pricing/methods/monte_carlo/journey.py describes the terms and rows. One kernel serves them all,
+// Any contract on one asset, under any process of process.h.
+// The twin is cpu_fallback/stepped_path.py.
+// pricing/methods/monte_carlo/stepped_path.py describes the terms and rows. One kernel serves them all,
 // as each branch is the same for every path and costs little beside a step.
 
 template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
-struct Journey {
-    enum Watch { DATED, BRIDGED, ARITHMETIC, GEOMETRIC, DATED_PEAK, BRIDGED_PEAK, OCCUPATION };
+struct SteppedPath {
+    enum MonitoringRule { DATED, BRIDGED, ARITHMETIC, GEOMETRIC, DATED_PEAK, BRIDGED_PEAK, OCCUPATION };
     static constexpr int FACTORS = 3;
 
     struct Terms {
-        Motion<S> motion;
+        Process<S> process;
         Payout<S> payout;
-        S watch, factors, steps, shift, start, coarse_start, direction, tally_shift, floating, cash,
+        S monitoring, factors, steps, shift, start, coarse_start, direction, tally_shift, floating, cash,
             asset, knock_in, nodes, spread;
     };
     struct Row {
@@ -26,8 +27,8 @@ struct Journey {
         const long long width = sizeof(Row) / sizeof(S) + int(terms.nodes);
         const int steps = int(terms.steps), factors = int(terms.factors);
         const bool coupled = job.row_count > steps;
-        const R none = R(S(0)), v0 = R(terms.motion.v0);
-        const Jumps<Sampler> jumps(job, paths, terms.motion, side);
+        const R none = R(S(0)), v0 = R(terms.process.v0);
+        const Jumps<Sampler> jumps(job, paths, terms.process, side);
         // The second track takes two steps at once along the same Brownian paths.
         Track tracks[2] = {{none, v0, none, none, R(terms.start), R(S(1))},
                            {none, v0, none, none, R(terms.coarse_start), R(S(1))}};
@@ -65,10 +66,10 @@ struct Journey {
     APART static void advance(const Terms& terms, const Row& row, const Jumps<Sampler>& jumps,
                         const R (&z)[FACTORS], Track& track) {
         const Stride<S>& stride = row.stride;
-        const int watch = int(terms.watch);
+        const int monitoring = int(terms.monitoring);
         const R none = R(S(0)), one = R(S(1));
         R from = track.x;
-        if (watch == BRIDGED || watch == BRIDGED_PEAK) {  // a jump moves to its step's nearer end
+        if (monitoring == BRIDGED || monitoring == BRIDGED_PEAK) {  // a jump moves to its step's nearer end
             const R early = jumps.total(jumps.sizes, stride.middle);
             from = from + (early - track.jumped);
             track.jumped = early;
@@ -76,8 +77,8 @@ struct Journey {
         R own = R(stride.variance), whole = own, to = from + stride.drift;
         if (terms.nodes)
             own = whole = local_variance(reinterpret_cast<const S*>(&row + 1), terms.nodes, terms.spread, from);
-        if (terms.motion.stochastic) {
-            if (terms.motion.rise) {  // and so does a jump in variance
+        if (terms.process.stochastic) {
+            if (terms.process.rise) {  // and so does a jump in variance
                 const R risen = jumps.total(jumps.rises, stride.middle);
                 track.v = track.v + (risen - track.risen);
                 track.risen = risen;
@@ -93,9 +94,9 @@ struct Journey {
         track.jumped = jumped;
 
         const R inside = choose(R(row.lower) < x, choose(x < R(row.upper), one, none), none);
-        if (watch <= BRIDGED) {
+        if (monitoring <= BRIDGED) {
             R still = track.alive * inside;
-            if (watch == BRIDGED) {
+            if (monitoring == BRIDGED) {
                 const R precision = R(S(-2)) / (whole + S(1e-20)), upper = R(row.upper);
                 const R above = greater(from - row.lower, none) * greater(to - row.lower, none);
                 const R below = greater(upper - from, none) * greater(upper - to, none);
@@ -103,16 +104,16 @@ struct Journey {
             }
             track.tally = track.tally + (track.alive - still) * row.weight;
             track.alive = still;
-        } else if (watch == OCCUPATION) {
+        } else if (monitoring == OCCUPATION) {
             track.tally = track.tally + (one - inside) * row.weight;
         } else if (!row.weight) {
             return;
-        } else if (watch <= GEOMETRIC) {
-            track.tally = track.tally + (watch == GEOMETRIC ? x : exp(x + row.lower)) * row.weight;
+        } else if (monitoring <= GEOMETRIC) {
+            track.tally = track.tally + (monitoring == GEOMETRIC ? x : exp(x + row.lower)) * row.weight;
         } else {
             R peak = x * terms.direction;
-            if (watch == BRIDGED_PEAK) {  // the bridge's own peak, by inverting its law
-                const R rarity = log_tail<S>(terms.motion.stochastic ? z[2] : z[1], one);
+            if (monitoring == BRIDGED_PEAK) {  // the bridge's own peak, by inverting its law
+                const R rarity = log_tail<S>(terms.process.stochastic ? z[2] : z[1], one);
                 const R range = sqrt(greater((to - from) * (to - from) - whole * rarity * S(2), none));
                 peak = greater(peak, ((from + to) * terms.direction + range) * S(0.5));
             }
@@ -121,16 +122,16 @@ struct Journey {
     }
 
     APART static R settle(const Terms& terms, const Track& track) {
-        const int watch = int(terms.watch);
+        const int monitoring = int(terms.monitoring);
         const R last = exp(track.x + terms.shift);
-        if (watch <= BRIDGED) {
+        if (monitoring <= BRIDGED) {
             const R paid = terms.payout.at(last);
             if (terms.knock_in) return (R(S(1)) - track.alive) * paid + track.alive * terms.cash;
             return track.alive * paid + track.tally;
         }
         R level = track.tally;
-        if (watch != ARITHMETIC) level = exp(level * terms.direction + terms.tally_shift);
-        if (watch == OCCUPATION) return terms.payout.at(last) * level;
+        if (monitoring != ARITHMETIC) level = exp(level * terms.direction + terms.tally_shift);
+        if (monitoring == OCCUPATION) return terms.payout.at(last) * level;
         return terms.payout.at(level - last * terms.floating) + last * terms.asset + terms.cash;
     }
 };

@@ -1,9 +1,9 @@
-// How a price moves under stochastic variance and jumps. The twin is cpu_fallback/motion.py, and
-// pricing/methods/monte_carlo/motion.py fills the structs.
+// How a price moves under stochastic variance and jumps. The twin is cpu_fallback/process.py, and
+// pricing/methods/monte_carlo/process.py fills the structs.
 
 constexpr int MAX_JUMPS = 128;
 
-template <class S> struct Motion {
+template <class S> struct Process {
     S stochastic, v0, jumps, gap, mean, deviation, up_share, up_mean, down_mean, rise, rise_loading;
 };
 
@@ -68,24 +68,24 @@ struct Jumps {
     R times[MAX_JUMPS], sizes[MAX_JUMPS], rises[MAX_JUMPS];
     int count;
 
-    APART Jumps(const Job<S>& job, Paths paths, const Motion<S>& motion, S side) : count(int(motion.jumps)) {
+    APART Jumps(const Job<S>& job, Paths paths, const Process<S>& process, S side) : count(int(process.jumps)) {
         R time = R(S(0));
         for (int k = 0; k < count; ++k) {
             W x[4];
             Sampler::jump_words(job, paths, k, x);
-            times[k] = time = time - log(uniform<L>(x[0])) * motion.gap;
-            rises[k] = log(uniform<L>(x[2])) * -motion.rise;
-            sizes[k] = size(motion, x[1], side) + rises[k] * motion.rise_loading;
+            times[k] = time = time - log(uniform<L>(x[0])) * process.gap;
+            rises[k] = log(uniform<L>(x[2])) * -process.rise;
+            sizes[k] = size(process, x[1], side) + rises[k] * process.rise_loading;
         }
     }
 
-    static R size(const Motion<S>& motion, const W& x, S side) {
-        if (!(motion.up_mean || motion.down_mean))
-            return inverse_normal<L>(x) * (side * motion.deviation) + motion.mean;
+    static R size(const Process<S>& process, const W& x, S side) {
+        if (!(process.up_mean || process.down_mean))
+            return inverse_normal<L>(x) * (side * process.deviation) + process.mean;
         const R low = uniform<L>(x), high = uniform<L>(x ^ 0xFFFFFFFFu);
-        const auto up = low < R(motion.up_share);
-        const R share = choose(up, R(motion.up_share), R(greater(R(1 - motion.up_share), high)));
-        return log(choose(up, low, high) / share) * choose(up, R(-motion.up_mean), R(motion.down_mean));
+        const auto up = low < R(process.up_share);
+        const R share = choose(up, R(process.up_share), R(greater(R(1 - process.up_share), high)));
+        return log(choose(up, low, high) / share) * choose(up, R(-process.up_mean), R(process.down_mean));
     }
 
     R total(const R* amounts, S until) const {

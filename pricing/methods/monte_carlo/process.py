@@ -1,4 +1,4 @@
-"""The tables of pricing/kernels/motion.h: a model's jumps, and its coefficients over each step."""
+"""The tables of pricing/kernels/process.h: a model's jumps, and its coefficients over each step."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pricing.arrays import Array
 from pricing.curves import ZERO
 from pricing.dynamics import Asset
 from pricing.jumps import NO_JUMPS, ExponentialJumps, NormalJumps
-from pricing.methods.monte_carlo.terms import Motion
+from pricing.methods.monte_carlo.terms import Process
 from pricing.stochastic_volatility import StochasticVolatility
 
 MAX_JUMPS = 128
@@ -20,7 +20,7 @@ MORE_JUMPS = 1e-11  # the chance left to a path's having more jumps than are dra
 LEAST_XI = 1e-10  # the step divides by it, and no price can tell it from 0
 
 
-class Strides(NamedTuple):
+class StepCoefficients(NamedTuple):
     """One entry a step. With stochastic variance v, the next has the mean `decay`·v + `inflow` and
     the variance `spread`·v + `base_spread`, and the log price moves by `loading` times its
     surprise. The two's sum times `whole` is the step's variance, and times `own` the price's part.
@@ -41,25 +41,25 @@ class Strides(NamedTuple):
     whole: Array
 
 
-def motion_of(asset: Asset, expiry: float) -> Motion:
+def process_of(asset: Asset, expiry: float) -> Process:
     """`jumps` is above MAX_JUMPS if there are too many to simulate."""
-    jumps, motion, intensity = getattr(asset, "jumps", NO_JUMPS), Motion(), 0.0
+    jumps, process, intensity = getattr(asset, "jumps", NO_JUMPS), Process(), 0.0
     if isinstance(jumps, NormalJumps):
-        intensity, motion = jumps.intensity, Motion(mean=jumps.mean, deviation=jumps.deviation)
+        intensity, process = jumps.intensity, Process(mean=jumps.mean, deviation=jumps.deviation)
     elif isinstance(jumps, ExponentialJumps) and (intensity := jumps.up + jumps.down):
-        motion = Motion(
+        process = Process(
             up_share=jumps.up / intensity, up_mean=1 / jumps.up_rate, down_mean=1 / jumps.down_rate
         )
     if intensity:
         # With the share for numéraire, jumps up come more often.
         most = max(intensity, intensity - asset.drift(1.0)) * expiry
         count = np.count_nonzero(pdtrc(np.arange(MAX_JUMPS + 1), most) > MORE_JUMPS)
-        motion = motion._replace(jumps=int(count), gap=1 / intensity)
+        process = process._replace(jumps=int(count), gap=1 / intensity)
     if isinstance(asset, StochasticVolatility):
-        return motion._replace(
+        return process._replace(
             stochastic=1, v0=asset.v0, rise=asset.variance_jump, rise_loading=asset.jump_correlation
         )
-    return motion
+    return process
 
 
 def longest_step(asset: Asset) -> float:
@@ -69,7 +69,7 @@ def longest_step(asset: Asset) -> float:
     return 0.5 / max(asset.kappa, asset.xi, 1e-9)
 
 
-def strides(asset: Asset, times: Array) -> Strides:
+def step_coefficients(asset: Asset, times: Array) -> StepCoefficients:
     lengths, none = np.diff(times, prepend=0.0), np.zeros(len(times))
     common = (
         1 / np.sqrt(np.maximum(lengths, 1e-30)),
@@ -79,10 +79,10 @@ def strides(asset: Asset, times: Array) -> Strides:
         np.maximum(getattr(asset, "variance", ZERO).increments(times), 0.0),
     )
     if not isinstance(asset, StochasticVolatility):
-        return Strides(*common, none, none, none, none, none, none, none)
+        return StepCoefficients(*common, none, none, none, none, none, none, none)
     xi, rho = max(asset.xi, LEAST_XI), asset.rho
     decay, memory = np.exp(-asset.kappa * lengths), lengths * exprel(-asset.kappa * lengths)
-    return Strides(
+    return StepCoefficients(
         *common,
         decay,
         inflow=asset.inflow * memory,
