@@ -14,7 +14,8 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from gpu_engines.backend import CupyBackend
-from pricing.backend import LOOK_SECONDS, Backend, Deadline, OutOfTime
+from pricing.backend import Backend
+from pricing.deadline import LOOK_SECONDS, Deadline, OutOfTime
 
 T = TypeVar("T")
 

@@ -10,7 +10,8 @@ from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
 from gpu_engines.device import Gpu, NoGpuError, visible_devices
-from pricing.backend import NEVER, Backend
+from pricing.backend import Backend
+from pricing.deadline import NEVER
 from service import crossover, self_test
 from service.router import threshold_factor
 from service.settings import PREFIX, Settings

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from pricing.arrays import Array
-from pricing.backend import Dispatcher
 from pricing.curves import ZERO
+from pricing.dispatch import Dispatcher
 from pricing.note import Leg, Note
 from pricing.outcome import NOTHING, Estimate
 from pricing.schema.methods import Auto

@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, TooLarge
+from pricing.backend import Backend
 from pricing.bounds import confine
 from pricing.convergence import MOST_LEVELS, Level, discretization_error, early_error
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Dispatcher, TooLarge
 from pricing.errors import refusal
 from pricing.outcome import Outcome, Shortfall
 from pricing.schema.methods import NamedMethod

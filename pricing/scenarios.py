@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from pricing.backend import Dispatcher, within
 from pricing.bounds import price_bounds
+from pricing.dispatch import Dispatcher, within
 from pricing.errors import RequestError
 from pricing.instruments.option import OnSpots
 from pricing.limiting import is_certain

@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from pricing.backend import Backend, Deadline, Work
+from pricing.backend import Backend
+from pricing.deadline import Deadline
+from pricing.dispatch import Work
 
 
 class Run(NamedTuple):

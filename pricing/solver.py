@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from pricing.backend import Dispatcher
+from pricing.dispatch import Dispatcher
 from pricing.errors import refusal
 from pricing.limiting import certain_price, is_certain
 from pricing.methods.analytic import is_quick

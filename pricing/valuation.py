@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pricing.backend import Dispatcher, within
 from pricing.contracts import sign_of
+from pricing.dispatch import Dispatcher, within
 from pricing.instruments.vanilla import Vanilla
 from pricing.note import Note
 from pricing.note_statistics import note_statistics

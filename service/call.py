@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
-from pricing.backend import Deadline, Stop, Work
+from pricing.deadline import Deadline, Stop
+from pricing.dispatch import Work
 from pricing.errors import RequestError
 from pricing.schema.result import Fault, Timing
 

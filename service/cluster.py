@@ -11,7 +11,8 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from pricing.backend import LOOK_SECONDS, Deadline, OutOfTime, Work
+from pricing.deadline import LOOK_SECONDS, Deadline, OutOfTime
+from pricing.dispatch import Work
 from pricing.methods.monte_carlo.paths import Paths, Sums
 from pricing.schema.request import PriceRequest
 from pricing.schema.result import VERSION, Device, Failure, PriceResult
@@ -19,6 +20,7 @@ from service.spread import spread
 
 PATIENCE_SECONDS = 3.0  # with a silent scheduler
 WATCH_SECONDS = 0.5
+WORKER_MODULE = "service.worker"
 GRACE_SECONDS = 0.4  # for a reply that a worker cut short at the deadline
 # A round is cut by its own size alone. On GPUs too, its sum then does not depend on the workers.
 BLOCKS, SMALLEST_BLOCK, LARGEST_BLOCK = 64, 2**22, 2**29  # the last two in path-steps
@@ -58,13 +60,11 @@ class Cluster:
     def simulate(
         self, work: Work, paths: Paths, device: str, deadline: Deadline
     ) -> tuple[Sums, Device]:
-        from service.worker import simulate
-
         client = self.connection(deadline)
         tasks: list[_Task] = []
 
         def start(block: Paths) -> _Task:
-            task = _Task(self, client, simulate, (work, block, device), deadline)
+            task = _Task(self, client, "simulate", (work, block, device), deadline)
             if not tasks:
                 tasks.append(task)
             return task
@@ -78,15 +78,13 @@ class Cluster:
         self, lots: Iterable[dict[int, PriceRequest]], deadline: Deadline
     ) -> Iterator[tuple[int, PriceResult | Failure]]:
         """Prices the lots on the workers, and gives each result with its place when done."""
-        from service.worker import price
-
         client, rest = self.connection(deadline), iter(lots)
         tasks: dict[_Task, Sequence[int]] = {}
         finished: SimpleQueue[_Task] = SimpleQueue()
         try:
             while True:
                 for lot in islice(rest, max(AHEAD * max(self.workers, 1) - len(tasks), 0)):
-                    task = _Task(self, client, price, ([*lot.values()],), deadline, finished.put)
+                    task = _Task(self, client, "price", ([*lot.values()],), deadline, finished.put)
                     tasks[task] = [*lot]
                 if not tasks:
                     return
@@ -146,7 +144,7 @@ class _Task:
         self,
         cluster: Cluster,
         client: Any,
-        function: Callable[..., Any],
+        function: str,
         arguments: tuple[Any, ...],
         deadline: Deadline,
         on_done: Callable[[_Task], None] | None = None,
@@ -157,7 +155,12 @@ class _Task:
         self._on_done = on_done
         try:
             self.future = client.submit(
-                function, VERSION, deadline.remaining(), _Opaque(arguments), pure=False
+                _on_the_worker,
+                function,
+                VERSION,
+                deadline.remaining(),
+                _Opaque(arguments),
+                pure=False,
             )
             self.future.add_done_callback(self._fetch)
         except Exception as error:
@@ -196,6 +199,11 @@ class _Task:
         future.release()
         if self._on_done:
             self._on_done(self)
+
+
+def _on_the_worker(function: str, *arguments: Any) -> Any:
+    """Runs in the worker's process, and calls the named function of the worker's own module."""
+    return getattr(importlib.import_module(WORKER_MODULE), function)(*arguments)
 
 
 class _Opaque:

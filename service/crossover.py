@@ -10,7 +10,9 @@ from functools import partial
 from typing import Any, get_args
 
 from gpu_engines.device import Gpu
-from pricing.backend import NEVER, Backend, Deadline, JobKind
+from pricing.backend import Backend
+from pricing.deadline import NEVER, Deadline
+from pricing.dispatch import JobKind
 from pricing.methods import grid, monte_carlo, path_integral, pseudospectral
 from pricing.methods.monte_carlo.run import simulation_of
 from pricing.methods.monte_carlo.simulation import Simulation

@@ -10,7 +10,8 @@ from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
 from gpu_engines.device import Gpu, NoGpuError, visible_devices
-from pricing.backend import NEVER, Work
+from pricing.deadline import NEVER
+from pricing.dispatch import Work
 from service import self_test
 from service.cluster import Cluster
 from service.settings import Settings

@@ -14,8 +14,8 @@ from itertools import chain, repeat
 import numpy as np
 from pydantic import TypeAdapter
 
-from pricing.backend import Deadline
 from pricing.contracts import Payoff
+from pricing.deadline import Deadline
 from pricing.methods.analytic.american_refinement import SHARED_NODES, work_on
 from pricing.methods.analytic.european import black
 from pricing.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain

@@ -8,7 +8,8 @@ from collections.abc import Hashable, Iterator, Sequence, Sized
 from typing import Any, NamedTuple
 
 from pricing import valuation
-from pricing.backend import Deadline, OutOfTime, Work
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Work
 from pricing.errors import refusal
 from pricing.outcome import Shortfall
 from pricing.schema.books import BatchRequest

@@ -11,7 +11,9 @@ from functools import partial
 from typing import TypeVar
 
 from gpu_engines.device import Gpu, GpuError, outcome
-from pricing.backend import Backend, Deadline, TooLarge, Work
+from pricing.backend import Backend
+from pricing.deadline import Deadline
+from pricing.dispatch import TooLarge, Work
 from pricing.errors import RequestError, refusal
 from pricing.methods.monte_carlo.paths import Paths, Sums
 from pricing.schema.result import Device

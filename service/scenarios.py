@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing.backend import OutOfTime
+from pricing.deadline import OutOfTime
 from pricing.errors import refusal
 from pricing.scenarios import LEEWAY, combinations, price_scenarios
 from pricing.schema.books import Scenario, ScenarioRequest, ScenarioResult, Trade, TradePrices

@@ -15,7 +15,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from pricing.backend import Deadline, OutOfTime, Work
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Work
 from service.call import BusyError, Call
 from service.gate import Gate, QueueFullError, Ticket
 from service.settings import Settings

@@ -12,8 +12,9 @@ import numpy as np
 
 from cpu_fallback.backend import NumpyBackend
 from pricing.arrays import Array
-from pricing.backend import NEVER, Backend
+from pricing.backend import Backend
 from pricing.curves import Curve
+from pricing.deadline import NEVER
 from pricing.methods import finite_difference, grid, monte_carlo, path_integral, pseudospectral
 from pricing.methods.analytic.american import Puts, Settler, put_values
 from pricing.methods.convolution.scheme import Claim

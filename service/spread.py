@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Protocol
 
-from pricing.backend import Deadline, OutOfTime
+from pricing.deadline import Deadline, OutOfTime
 from pricing.methods.monte_carlo.paths import PairwiseSum, Paths, Sums
 
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from pricing.backend import OutOfTime
+from pricing.deadline import OutOfTime
 from pricing.methods.monte_carlo.paths import Sums
 from pricing.schema.books import BatchRequest
 from pricing.schema.result import VERSION, Device, Failure, PriceResult

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 import pathprice
-from pricing.backend import NEVER
+from pricing.deadline import NEVER
 from pricing.methods import finite_difference, path_integral, pseudospectral
 from pricing.methods.pde.claim import claims
 from pricing.methods.pde.scheme import Sizes

@@ -14,10 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.backend import Backend
 from pricing.bounds import price_bounds
 from pricing.contracts import European, Payoff
 from pricing.curves import ZERO, piece_ends
+from pricing.deadline import Deadline
+from pricing.dispatch import Dispatcher, Work
 from pricing.dynamics import Lognormal
 from pricing.methods.finite_difference import LADDER, SOLVER
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pricing.backend import Dispatcher
 from pricing.contracts import BasketOption
+from pricing.dispatch import Dispatcher
 from pricing.dynamics import Correlated
 from pricing.errors import refusal
 from pricing.methods.convolution import extrapolation, scheme

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.backend import Dispatcher
 from pricing.contracts import (
     American,
     Average,
@@ -16,6 +15,7 @@ from pricing.contracts import (
     European,
     Extreme,
 )
+from pricing.dispatch import Dispatcher
 from pricing.dynamics import Asset, Lognormal, Normal
 from pricing.levy import Levy
 from pricing.methods.convolution import extrapolation, scheme

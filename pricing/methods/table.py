@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from pricing.backend import Dispatcher
+from pricing.dispatch import Dispatcher
 from pricing.methods import (
     analytic,
     finite_difference,

@@ -13,8 +13,9 @@ from pydantic import TypeAdapter
 from scipy.optimize import least_squares
 
 from pricing.arrays import Array
-from pricing.backend import Dispatcher, OutOfTime, within
 from pricing.contracts import European
+from pricing.deadline import OutOfTime
+from pricing.dispatch import Dispatcher, within
 from pricing.errors import RequestError, refusal
 from pricing.methods import fourier
 from pricing.models import Model

@@ -17,8 +17,8 @@ from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
 from pricing.arrays import Array
-from pricing.backend import Deadline
 from pricing.chebyshev import gauss_legendre
+from pricing.deadline import Deadline
 from pricing.dynamics import Asset
 from pricing.errors import refusal
 from pricing.methods.fourier.cosine import Cosine

@@ -15,10 +15,11 @@ import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 
 from pricing.arrays import Array
-from pricing.backend import Dispatcher, OutOfTime
 from pricing.bounds import price_bounds
 from pricing.contracts import European, Payoff
 from pricing.curves import ZERO, Curve
+from pricing.deadline import OutOfTime
+from pricing.dispatch import Dispatcher
 from pricing.dynamics import Lognormal, Normal
 from pricing.errors import RequestError, refusal
 from pricing.limiting import certain_price

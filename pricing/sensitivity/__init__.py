@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.arrays import EPSILON
-from pricing.backend import Dispatcher, OutOfTime, TooLarge
+from pricing.deadline import OutOfTime
+from pricing.dispatch import Dispatcher, TooLarge
 from pricing.outcome import NOTHING, Estimate
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Greek

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pricing.arrays import EPSILON, Array
-from pricing.backend import Dispatcher
 from pricing.bounds import price_bounds
 from pricing.convergence import MOST_LEVELS, Level, discretization_error
+from pricing.dispatch import Dispatcher
 from pricing.dynamics import Correlated
 from pricing.limiting import is_certain
 from pricing.methods import monte_carlo

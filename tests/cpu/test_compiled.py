@@ -10,7 +10,8 @@ from cpu_fallback import library
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
-from pricing.backend import NEVER, Work
+from pricing.deadline import NEVER
+from pricing.dispatch import Work
 from pricing.methods.analytic.american import Puts, put_values
 from pricing.methods.monte_carlo import why_unsupported, write_script
 from pricing.methods.monte_carlo.paths import PairwiseSum, Paths

@@ -11,7 +11,7 @@ from cupy_backends.cuda.api.driver import CUDADriverError
 import pathprice
 from gpu_engines.backend import CupyBackend
 from gpu_engines.device import Gpu
-from pricing.backend import NEVER
+from pricing.deadline import NEVER
 from service import self_test
 from tests.helpers import metrics_of, request_for, serving
 from tests.server import running

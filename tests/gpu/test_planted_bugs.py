@@ -6,7 +6,7 @@ import pytest
 from gpu_engines import programs
 from gpu_engines.device import Gpu
 from gpu_engines.launcher import Launcher
-from pricing.backend import NEVER
+from pricing.deadline import NEVER
 from service.hardware import Hardware
 from service.settings import Settings
 

@@ -9,7 +9,8 @@ import pytest
 from cupy.cuda.runtime import CUDARuntimeError
 
 from pathprice.doctor import examine
-from pricing.backend import NEVER, Work
+from pricing.deadline import NEVER
+from pricing.dispatch import Work
 from pricing.methods import monte_carlo
 from pricing.methods.monte_carlo.paths import Paths
 from pricing.methods.monte_carlo.run import simulation_of

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from gpu_engines.device import Gpu
-from pricing.backend import NEVER
+from pricing.deadline import NEVER
 from pricing.methods import grid, monte_carlo, path_integral
 from pricing.methods.monte_carlo.run import simulation_of
 from pricing.schema.methods import MonteCarlo

@@ -7,7 +7,7 @@ import pytest
 
 import pathprice
 from pricing import refinement
-from pricing.backend import OutOfTime
+from pricing.deadline import OutOfTime
 from pricing.methods.monte_carlo import write_script
 from pricing.methods.monte_carlo.run import simulation_of
 from pricing.resolution import resolve

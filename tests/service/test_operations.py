@@ -13,7 +13,8 @@ import uvicorn
 from pydantic import ValidationError
 
 import pathprice
-from pricing.backend import Deadline, OutOfTime, Work
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Work
 from service import logs
 from service.scheduler import Scheduler
 from service.server import serve

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 
-from pricing.backend import Deadline, Dispatcher, OutOfTime
 from pricing.bounds import confine, price_bounds
 from pricing.contracts import (
     American,
@@ -18,6 +17,8 @@ from pricing.contracts import (
     Extreme,
     Occupation,
 )
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Dispatcher
 from pricing.dynamics import Lognormal, Normal
 from pricing.fractional import BLOCK, Fractional
 from pricing.limiting import certain_price

@@ -10,9 +10,11 @@ from typing import cast
 import numpy as np
 
 from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.backend import Backend
 from pricing.bounds import price_bounds
 from pricing.contracts import American
+from pricing.deadline import Deadline
+from pricing.dispatch import Dispatcher, Work
 from pricing.dynamics import Lognormal
 from pricing.methods.analytic.american import PRICING_POINTS, Puts, Settler, Solution, put_values
 from pricing.outcome import Outcome

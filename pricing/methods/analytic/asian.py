@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.arrays import EPSILON, Array
-from pricing.backend import Deadline
 from pricing.contracts import Average, Payoff
 from pricing.curves import Curve, piece_ends
+from pricing.deadline import Deadline
 from pricing.dynamics import Lognormal
 from pricing.fractional import BLOCK, Fractional
 from pricing.methods.analytic.european import black

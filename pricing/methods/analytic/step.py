@@ -15,8 +15,10 @@ from itertools import pairwise
 import numpy as np
 
 from pricing.arrays import EPSILON, Complex
-from pricing.backend import Backend, Deadline, Work
+from pricing.backend import Backend
 from pricing.contracts import Occupation
+from pricing.deadline import Deadline
+from pricing.dispatch import Work
 from pricing.dynamics import Lognormal
 from pricing.schemes import Run
 

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from pricing.arrays import NO_VARIANCE, Array, DeviceArray
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
 from pricing.contracts import Average
+from pricing.deadline import Deadline
 from pricing.dynamics import Asset
 from pricing.methods.convolution.kernels import kernel_of
 from pricing.methods.convolution.line import LineClaim

@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from pricing.arrays import NO_VARIANCE, Array, DeviceArray, Mask
-from pricing.backend import Backend, Deadline, Piece
+from pricing.backend import Backend, Piece
 from pricing.contracts import BasketOption
+from pricing.deadline import Deadline
 from pricing.dynamics import Correlated
 from pricing.methods.convolution import orientation
 from pricing.methods.convolution.scheme import (

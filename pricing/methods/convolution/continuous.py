@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.arrays import EPSILON, NO_VARIANCE, DeviceArray
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
 from pricing.bounds import largest_discount
 from pricing.contracts import ContinuousBarrier, Payoff
 from pricing.curves import piece_ends
+from pricing.deadline import Deadline
 from pricing.dynamics import Lognormal
 from pricing.methods.analytic.barrier import EMPTY_CORRIDOR, first_passage
 from pricing.methods.convolution.line import LineClaim, Payments

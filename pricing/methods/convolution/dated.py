@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.arrays import EPSILON, NO_VARIANCE, Array, DeviceArray, Mask
-from pricing.backend import Backend, Deadline, Piece
+from pricing.backend import Backend, Piece
+from pricing.deadline import Deadline
 from pricing.methods.convolution.drops import Drops
 from pricing.methods.convolution.kernels import Kernel
 from pricing.methods.convolution.line import (

@@ -14,9 +14,11 @@ from functools import cache
 
 import numpy as np
 
-from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
+from pricing.backend import Backend
 from pricing.bounds import price_bounds
 from pricing.convergence import SAFETY
+from pricing.deadline import Deadline
+from pricing.dispatch import Dispatcher, JobKind, Work
 from pricing.methods.convolution.scheme import (
     SIZES,
     Claim,

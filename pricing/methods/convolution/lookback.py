@@ -12,8 +12,9 @@ import math
 import numpy as np
 
 from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
 from pricing.contracts import Extreme, Payoff
+from pricing.deadline import Deadline
 from pricing.dynamics import Asset
 from pricing.methods.convolution.kernels import kernel_of
 from pricing.methods.convolution.line import LineClaim

@@ -15,7 +15,8 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from pricing.arrays import EPSILON, Array, DeviceArray
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
+from pricing.deadline import Deadline
 from pricing.dynamics import Correlated
 from pricing.methods.convolution.drops import Drops
 from pricing.methods.convolution.kernels import Kernel, kernel_of

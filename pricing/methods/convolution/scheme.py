@@ -12,8 +12,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from pricing.arrays import EPSILON, Array, DeviceArray
-from pricing.backend import Backend, Deadline, Dispatcher, JobKind, Work
+from pricing.backend import Backend
 from pricing.bounds import price_bounds
+from pricing.deadline import Deadline
+from pricing.dispatch import Dispatcher, JobKind, Work
 from pricing.outcome import Outcome
 from pricing.problem import Problem
 from pricing.refinement import refine

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from pricing.arrays import Array, DeviceArray
-from pricing.backend import Backend, Deadline, Piece, Stepper
+from pricing.backend import Backend, Piece, Stepper
 from pricing.contracts import BondClaim
+from pricing.deadline import Deadline
 from pricing.methods.convolution.line import LineClaim
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,

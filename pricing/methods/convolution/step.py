@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from pricing.arrays import Array, DeviceArray
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
 from pricing.contracts import Occupation
 from pricing.curves import trapezoid
+from pricing.deadline import Deadline
 from pricing.dynamics import Asset
 from pricing.methods.convolution.kernels import kernel_of
 from pricing.methods.convolution.line import LineClaim, Payments

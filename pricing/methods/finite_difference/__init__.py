@@ -9,7 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pricing.backend import Backend, Deadline, Work
+from pricing.backend import Backend
+from pricing.deadline import Deadline
+from pricing.dispatch import Work
 from pricing.methods.finite_difference import adi, crank_nicolson
 from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, Solver

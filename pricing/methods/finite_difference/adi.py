@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from pricing.arrays import Array
-from pricing.backend import Deadline
+from pricing.deadline import Deadline
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
 from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms

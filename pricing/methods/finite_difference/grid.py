@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from pricing.arrays import Array
-from pricing.methods.pde.claim import EquationClaim, Period
+from pricing.methods.pde.claim import EquationClaim
+from pricing.methods.pde.period import Period
 from pricing.methods.pde.scheme import price_axis
 
 MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nodes

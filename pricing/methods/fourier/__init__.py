@@ -14,11 +14,13 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from pricing.arrays import EPSILON
-from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.backend import Backend
 from pricing.bounds import price_bounds
 from pricing.contracts import European
+from pricing.deadline import Deadline
+from pricing.dispatch import Dispatcher, Work
 from pricing.dynamics import Asset, Normal
-from pricing.methods.fourier.contour import Contour
+from pricing.methods.fourier.contour import ORDER, Contour
 from pricing.methods.fourier.cosine import Cosine
 from pricing.methods.fourier.transform import Law, TransformPayoff
 from pricing.outcome import Outcome
@@ -29,7 +31,6 @@ from pricing.schema.methods import Fourier
 from pricing.schemes import Run
 
 LADDER = tuple(1 << power for power in range(5, MAX_FOURIER_NODES.bit_length()))
-ORDER = 8.0
 # Up to here a level costs little more than its call, and each doubles the digits.
 CHEAP_NODES, USUAL_AIM = 512, 1e-9
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from pricing.arrays import EPSILON, Array
 from pricing.dynamics import Asset
-from pricing.methods.fourier import ORDER
-from pricing.methods.fourier.contour import ContourLine
+from pricing.methods.fourier.contour import ORDER, ContourLine
 from pricing.methods.fourier.transform import Law
 from pricing.together import Places, Prices, refine_together
 

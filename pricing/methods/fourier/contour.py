@@ -23,6 +23,7 @@ from pricing.arrays import EPSILON, Array, Complex
 from pricing.methods.fourier.transform import Law, TransformPayoff
 from pricing.schemes import Run
 
+ORDER = 8.0  # of convergence; the most that the error rule may assume
 NEGLIGIBLE = -38.0  # as a logarithm
 HIGHEST = 1e19
 SLOW = 100.0  # a transform still alive at this height, times the deviation, dies slowly

@@ -13,8 +13,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricing.backend import Backend, Deadline, Dispatcher, OutOfTime, Work
+from pricing.backend import Backend
 from pricing.bounds import confine, price_bounds
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Dispatcher, Work
 from pricing.dynamics import Lognormal
 from pricing.errors import refusal
 from pricing.methods.lattice.roll_back import Option, Tree

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from pricing.arrays import Array
-from pricing.backend import Deadline
 from pricing.contracts import (
     American,
     Bermudan,
@@ -17,6 +16,7 @@ from pricing.contracts import (
     European,
     Payoff,
 )
+from pricing.deadline import Deadline
 from pricing.dynamics import Lognormal
 from pricing.methods.lattice.trees import Branching
 from pricing.problem import Problem

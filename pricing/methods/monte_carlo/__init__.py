@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.backend import Dispatcher, OutOfTime, TooLarge
 from pricing.bounds import confine, price_bounds
 from pricing.contracts import (
     Average,
@@ -26,6 +25,8 @@ from pricing.contracts import (
     Occupation,
 )
 from pricing.curves import piece_ends
+from pricing.deadline import OutOfTime
+from pricing.dispatch import Dispatcher, TooLarge
 from pricing.dynamics import Asset, Correlated, Lognormal, Normal
 from pricing.fractional import Fractional
 from pricing.methods.monte_carlo import bermudan, note, one_asset, stepped_path

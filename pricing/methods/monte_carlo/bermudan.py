@@ -13,9 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from pricing.backend import Dispatcher, OutOfTime, TooLarge, Work
 from pricing.bounds import confine, price_bounds
 from pricing.contracts import BasketOption, Bermudan
+from pricing.deadline import OutOfTime
+from pricing.dispatch import Dispatcher, TooLarge, Work
 from pricing.dynamics import Correlated, Lognormal
 from pricing.methods.monte_carlo import rule
 from pricing.methods.monte_carlo.run import SimulationRun

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,38 +13,11 @@ from pricing.arrays import EPSILON, Array, DeviceArray
 from pricing.curves import piece_ends
 from pricing.dynamics import Lognormal
 from pricing.fractional import Fractional
+from pricing.shaping import Shaping
 
 MOST_UNEVEN_DATES = 2048  # their covariance matrix takes a fifth of a second to build and factor
 MOST_COMPONENTS = 384  # past this, finding them would take long beside a short time limit
 PRODUCTS_A_STEP = 64  # multiplications in a matrix product that take as long as one simulated step
-
-
-class Shaping(ABC):
-    tables: tuple[Array, ...]
-    importance: Array
-    """Of each draw: the less, the sooner it comes in the Sobol sequence."""
-
-    @property
-    def draws(self) -> int:
-        return len(self.importance)
-
-    @property
-    def cost(self) -> int:
-        """Gives the work of shaping one path, in steps of an Asian."""
-        return 0
-
-    @abstractmethod
-    def increments(
-        self, normals: DeviceArray, tables: Sequence[DeviceArray], fft: Any
-    ) -> DeviceArray:
-        """Turns normal draws into increments, on the device that holds `tables`.
-
-        The shapes are (draws, paths) and (dates, paths).
-        """
-
-    @abstractmethod
-    def variance(self, weights: Array) -> float:
-        """Gives the variance of Σ weights·increments."""
 
 
 class Circulant(Shaping):

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.arrays import Array
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
+from pricing.deadline import Deadline
 from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
 
 

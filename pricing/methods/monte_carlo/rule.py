@@ -22,8 +22,9 @@ from typing import Any
 import numpy as np
 
 from pricing.arrays import Array, DeviceArray
-from pricing.backend import Backend, Deadline
+from pricing.backend import Backend
 from pricing.contracts import BasketOption
+from pricing.deadline import Deadline
 from pricing.dynamics import Correlated
 from pricing.methods.monte_carlo.terms import PolicyTerms
 from pricing.problem import Problem

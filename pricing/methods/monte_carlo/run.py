@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.backend import Dispatcher, OutOfTime, Work
+from pricing.deadline import OutOfTime
+from pricing.dispatch import Dispatcher, Work
 from pricing.methods.monte_carlo.average import with_short_cuts
 from pricing.methods.monte_carlo.importance import aimed
 from pricing.methods.monte_carlo.paths import Paths

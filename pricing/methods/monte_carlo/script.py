@@ -9,10 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from pricing.arrays import Array
 from pricing.contracts import Payoff
-from pricing.methods.monte_carlo.fractional import Shaping
 from pricing.methods.monte_carlo.simulation import Product
 from pricing.methods.monte_carlo.terms import Payout, Terms
 from pricing.schema.limits import MAX_SIMULATED_STEPS
+from pricing.shaping import Shaping
 
 MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)
 

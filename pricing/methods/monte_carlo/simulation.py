@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing.arrays import Array
-from pricing.methods.monte_carlo.fractional import Shaping
 from pricing.methods.monte_carlo.terms import (
     BarrierTerms,
     BasketTerms,
@@ -22,6 +21,7 @@ from pricing.methods.monte_carlo.terms import (
     PolicyTerms,
     Terms,
 )
+from pricing.shaping import Shaping
 
 GROUPS = 32
 """Independent scrambles of the Sobol sequence; also the lanes of a warp."""

@@ -7,7 +7,6 @@ or else so far out that the value there hardly matters; it is then only discount
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import roots_laguerre
@@ -27,29 +26,12 @@ from pricing.jumps import NO_JUMPS, NormalJumps
 from pricing.methods.numeraire import SHARES, paid_span, rebate_parts, tilt_for
 from pricing.methods.pde.domain import BEYOND, domain_of, finest_of
 from pricing.methods.pde.drop import Drop
+from pricing.methods.pde.period import Period
 from pricing.outcome import Estimate
 from pricing.problem import Problem
 from pricing.stochastic_volatility import StochasticVolatility
 
 LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
-
-
-@dataclass(frozen=True, slots=True)
-class Period:
-    """Describes a span of time with constant coefficients, and what happens at its end."""
-
-    length: float
-    rate: float
-    drift: float
-    """Of x, less its -v/2."""
-    variance: float
-    """A year; 0 when it is a state of its own."""
-    exercise: bool
-    lower: float
-    upper: float
-    """Both as they are before the drop."""
-    end: float
-    drop: Drop
 
 
 class EquationClaim:

@@ -4,19 +4,36 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pricing import tails
 from pricing.arrays import Array
 from pricing.curves import ZERO, piece_ends
+from pricing.dynamics import Asset
 from pricing.jumps import NO_JUMPS
-
-if TYPE_CHECKING:
-    from pricing.methods.pde.claim import EquationClaim
+from pricing.methods.pde.period import Period
+from pricing.stochastic_volatility import StochasticVolatility
 
 BEYOND = 1e-10  # the chance of mattering that is left outside each end of the domain
+
+
+class Features(Protocol):
+    """Lists what a grid must cover. `EquationClaim` explains the fields."""
+
+    asset: Asset
+    stochastic: StochasticVolatility | None
+    expiry: float
+    side: int
+    spots: Array
+    levels: list[float]
+    lower: float
+    upper: float
+    periods: list[Period]
+
+    @property
+    def slant(self) -> float: ...
 
 
 class Domain(NamedTuple):
@@ -27,7 +44,7 @@ class Domain(NamedTuple):
     """Nodes gather within this distance of the centre."""
 
 
-def domain_of(claim: EquationClaim) -> Domain:
+def domain_of(claim: Features) -> Domain:
     asset, expiry = claim.asset, claim.expiry
     carries = np.append(0.0, asset.carry.totals(piece_ends([asset.carry], expiry)))
     down, up = tails.reach(asset, expiry, BEYOND)
@@ -54,7 +71,7 @@ def domain_of(claim: EquationClaim) -> Domain:
     return Domain(low, high, centre, spread)
 
 
-def finest_of(claim: EquationClaim, events: Array) -> float:
+def finest_of(claim: Features, events: Array) -> float:
     """Gives the width of the narrowest feature.
 
     That is one period's deviation, the layer that drift holds against diffusion, or the peak left

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend, Deadline, Dispatcher, Work
+from pricing.backend import Backend
 from pricing.bounds import price_bounds
+from pricing.deadline import Deadline
+from pricing.dispatch import Dispatcher, Work
 from pricing.errors import refusal
 from pricing.methods.pde.claim import EquationClaim, claims
 from pricing.methods.pde.domain import BEYOND

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from pricing.arrays import DeviceArray
-from pricing.backend import Backend, Deadline, OutOfTime, Work
+from pricing.backend import Backend
+from pricing.deadline import Deadline, OutOfTime
+from pricing.dispatch import Work
 from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, Solver
 from pricing.methods.pseudospectral.operators import Collocation

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 from pricing.arrays import Array
 from pricing.chebyshev import differentiation, gauss_legendre, interpolation, lobatto_points
-from pricing.methods.pde.claim import EquationClaim, Period
+from pricing.methods.pde.claim import EquationClaim
+from pricing.methods.pde.period import Period
 from pricing.methods.pde.scheme import SinhAxis, Sizes, price_axis, variance_axis, variance_terms
 from pricing.outcome import Estimate
 
