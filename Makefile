@@ -8,7 +8,7 @@ SEED ?= 1
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
-BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard pricing/kernels/*.h cpu_fallback/native/*)
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard pricing/compute/kernels/*.h cpu_fallback/native/*)
 HAS_DRIVER := $(shell nvidia-smi -L >/dev/null 2>&1 && echo yes)
 SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 # The install leaves bytecode to the first import. Without it, each new process would lose seconds.

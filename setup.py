@@ -13,7 +13,7 @@ if platform.machine() == "x86_64":
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
     # GCC 12 warns of its own AVX-512 header.
     BUILDS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma", "-Wno-maybe-uninitialized"]
-HEADERS = [*Path("pricing/kernels").glob("*.h"), *Path("cpu_fallback/native").glob("*.h")]
+HEADERS = [*Path("pricing/compute/kernels").glob("*.h"), *Path("cpu_fallback/native").glob("*.h")]
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
 
 setup(
@@ -21,7 +21,7 @@ setup(
         Extension(
             f"cpu_fallback._{name}",
             [f"cpu_fallback/native/{name}.cpp"],
-            include_dirs=["pricing/kernels"],
+            include_dirs=["pricing/compute/kernels"],
             depends=sorted(map(str, HEADERS)),
             extra_compile_args=FLAGS + flags,
             optional=True,

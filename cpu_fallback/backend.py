@@ -15,12 +15,12 @@ from cpu_fallback.process import DrawnJumps
 from cpu_fallback.stepped_path import stepped_path
 from cpu_fallback.stepper import NumpyStepper
 from cpu_fallback.sweep import NumpyStages, solve, solve_above
-from pricing.arrays import Array
+from pricing.compute.paths import PairwiseSum, block_size
+from pricing.compute.simulation import GROUPS, MOMENTS, Simulation
+from pricing.compute.terms import NoteTerms, PathTerms, PolicyTerms
 from pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pricing.methods.monte_carlo.paths import PairwiseSum, block_size
-from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, Simulation
-from pricing.methods.monte_carlo.terms import NoteTerms, PathTerms, PolicyTerms
-from pricing.tridiagonal import Floor, Plane, Stages
+from pricing.numerics.arrays import Array
+from pricing.numerics.tridiagonal import Floor, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
 LOOPING = (

@@ -1,4 +1,4 @@
-"""Normal draws in NumPy: the readable twin of pricing/kernels/samplers.h.
+"""Normal draws in NumPy: the readable twin of pricing/compute/kernels/samplers.h.
 
 Arrays are (draws, paths).
 """
@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from pricing.arrays import Array
+from pricing.compute.simulation import GROUPS, Simulation, Words
 from pricing.methods.monte_carlo.sampling import reversed_bits
-from pricing.methods.monte_carlo.simulation import GROUPS, Simulation, Words
+from pricing.numerics.arrays import Array
 
 Wide = NDArray[Any]  # uint64
 _LOW = 0xFFFFFFFF

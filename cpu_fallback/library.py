@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing.methods.convolution import weights
+from pricing.numerics import weights
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _FUNCTIONS = {  # their parameters: pointers, integers and doubles
@@ -55,5 +55,5 @@ def address(array: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> int:
 
 
 def _path(instruction_set: str) -> str | None:
-    spec = find_spec(f"cpu_fallback._{instruction_set}")
+    spec = find_spec(f"{__package__}._{instruction_set}")
     return spec.origin if spec else None

@@ -1,4 +1,4 @@
-"""Autocallables in NumPy: the readable twin of pricing/kernels/note.h.
+"""Autocallables in NumPy: the readable twin of pricing/compute/kernels/note.h.
 
 Arrays are (assets, paths). The arithmetic is in double precision, whatever the simulation's.
 """
@@ -12,9 +12,9 @@ import numpy as np
 from cpu_fallback.draws import Wide, pseudo_normals
 from cpu_fallback.payoffs import Sample
 from cpu_fallback.process import local_variance
-from pricing.arrays import Array, Mask
-from pricing.methods.monte_carlo.simulation import Simulation
-from pricing.methods.monte_carlo.terms import NoteTerms
+from pricing.compute.simulation import Simulation
+from pricing.compute.terms import NoteTerms
+from pricing.numerics.arrays import Array, Mask
 
 
 class _Life:

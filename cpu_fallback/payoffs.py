@@ -1,4 +1,4 @@
-"""What paths pay, in NumPy: the readable twin of pricing/kernels/products.h.
+"""What paths pay, in NumPy: the readable twin of pricing/compute/kernels/products.h.
 
 Arrays are (dates, paths), in the simulation's precision.
 """
@@ -10,15 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from cpu_fallback.draws import brownian
-from pricing.arrays import Array
-from pricing.methods.monte_carlo.simulation import Simulation
-from pricing.methods.monte_carlo.terms import (
-    AverageTerms,
-    BarrierTerms,
-    BasketTerms,
-    Payout,
-    TerminalTerms,
-)
+from pricing.compute.simulation import Simulation
+from pricing.compute.terms import AverageTerms, BarrierTerms, BasketTerms, Payout, TerminalTerms
+from pricing.numerics.arrays import Array
 
 Sample: TypeAlias = tuple[Array, Array, Array]
 """Each path's payoff, control and bias."""

@@ -1,4 +1,4 @@
-"""A Bermudan under an exercise rule, in NumPy: the readable twin of pricing/kernels/policy.h.
+"""A Bermudan under an exercise rule, in NumPy: the twin of pricing/compute/kernels/policy.h.
 
 Arrays are (assets, paths). The arithmetic is in double precision, whatever the simulation's.
 """
@@ -9,10 +9,10 @@ import numpy as np
 
 from cpu_fallback.draws import Wide, pseudo_normals
 from cpu_fallback.payoffs import Sample
-from pricing.arrays import Array, Mask
+from pricing.compute.simulation import Simulation
+from pricing.compute.terms import PolicyTerms
 from pricing.methods.monte_carlo.rule import FEATURES, HEAD, Stage, basis
-from pricing.methods.monte_carlo.simulation import Simulation
-from pricing.methods.monte_carlo.terms import PolicyTerms
+from pricing.numerics.arrays import Array, Mask
 
 BLOCK_PATHS = 4096  # inner paths at once
 

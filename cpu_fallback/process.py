@@ -1,4 +1,4 @@
-"""Stochastic variance and jumps in NumPy: the readable twin of pricing/kernels/process.h."""
+"""Stochastic variance and jumps in NumPy: the twin of pricing/compute/kernels/process.h."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from cpu_fallback.draws import inverse_normal, uniform
-from pricing.arrays import Array
+from pricing.compute.simulation import Words
+from pricing.compute.terms import Process
 from pricing.methods.monte_carlo.process import StepCoefficients
-from pricing.methods.monte_carlo.simulation import Words
-from pricing.methods.monte_carlo.terms import Process
+from pricing.numerics.arrays import Array
 
 
 class DrawnJumps(NamedTuple):

@@ -1,4 +1,4 @@
-"""Contracts under any process, in NumPy: the readable twin of pricing/kernels/stepped_path.h.
+"""Contracts under any process, in NumPy: the twin of pricing/compute/kernels/stepped_path.h.
 
 Arrays are (steps, paths). The arithmetic is in double precision, whatever the simulation's.
 """
@@ -11,11 +11,11 @@ from scipy.special import log_ndtr
 from cpu_fallback.draws import brownian
 from cpu_fallback.payoffs import Sample, pays
 from cpu_fallback.process import DrawnJumps, local_variance, move_variance
-from pricing.arrays import Array
+from pricing.compute.simulation import Simulation
+from pricing.compute.terms import PathTerms
 from pricing.methods.monte_carlo.process import StepCoefficients
-from pricing.methods.monte_carlo.simulation import Simulation
 from pricing.methods.monte_carlo.stepped_path import MonitoringRule
-from pricing.methods.monte_carlo.terms import PathTerms
+from pricing.numerics.arrays import Array
 
 
 def stepped_path(

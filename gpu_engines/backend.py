@@ -11,8 +11,8 @@ from gpu_engines import programs
 from gpu_engines.launcher import Launcher
 from gpu_engines.programs import THREADS
 from gpu_engines.stepper import CupyStepper
-from pricing.arrays import Array, DeviceArray
-from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
+from pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
+from pricing.numerics.arrays import Array, DeviceArray
 
 BLOCKS_A_MULTIPROCESSOR = 8  # 2,048 threads: as many as one can hold
 

@@ -14,8 +14,8 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from gpu_engines.backend import CupyBackend
-from pricing.backend import Backend
-from pricing.deadline import LOOK_SECONDS, Deadline, OutOfTime
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
 
 T = TypeVar("T")
 

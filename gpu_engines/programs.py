@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.kernels import header, shared_source
-from pricing.kernels.pieces import AXES, PIECE_SET, SHAPE
-from pricing.methods.convolution import weights
-from pricing.methods.monte_carlo.simulation import PRODUCTS, SHAPED
+from pricing.compute.kernels.pieces import AXES, PIECE_SET, SHAPE
+from pricing.compute.kernels.source import header, shared_source
+from pricing.compute.simulation import PRODUCTS, SHAPED
+from pricing.numerics import weights
+from pricing.numerics.arrays import Array
 
 OPTIONS = ("--std=c++17",)
 THREADS = 256
@@ -119,7 +119,7 @@ __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.R
 
 
 def _read(name: str) -> str:
-    return files("gpu_engines").joinpath("kernels", name).read_text(encoding="utf-8")
+    return files(__package__).joinpath("kernels", name).read_text(encoding="utf-8")
 
 
 def _initialiser(table: Array) -> str:

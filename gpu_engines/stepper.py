@@ -14,9 +14,9 @@ import numpy as np
 
 from gpu_engines.launcher import Launcher
 from gpu_engines.programs import COVARIANCE, THREADS
-from pricing.arrays import DeviceArray
-from pricing.backend import Covariance, Piece
-from pricing.kernels.pieces import AXES, packed_pieces, packed_shape
+from pricing.compute.backend import Covariance, Piece
+from pricing.compute.kernels.pieces import AXES, packed_pieces, packed_shape
+from pricing.numerics.arrays import DeviceArray
 
 
 class CupyStepper:

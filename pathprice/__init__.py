@@ -22,8 +22,8 @@ from pathprice.local import (
 )
 from pathprice.protocol import ServiceError
 from pathprice.tables import rows
-from pricing.errors import RequestError
-from pricing.schema.request import PriceRequest
+from pricing.requests.request import PriceRequest
+from pricing.schema.errors import RequestError
 from pricing.schema.result import Failure, PriceResult
 
 __all__ = [

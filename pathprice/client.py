@@ -11,9 +11,9 @@ import httpx
 
 from pathprice.local import Json, batch_of
 from pathprice.protocol import Conversation, Progress, Protocol, Reply, Send, ServiceError
-from pricing.schema.books import BATCH_SECONDS, ScenarioResult
-from pricing.schema.quotes import CalibrationResult, DensityResult, VolatilityResult
-from pricing.schema.request import PriceRequest
+from pricing.requests.books import BATCH_SECONDS, ScenarioResult
+from pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
+from pricing.requests.request import PriceRequest
 from pricing.schema.result import Failure, PriceResult
 
 T = TypeVar("T")

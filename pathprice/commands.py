@@ -16,11 +16,11 @@ from tqdm import tqdm
 
 from pathprice import local, tables
 from pathprice.client import Client
-from pricing.errors import refusal
-from pricing.schema.books import BatchRequest, BookOptions
+from pricing.requests.books import BatchRequest, BookOptions
+from pricing.requests.validation import validate_as
 from pricing.schema.display import printable, with_error
+from pricing.schema.errors import refusal
 from pricing.schema.result import Failure, PriceResult
-from pricing.schema.validation import validate_as
 from service.books.book import Book
 from service.books.report import MEDIA_TYPES, Report
 from service.books.table import shown

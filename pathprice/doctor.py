@@ -10,10 +10,10 @@ from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
 from gpu_engines.device import Gpu, NoGpuError, visible_devices
-from pricing.backend import Backend
-from pricing.deadline import NEVER
-from service import crossover, self_test
-from service.router import threshold_factor
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import NEVER
+from service.devices import crossover, self_test
+from service.devices.router import threshold_factor
 from service.settings import PREFIX, Settings
 
 FULL_PATHS = 20_011

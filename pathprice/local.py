@@ -8,16 +8,16 @@ from itertools import count
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pathprice.protocol import Progress
-from pricing.errors import refusal
-from pricing.schema.books import BATCH_SECONDS, ScenarioResult
+from pricing.requests.books import BATCH_SECONDS, ScenarioResult
+from pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
+from pricing.requests.request import PriceRequest
+from pricing.schema.errors import refusal
 from pricing.schema.python_values import is_table, plain
-from pricing.schema.quotes import CalibrationResult, DensityResult, VolatilityResult
-from pricing.schema.request import PriceRequest
 from pricing.schema.result import Failure, PriceResult
-from service.call import Call
+from service.scheduling.call import Call
 
 if TYPE_CHECKING:
-    from service.pricer import Pricer
+    from service.operations.pricer import Pricer
 
 Json: TypeAlias = Mapping[str, Any]
 
@@ -98,7 +98,7 @@ def batch_of(requests: Iterable[Any], market: Any, model: Any, time_limit: float
 
 
 def _call(path: str, request: Json) -> Any:
-    from service.routes import ROUTES
+    from service.http.routes import ROUTES
 
     return next(route for route in ROUTES if route.path == path).work(_pricer(), request, Call())
 
@@ -106,7 +106,7 @@ def _call(path: str, request: Json) -> Any:
 @cache
 def _pricer() -> Pricer:
     """Makes the pricer on first use, so that importing the package loads no engine."""
-    from service.pricer import Pricer
+    from service.operations.pricer import Pricer
     from service.settings import Settings
 
     return Pricer(Settings())

@@ -17,7 +17,7 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import PydanticSerializationError, to_json
 
-from pricing.errors import RequestError, refusal
+from pricing.schema.errors import RequestError, refusal
 from pricing.schema.limits import MAX_TIME_LIMIT
 from pricing.schema.python_values import plain
 from pricing.schema.result import Failure

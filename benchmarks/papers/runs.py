@@ -7,13 +7,15 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 import pathprice
-from pricing.deadline import NEVER
-from pricing.methods import finite_difference, path_integral, pseudospectral
+from pricing.compute.deadline import NEVER
+from pricing.methods.convolution import path_integral
+from pricing.methods.finite_difference import engine as finite_difference
 from pricing.methods.pde.claim import claims
 from pricing.methods.pde.scheme import Sizes
-from pricing.resolution import resolve
-from pricing.schema.validation import validate
-from service.hardware import Hardware
+from pricing.methods.pseudospectral import engine as pseudospectral
+from pricing.requests.resolution import resolve
+from pricing.requests.validation import validate
+from service.devices.hardware import Hardware
 from service.settings import Settings
 
 SOLVERS = {"finite_difference": finite_difference.SOLVER, "pseudospectral": pseudospectral.SOLVER}

@@ -1,4 +1,4 @@
-// `Lanes` for a CPU core: what pricing/kernels/job.h asks for. libm has no portable vector
+// `Lanes` for a CPU core: what pricing/compute/kernels/job.h asks for. libm has no portable vector
 // functions, so exp, log, sin and cos are Chebyshev fits, good to the last bit or two.
 
 template <class T> struct Format;

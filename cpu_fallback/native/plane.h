@@ -1,4 +1,4 @@
-// The two halves of an ADI stage: `Plane` in pricing/tridiagonal.py. The twin is cpu_fallback/sweep.py.
+// The two halves of an ADI stage: `Plane` in pricing/numerics/tridiagonal.py. The twin is cpu_fallback/sweep.py.
 
 struct Plane {
     const double *along_x, *first, *along_v, *mixed, *floor;

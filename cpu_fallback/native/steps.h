@@ -6,7 +6,7 @@
 
 namespace {
 
-// `set_weights` fills these from pricing/methods/convolution/weights.py.
+// `set_weights` fills these from pricing/numerics/weights.py.
 constexpr int STENCIL = 12, NEWTON_STEPS = 3, ROOT_NODES = 6, FIRST_ROOT_OFFSET = -2;
 double WEIGHTS[STENCIL][STENCIL + 1], ROOT_BASIS[ROOT_NODES][ROOT_NODES];
 

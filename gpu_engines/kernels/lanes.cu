@@ -1,4 +1,4 @@
-// `Lanes` for a GPU thread: what pricing/kernels/job.h asks for, on one path.
+// `Lanes` for a GPU thread: what pricing/compute/kernels/job.h asks for, on one path.
 
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")

@@ -1,5 +1,5 @@
 // The steps of a roll-back between its FFTs, a thread to a node. The twin is
-// cpu_fallback/stepper.py. programs.py puts pricing/kernels/cuts.h and its tables in front.
+// cpu_fallback/stepper.py. programs.py puts pricing/compute/kernels/cuts.h and its tables in front.
 
 struct Covariance {
     double entry[AXES][AXES];

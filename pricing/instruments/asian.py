@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.clock import Clock
-from pricing.contracts import Average, Contract, European, Payment, Payoff, sign_of
-from pricing.errors import refusal
 from pricing.instruments.option import Option
+from pricing.market.clock import Clock
+from pricing.payoff.contracts import Average, Contract, European, Payment, Payoff, sign_of
 from pricing.schema.base import Monitoring, NonNegative, Positive, Years
+from pricing.schema.errors import refusal
 from pricing.schema.limits import MAX_SCHEDULE
 
 

@@ -9,12 +9,13 @@ from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import Field, Tag
 
-from pricing.arrays import Array
-from pricing.calendars import Calendar
-from pricing.clock import Clock, snapped
-from pricing.errors import Location, refusal
 from pricing.instruments.option import OnSpots
-from pricing.note import Leg, Note
+from pricing.market.calendars import Calendar
+from pricing.market.clock import Clock, snapped
+from pricing.market.curve_inputs import per_asset
+from pricing.market.inputs import ASSETS
+from pricing.numerics.arrays import Array
+from pricing.payoff.note import Leg, Note
 from pricing.schema.base import (
     LIST,
     NUMBER,
@@ -29,9 +30,8 @@ from pricing.schema.base import (
     Time,
     one_of,
 )
-from pricing.schema.curves import per_asset
+from pricing.schema.errors import Location, refusal
 from pricing.schema.limits import MAX_OBSERVATIONS, MAX_PERFORMANCE
-from pricing.schema.market import ASSETS
 
 _Level: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PERFORMANCE)]
 _Coupon: TypeAlias = Annotated[float, Field(strict=True, ge=-1, le=MAX_PERFORMANCE)]

@@ -9,9 +9,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, Tag
 
-from pricing.arrays import Array
-from pricing.clock import Clock
-from pricing.contracts import (
+from pricing.instruments.option import Option
+from pricing.market.clock import Clock
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import (
     ContinuousBarrier,
     Contract,
     DiscreteBarrier,
@@ -19,9 +20,8 @@ from pricing.contracts import (
     Payment,
     Payoff,
 )
-from pricing.errors import refusal
-from pricing.instruments.option import Option
 from pricing.schema.base import LIST, NUMBER, Flag, Monitoring, NonNegative, Positive, one_of
+from pricing.schema.errors import refusal
 from pricing.schema.limits import MAX_SCHEDULE
 
 _Level = float | tuple[float, ...] | None

@@ -6,13 +6,13 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from pricing.clock import Clock
-from pricing.contracts import BasketOption, Contract, Payoff
-from pricing.errors import refusal
 from pricing.instruments.option import Exercisable, Option
+from pricing.market.clock import Clock
+from pricing.market.curve_inputs import per_asset
+from pricing.market.inputs import ASSETS
+from pricing.payoff.contracts import BasketOption, Contract, Payoff
 from pricing.schema.base import Amount
-from pricing.schema.curves import per_asset
-from pricing.schema.market import ASSETS
+from pricing.schema.errors import refusal
 
 
 class Basket(Exercisable, Option):

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from pricing.clock import SAME_TIME, Clock
-from pricing.contracts import BondClaim, Payoff, sign_of
-from pricing.errors import refusal
 from pricing.instruments.option import Exercisable
+from pricing.market.clock import SAME_TIME, Clock
+from pricing.payoff.contracts import BondClaim, Payoff, sign_of
 from pricing.schema.base import Frozen, NonNegative, Positive, Right, Time
+from pricing.schema.errors import refusal
 
 
 class Bond(Frozen):

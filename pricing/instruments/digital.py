@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pricing.clock import Clock
-from pricing.contracts import Contract, European, Payoff, sign_of
-from pricing.errors import refusal
 from pricing.instruments.option import Option
+from pricing.market.clock import Clock
+from pricing.payoff.contracts import Contract, European, Payoff, sign_of
 from pricing.schema.base import Amount, NonNegative
+from pricing.schema.errors import refusal
 
 
 class Digital(Option):

@@ -8,11 +8,11 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.clock import Clock
-from pricing.contracts import Contract
-from pricing.errors import Location, refusal
+from pricing.market.clock import Clock
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import Contract
 from pricing.schema.base import Frozen, Right, Schedule, Time
+from pricing.schema.errors import Location, refusal
 
 
 class OnSpots(Frozen):

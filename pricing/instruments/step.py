@@ -9,10 +9,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.clock import Clock
-from pricing.contracts import Contract, European, Occupation, Payoff
 from pricing.instruments.barrier import check_levels
 from pricing.instruments.option import Option
+from pricing.market.clock import Clock
+from pricing.payoff.contracts import Contract, European, Occupation, Payoff
 from pricing.schema.base import NonNegative, Positive
 from pricing.schema.limits import MAX_PARAMETER
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pricing.clock import Clock
-from pricing.contracts import American, Bermudan, Contract, European, Payoff
 from pricing.instruments.option import Exercisable, Option
+from pricing.market.clock import Clock
+from pricing.payoff.contracts import American, Bermudan, Contract, European, Payoff
 from pricing.schema.base import Amount
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pricing.clock import Clock
-from pricing.curves import Curve
-from pricing.dynamics import Dynamics, Normal
+from pricing.market.clock import Clock
+from pricing.market.curve_inputs import Volatility, volatility_curve
+from pricing.market.curves import Curve
 from pricing.models.one_asset import check_one_asset
+from pricing.processes.dynamics import Dynamics, Normal
 from pricing.schema.base import Frozen
-from pricing.schema.curves import Volatility, volatility_curve
 
 
 class Bachelier(Frozen):

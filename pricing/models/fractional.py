@@ -8,15 +8,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from pricing.arrays import NO_VARIANCE
-from pricing.clock import Clock
-from pricing.curves import ZERO, Curve, piece_ends
-from pricing.dynamics import Dynamics, Lognormal
-from pricing.errors import refusal
-from pricing.fractional import Fractional
+from pricing.market.clock import Clock
+from pricing.market.curve_inputs import Volatility, VolatilityCurve, volatility_curve
+from pricing.market.curves import ZERO, Curve, piece_ends
 from pricing.models.one_asset import check_one_asset, check_spots
+from pricing.numerics.arrays import NO_VARIANCE
+from pricing.processes.dynamics import Dynamics, Lognormal
+from pricing.processes.fractional import Fractional
 from pricing.schema.base import Frozen
-from pricing.schema.curves import Volatility, VolatilityCurve, volatility_curve
+from pricing.schema.errors import refusal
 from pricing.schema.limits import MAX_DEVIATION, MAX_VOLATILITY
 
 NO_EARLY_EXERCISE = (

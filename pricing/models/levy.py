@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.curves import ZERO, Curve
-from pricing.dynamics import Asset
-from pricing.errors import RequestError, refusal
-from pricing.jumps import (
+from pricing.market.curves import ZERO, Curve
+from pricing.models.one_asset import LogMove, OneAssetModel, Scale, Sigma, Size
+from pricing.processes.dynamics import Asset
+from pricing.processes.jumps import (
     NO_JUMPS,
     ExponentialJumps,
     GammaClock,
@@ -18,9 +18,9 @@ from pricing.jumps import (
     NormalJumps,
     TemperedStable,
 )
-from pricing.levy import Levy
-from pricing.models.one_asset import LogMove, OneAssetModel, Scale, Sigma, Size
+from pricing.processes.levy import Levy
 from pricing.schema.base import Frozen
+from pricing.schema.errors import RequestError, refusal
 from pricing.schema.limits import MAX_PARAMETER
 
 

@@ -1,1 +1,1 @@
-"""The request and the result as users write and read them."""
+"""The base of requests and results: field types, limits, method settings and errors."""

@@ -9,8 +9,8 @@ from datetime import date
 from functools import lru_cache
 from typing import Any
 
-from pricing.clock import day_of
-from pricing.schema.books import BookOptions
+from pricing.market.clock import day_of
+from pricing.requests.books import BookOptions
 from pricing.schema.result import Fault
 from service.books import cautions
 from service.books.cells import Cells, OfSpot, is_quoted

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
 from service.books import dates, numbers
 from service.books.columns import SYMBOL, Column
 from service.books.fields import AMOUNTS, DESCRIPTORS, FRACTIONS, LEVELS, LISTS, SCHEDULES, TIMES

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
-from pricing.errors import refusal
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
+from pricing.schema.errors import refusal
 from service.books.evidence import Unread, field_by_values, holds, unit_fits, unread_column
 from service.books.fields import ALSO_FIGURES, DESCRIPTORS, FIELDS, MODELS, TIMES
 from service.books.headers import Meaning, meaning_of

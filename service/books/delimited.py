@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from pricing.errors import refusal
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
+from pricing.schema.errors import refusal
 from service.books.headers import NO_HEADER, header_of
 from service.books.table import MOST_TITLE_ROWS, Row, Table, file_fault, filled
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
 from service.books import numbers
 from service.books.table import Row, shown
 from service.books.vocabulary import FIGURES, NAMES, UNITS, Rank, squeezed, tokens

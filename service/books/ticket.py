@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from pricing.errors import RequestError, refusal
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
+from pricing.schema.errors import RequestError, refusal
 from pricing.schema.result import Fault
 from service.books.cells import Cells
 from service.books.columns import Column

@@ -14,8 +14,8 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils import column_index_from_string
 
-from pricing.errors import RequestError, refusal
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
+from pricing.schema.errors import RequestError, refusal
 from service.books.headers import NO_HEADER, OF_A_TRADE, header_of
 from service.books.table import (
     MOST_COLUMNS,

@@ -6,7 +6,7 @@ from itertools import islice
 
 import pathprice
 from pricing.methods.table import cheapest_first
-from pricing.resolution import resolve
+from pricing.requests.resolution import resolve
 from tests.audit.cases import Cell, case
 
 SECONDS = 0.3  # for the price; the truth gets up to five times that

@@ -10,19 +10,19 @@ from cpu_fallback import library
 from cpu_fallback.backend import NumpyBackend
 from cpu_fallback.compiled import CompiledBackend
 from cpu_fallback.library import usable_builds
-from pricing.deadline import NEVER
-from pricing.dispatch import Work
+from pricing.compute.deadline import NEVER
+from pricing.compute.dispatch import Work
+from pricing.compute.paths import PairwiseSum, Paths
 from pricing.methods.analytic.american import Puts, put_values
-from pricing.methods.monte_carlo import why_unsupported, write_script
-from pricing.methods.monte_carlo.paths import PairwiseSum, Paths
+from pricing.methods.monte_carlo.engine import why_unsupported, write_script
 from pricing.methods.monte_carlo.run import SimulationRun, simulation_of
-from pricing.resolution import resolve
+from pricing.requests.resolution import resolve
+from pricing.requests.validation import validate
 from pricing.schema.methods import MonteCarlo
-from pricing.schema.validation import validate
-from service import self_test
-from service.hardware import Hardware
-from service.pricer import Pricer
-from service.self_test import sample_problem
+from service.devices import self_test
+from service.devices.hardware import Hardware
+from service.devices.self_test import sample_problem
+from service.operations.pricer import Pricer
 from service.settings import Settings
 from tests import references
 from tests.helpers import assert_covers, request_for

@@ -5,11 +5,11 @@ import pytest
 from scipy.stats import kstest, qmc
 
 from cpu_fallback.draws import brownian, normals, philox, sobol_words
-from pricing.methods.monte_carlo import write_script
+from pricing.methods.monte_carlo.engine import write_script
 from pricing.methods.monte_carlo.run import simulation_of
 from pricing.methods.monte_carlo.sampling import reversed_bits, sobol_table
 from pricing.schema.methods import MonteCarlo
-from service.self_test import sample_problem
+from service.devices.self_test import sample_problem
 
 
 def simulation(dates, sampler):

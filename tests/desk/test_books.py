@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 import pathprice
-from pricing.schema.books import BookOptions
+from pricing.requests.books import BookOptions
 from service.books.book import Book
 from service.books.report import Report
 from tests.helpers import request_for, serving

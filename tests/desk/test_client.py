@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pathprice
-from service import examples
+from service.http import examples
 from tests.helpers import BARRIER, request_for
 from tests.server import running
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 from benchmarks import work
 from gpu_engines.programs import all_programs
-from service.pricer import Pricer
+from service.operations.pricer import Pricer
 from service.settings import Settings
 from tests.gpu.double import CupyDouble
 from tests.gpu.nvrtc import ARCHITECTURES, compile_program

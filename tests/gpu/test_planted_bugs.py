@@ -6,8 +6,8 @@ import pytest
 from gpu_engines import programs
 from gpu_engines.device import Gpu
 from gpu_engines.launcher import Launcher
-from pricing.deadline import NEVER
-from service.hardware import Hardware
+from pricing.compute.deadline import NEVER
+from service.devices.hardware import Hardware
 from service.settings import Settings
 
 

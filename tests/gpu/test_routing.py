@@ -9,17 +9,18 @@ import pytest
 from cupy.cuda.runtime import CUDARuntimeError
 
 from pathprice.doctor import examine
-from pricing.deadline import NEVER
-from pricing.dispatch import Work
-from pricing.methods import monte_carlo
-from pricing.methods.monte_carlo.paths import Paths
+from pricing.compute.deadline import NEVER
+from pricing.compute.dispatch import Work
+from pricing.compute.paths import Paths
+from pricing.methods.monte_carlo import engine as monte_carlo
 from pricing.methods.monte_carlo.run import simulation_of
 from pricing.schema.methods import MonteCarlo
-from service import crossover, worker
-from service.call import Call
-from service.crossover import Race
-from service.pricer import Pricer
-from service.self_test import sample_problem
+from service.devices import crossover
+from service.devices.crossover import Race
+from service.devices.self_test import sample_problem
+from service.operations import worker
+from service.operations.pricer import Pricer
+from service.scheduling.call import Call
 from service.settings import Settings
 from tests.helpers import request_for, serving
 

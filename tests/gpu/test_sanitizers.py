@@ -9,7 +9,7 @@ from tests.gpu.shim import SANITIZE
 
 SELF_TEST = """
 import sys
-from service.hardware import Hardware
+from service.devices.hardware import Hardware
 from service.settings import Settings
 from tests.gpu.double import CupyDouble
 CupyDouble(edit_source=lambda source: source.replace(*sys.argv[1:])).install()

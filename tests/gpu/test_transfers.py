@@ -5,11 +5,12 @@ from collections import Counter
 import pytest
 
 from gpu_engines.device import Gpu
-from pricing.deadline import NEVER
-from pricing.methods import grid, monte_carlo, path_integral
+from pricing.compute.deadline import NEVER
+from pricing.methods.convolution import grid, path_integral
+from pricing.methods.monte_carlo import engine as monte_carlo
 from pricing.methods.monte_carlo.run import simulation_of
 from pricing.schema.methods import MonteCarlo
-from service.self_test import sample_problem
+from service.devices.self_test import sample_problem
 from tests.helpers import BARRIER
 
 

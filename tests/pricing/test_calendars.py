@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 import pathprice
-from pricing.calendars import dates_of
+from pricing.market.calendars import dates_of
 from pricing.schema.base import DateRule
 from tests.helpers import BARRIER, price
 

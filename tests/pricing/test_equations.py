@@ -5,7 +5,7 @@ import math
 import pytest
 
 import pathprice
-from service.pricer import Pricer
+from service.operations.pricer import Pricer
 from service.settings import Settings
 from tests import references
 from tests.helpers import (

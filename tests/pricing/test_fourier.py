@@ -9,8 +9,8 @@ from scipy.integrate import quad, solve_ivp
 
 import pathprice
 from pricing.methods.fourier.transform import Law
-from pricing.resolution import resolve
-from pricing.schema.validation import validate
+from pricing.requests.resolution import resolve
+from pricing.requests.validation import validate
 from tests import references
 from tests.helpers import BATES, HESTON, MERTON, SVJJ, assert_covers, price, request_for
 

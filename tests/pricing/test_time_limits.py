@@ -6,11 +6,11 @@ import time
 import pytest
 
 import pathprice
-from pricing import refinement
-from pricing.deadline import OutOfTime
-from pricing.methods.monte_carlo import write_script
+from pricing.compute.deadline import OutOfTime
+from pricing.methods.common import refinement
+from pricing.methods.monte_carlo.engine import write_script
 from pricing.methods.monte_carlo.run import simulation_of
-from pricing.resolution import resolve
+from pricing.requests.resolution import resolve
 from pricing.schema.methods import MonteCarlo
 from tests.helpers import AMERICAN, BARRIER, assert_covers, price, request_for
 

@@ -13,8 +13,8 @@ from schemathesis.specs.openapi.checks import response_schema_conformance
 
 from pricing.methods.table import METHODS
 from pricing.schema import limits
-from service.app import create_app
-from service.routes import PRICE, ROUTES
+from service.http.app import create_app
+from service.http.routes import PRICE, ROUTES
 from service.settings import Settings
 from tests.random_requests import BONDS, KINDS, MODELS, NOTES, random_request
 

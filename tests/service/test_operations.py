@@ -13,11 +13,11 @@ import uvicorn
 from pydantic import ValidationError
 
 import pathprice
-from pricing.deadline import Deadline, OutOfTime
-from pricing.dispatch import Work
-from service import logs
-from service.scheduler import Scheduler
-from service.server import serve
+from pricing.compute.deadline import Deadline, OutOfTime
+from pricing.compute.dispatch import Work
+from service.http import logs
+from service.http.server import serve
+from service.scheduling.scheduler import Scheduler
 from service.settings import Settings
 from tests.helpers import BARRIER, metrics_of, request_for, until
 from tests.server import running

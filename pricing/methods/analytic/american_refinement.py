@@ -9,20 +9,20 @@ from typing import cast
 
 import numpy as np
 
-from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend
-from pricing.bounds import price_bounds
-from pricing.contracts import American
-from pricing.deadline import Deadline
-from pricing.dispatch import Dispatcher, Work
-from pricing.dynamics import Lognormal
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.compute.dispatch import Dispatcher, Work
 from pricing.methods.analytic.american import PRICING_POINTS, Puts, Settler, Solution, put_values
-from pricing.outcome import Outcome
-from pricing.problem import Problem
-from pricing.refinement import refine
+from pricing.methods.common.bounds import price_bounds
+from pricing.methods.common.outcome import Outcome
+from pricing.methods.common.refinement import refine
+from pricing.methods.common.schemes import Run
+from pricing.numerics.arrays import EPSILON, Array
+from pricing.numerics.together import Places, Prices, refine_together
+from pricing.payoff.contracts import American
+from pricing.processes.dynamics import Lognormal
+from pricing.requests.problem import Problem
 from pricing.schema.methods import Analytic
-from pricing.schemes import Run
-from pricing.together import Places, Prices, refine_together
 
 ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.arrays import EPSILON, Array
-from pricing.contracts import Average, Payoff
-from pricing.curves import Curve, piece_ends
-from pricing.deadline import Deadline
-from pricing.dynamics import Lognormal
-from pricing.fractional import BLOCK, Fractional
+from pricing.compute.deadline import Deadline
+from pricing.market.curves import Curve, piece_ends
 from pricing.methods.analytic.european import black
-from pricing.outcome import Estimate
+from pricing.methods.common.outcome import Estimate
+from pricing.numerics.arrays import EPSILON, Array
+from pricing.payoff.contracts import Average, Payoff
+from pricing.processes.dynamics import Lognormal
+from pricing.processes.fractional import BLOCK, Fractional
 
 
 class _AverageMoments(NamedTuple):

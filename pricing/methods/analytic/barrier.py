@@ -13,11 +13,11 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from pricing.arrays import EPSILON, Array
-from pricing.contracts import ContinuousBarrier
-from pricing.dynamics import Lognormal
 from pricing.methods.analytic.european import black
-from pricing.outcome import NOTHING, Estimate
+from pricing.methods.common.outcome import NOTHING, Estimate
+from pricing.numerics.arrays import EPSILON, Array
+from pricing.payoff.contracts import ContinuousBarrier
+from pricing.processes.dynamics import Lognormal
 
 # Once the variance is this many times the corridor's width squared, under (4/π)·exp(-4π²) = 1e-17
 # of the paths are left in it, whatever the drift.

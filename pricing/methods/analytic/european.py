@@ -10,10 +10,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.arrays import EPSILON, NO_VARIANCE, Array
-from pricing.contracts import Payoff
-from pricing.outcome import Estimate
-from pricing.smile import Local
+from pricing.methods.common.outcome import Estimate
+from pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array
+from pricing.payoff.contracts import Payoff
+from pricing.processes.smile import Local
 
 TINY = 1e-300  # what underflow can lose
 

@@ -10,12 +10,12 @@ import math
 
 from scipy.special import erfcx
 
-from pricing.arrays import EPSILON
-from pricing.chebyshev import gauss_legendre
-from pricing.contracts import Extreme, Payoff
-from pricing.dynamics import Lognormal
 from pricing.methods.analytic.european import black, normal_cdf, normal_pdf
-from pricing.outcome import Estimate
+from pricing.methods.common.outcome import Estimate
+from pricing.numerics.arrays import EPSILON
+from pricing.numerics.chebyshev import gauss_legendre
+from pricing.payoff.contracts import Extreme, Payoff
+from pricing.processes.dynamics import Lognormal
 
 
 def continuous_lookback(option: Extreme, asset: Lognormal, rate: float) -> Estimate:

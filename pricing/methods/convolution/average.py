@@ -14,16 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from pricing.arrays import NO_VARIANCE, Array, DeviceArray
-from pricing.backend import Backend
-from pricing.contracts import Average
-from pricing.deadline import Deadline
-from pricing.dynamics import Asset
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.methods.common.numeraire import CASH, SHARES
 from pricing.methods.convolution.kernels import kernel_of
 from pricing.methods.convolution.line import LineClaim
 from pricing.methods.convolution.scheme import STEP_REACH, Axis, exit_probability, step_rounding
-from pricing.methods.numeraire import CASH, SHARES
-from pricing.problem import Problem
+from pricing.numerics.arrays import NO_VARIANCE, Array, DeviceArray
+from pricing.payoff.contracts import Average
+from pricing.processes.dynamics import Asset
+from pricing.requests.problem import Problem
 
 BLOCK_NODES = 2**14  # they stay in the cache
 

@@ -11,11 +11,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.arrays import NO_VARIANCE, Array, DeviceArray, Mask
-from pricing.backend import Backend, Piece
-from pricing.contracts import BasketOption
-from pricing.deadline import Deadline
-from pricing.dynamics import Correlated
+from pricing.compute.backend import Backend, Piece
+from pricing.compute.deadline import Deadline
 from pricing.methods.convolution import orientation
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
@@ -23,8 +20,11 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
-from pricing.methods.convolution.weights import read
-from pricing.problem import Problem
+from pricing.numerics.arrays import NO_VARIANCE, Array, DeviceArray, Mask
+from pricing.numerics.weights import read
+from pricing.payoff.contracts import BasketOption
+from pricing.processes.dynamics import Correlated
+from pricing.requests.problem import Problem
 
 MOST_STRETCH = 15.0  # past this, a kink is too nearly parallel to the last axis to be cut along it
 # The stretch that a grid resolves anyway. A `max` or `min` is cut across the lines too.

@@ -12,14 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.arrays import EPSILON, NO_VARIANCE, DeviceArray
-from pricing.backend import Backend
-from pricing.bounds import largest_discount
-from pricing.contracts import ContinuousBarrier, Payoff
-from pricing.curves import piece_ends
-from pricing.deadline import Deadline
-from pricing.dynamics import Lognormal
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.market.curves import piece_ends
 from pricing.methods.analytic.barrier import EMPTY_CORRIDOR, first_passage
+from pricing.methods.common.bounds import largest_discount
+from pricing.methods.common.numeraire import paid_span, rebate_parts, tilt_for
 from pricing.methods.convolution.line import LineClaim, Payments
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
@@ -28,9 +26,11 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
-from pricing.methods.convolution.weights import STENCIL
-from pricing.methods.numeraire import paid_span, rebate_parts, tilt_for
-from pricing.problem import Problem
+from pricing.numerics.arrays import EPSILON, NO_VARIANCE, DeviceArray
+from pricing.numerics.weights import STENCIL
+from pricing.payoff.contracts import ContinuousBarrier, Payoff
+from pricing.processes.dynamics import Lognormal
+from pricing.requests.problem import Problem
 
 OVERHANG = STENCIL // 2 + 1  # cells beyond a barrier on which the weights still read values
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.arrays import EPSILON, NO_VARIANCE, Array, DeviceArray, Mask
-from pricing.backend import Backend, Piece
-from pricing.deadline import Deadline
+from pricing.compute.backend import Backend, Piece
+from pricing.compute.deadline import Deadline
+from pricing.methods.common.numeraire import SHARES
 from pricing.methods.convolution.drops import Drops
 from pricing.methods.convolution.kernels import Kernel
 from pricing.methods.convolution.line import (
@@ -27,8 +27,8 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
-from pricing.methods.convolution.weights import read
-from pricing.methods.numeraire import SHARES
+from pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array, DeviceArray, Mask
+from pricing.numerics.weights import read
 
 AS_GIVEN = Piece(0.0, (1.0,), (math.inf,))
 BLUR = 24  # cells, over which a filtered kernel spreads a spike

@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.contracts import American, Bermudan, DiscreteBarrier, European, Payoff
-from pricing.curves import ZERO, align
-from pricing.dynamics import Asset, Normal
+from pricing.market.curves import ZERO, align
+from pricing.methods.common.numeraire import paid_span, rebate_parts, tilt_for
 from pricing.methods.convolution.dated import DatedClaim, Dates
 from pricing.methods.convolution.drops import Drops
 from pricing.methods.convolution.kernels import Gaussian, kernel_of
 from pricing.methods.convolution.line import LINEAR, Payments
-from pricing.methods.numeraire import paid_span, rebate_parts, tilt_for
-from pricing.problem import Problem
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import American, Bermudan, DiscreteBarrier, European, Payoff
+from pricing.processes.dynamics import Asset, Normal
+from pricing.requests.problem import Problem
 
 
 def waits_for_dividends(problem: Problem) -> bool:

@@ -14,11 +14,13 @@ from functools import cache
 
 import numpy as np
 
-from pricing.backend import Backend
-from pricing.bounds import price_bounds
-from pricing.convergence import SAFETY
-from pricing.deadline import Deadline
-from pricing.dispatch import Dispatcher, JobKind, Work
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.compute.dispatch import Dispatcher, JobKind, Work
+from pricing.methods.common.bounds import price_bounds
+from pricing.methods.common.outcome import Outcome
+from pricing.methods.common.refinement import refine
+from pricing.methods.common.schemes import Run
 from pricing.methods.convolution.scheme import (
     SIZES,
     Claim,
@@ -27,12 +29,10 @@ from pricing.methods.convolution.scheme import (
     most_nodes,
     work_of,
 )
-from pricing.outcome import Outcome
-from pricing.problem import Problem
-from pricing.refinement import refine
+from pricing.numerics.convergence import SAFETY
+from pricing.requests.problem import Problem
 from pricing.schema.limits import MAX_SCHEDULE
 from pricing.schema.methods import Grid, PathIntegral
-from pricing.schemes import Run
 
 MOST_STEPS = 2**16  # in all the pieces together
 

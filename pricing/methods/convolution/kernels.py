@@ -14,13 +14,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
-from pricing.arrays import NO_VARIANCE, Array, Complex, DeviceArray
-from pricing.backend import Backend
-from pricing.curves import Curve
-from pricing.dynamics import Dynamics, Lognormal
-from pricing.jumps import NormalJumps
-from pricing.levy import Levy
-from pricing.methods.numeraire import SHARES
+from pricing.compute.backend import Backend
+from pricing.market.curves import Curve
+from pricing.methods.common.numeraire import SHARES
+from pricing.numerics.arrays import NO_VARIANCE, Array, Complex, DeviceArray
+from pricing.processes.dynamics import Dynamics, Lognormal
+from pricing.processes.jumps import NormalJumps
+from pricing.processes.levy import Levy
 
 ALIKE = 1e-11  # steps that differ by no more than this, relatively, differ by rounding
 RESOLVED = 2 * math.pi**2  # a Gaussian's exponent at the highest frequency, two cells a deviation

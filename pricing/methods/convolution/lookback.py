@@ -11,16 +11,16 @@ import math
 
 import numpy as np
 
-from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend
-from pricing.contracts import Extreme, Payoff
-from pricing.deadline import Deadline
-from pricing.dynamics import Asset
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.methods.common.numeraire import SHARES, paid_span, tilt_for
 from pricing.methods.convolution.kernels import kernel_of
 from pricing.methods.convolution.line import LineClaim
 from pricing.methods.convolution.scheme import STEP_REACH, Axis, exit_probability, step_rounding
-from pricing.methods.numeraire import SHARES, paid_span, tilt_for
-from pricing.problem import Problem
+from pricing.numerics.arrays import EPSILON, Array
+from pricing.payoff.contracts import Extreme, Payoff
+from pricing.processes.dynamics import Asset
+from pricing.requests.problem import Problem
 
 
 class ExtremeClaim(LineClaim):

@@ -14,10 +14,9 @@ from operator import mul
 import numpy as np
 from scipy.special import roots_legendre
 
-from pricing.arrays import EPSILON, Array, DeviceArray
-from pricing.backend import Backend
-from pricing.deadline import Deadline
-from pricing.dynamics import Correlated
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.methods.common.numeraire import CASH
 from pricing.methods.convolution.drops import Drops
 from pricing.methods.convolution.kernels import Kernel, kernel_of
 from pricing.methods.convolution.line import LineClaim
@@ -28,10 +27,11 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
-from pricing.methods.convolution.weights import beyond, read
-from pricing.methods.numeraire import CASH
-from pricing.note import Leg, Note
-from pricing.problem import Problem
+from pricing.numerics.arrays import EPSILON, Array, DeviceArray
+from pricing.numerics.weights import beyond, read
+from pricing.payoff.note import Leg, Note
+from pricing.processes.dynamics import Correlated
+from pricing.requests.problem import Problem
 
 PANEL_CELLS, PANEL_POINTS = 5, 8  # of the integral over k
 GRID_CELLS = 1.2  # to a step's deviation; a grid cannot afford a line's two

@@ -14,10 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from pricing.arrays import Array, DeviceArray
-from pricing.backend import Backend, Piece, Stepper
-from pricing.contracts import BondClaim
-from pricing.deadline import Deadline
+from pricing.compute.backend import Backend, Piece, Stepper
+from pricing.compute.deadline import Deadline
 from pricing.methods.convolution.line import LineClaim
 from pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
@@ -25,7 +23,9 @@ from pricing.methods.convolution.scheme import (
     exit_probability,
     step_rounding,
 )
-from pricing.short_rate import ShortRate
+from pricing.numerics.arrays import Array, DeviceArray
+from pricing.payoff.contracts import BondClaim
+from pricing.processes.short_rate import ShortRate
 
 CONTINUED_NODES = 7
 

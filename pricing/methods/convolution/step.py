@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from pricing.arrays import Array, DeviceArray
-from pricing.backend import Backend
-from pricing.contracts import Occupation
-from pricing.curves import trapezoid
-from pricing.deadline import Deadline
-from pricing.dynamics import Asset
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.market.curves import trapezoid
+from pricing.methods.common.numeraire import paid_span, tilt_for
 from pricing.methods.convolution.kernels import kernel_of
 from pricing.methods.convolution.line import LineClaim, Payments
 from pricing.methods.convolution.scheme import Axis, exit_probability, step_rounding
-from pricing.methods.numeraire import paid_span, tilt_for
-from pricing.problem import Problem
+from pricing.numerics.arrays import Array, DeviceArray
+from pricing.payoff.contracts import Occupation
+from pricing.processes.dynamics import Asset
+from pricing.requests.problem import Problem
 
 
 class OccupationClaim(LineClaim):

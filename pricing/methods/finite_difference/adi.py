@@ -12,14 +12,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.deadline import Deadline
+from pricing.compute.deadline import Deadline
+from pricing.methods.common.outcome import Estimate
 from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
 from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
-from pricing.outcome import Estimate
-from pricing.stochastic_volatility import StochasticVolatility
-from pricing.tridiagonal import Floor, Plane, Sweeper
+from pricing.numerics.arrays import Array
+from pricing.numerics.tridiagonal import Floor, Plane, Sweeper
+from pricing.processes.stochastic_volatility import StochasticVolatility
 
 THETA = 1 / 3  # the least that is stable with a mixed derivative
 

@@ -19,9 +19,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from pricing.arrays import EPSILON, Array, Complex
+from pricing.methods.common.schemes import Run
 from pricing.methods.fourier.transform import Law, TransformPayoff
-from pricing.schemes import Run
+from pricing.numerics.arrays import EPSILON, Array, Complex
 
 ORDER = 8.0  # of convergence; the most that the error rule may assume
 NEGLIGIBLE = -38.0  # as a logarithm

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from pricing.arrays import EPSILON, Array
+from pricing.methods.common.schemes import Run
 from pricing.methods.fourier.transform import Law, TransformPayoff
-from pricing.schemes import Run
+from pricing.numerics.arrays import EPSILON, Array
 
 OUTSIDE = 1e-13  # the probability beyond each end of the interval
 LOWEST = -1e4

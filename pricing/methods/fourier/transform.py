@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pricing import tails
-from pricing.arrays import Array, Complex
-from pricing.contracts import Payoff
-from pricing.dynamics import Asset, Normal
-from pricing.jumps import NO_JUMPS, NormalJumps
-from pricing.stochastic_volatility import StochasticVolatility
+from pricing.numerics.arrays import Array, Complex
+from pricing.payoff.contracts import Payoff
+from pricing.processes import tails
+from pricing.processes.dynamics import Asset, Normal
+from pricing.processes.jumps import NO_JUMPS, NormalJumps
+from pricing.processes.stochastic_volatility import StochasticVolatility
 
 STEEPEST_BEND = math.pi / 8  # a Gaussian still dies off along any ray within π/4
 

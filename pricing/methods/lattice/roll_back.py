@@ -7,8 +7,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.arrays import Array
-from pricing.contracts import (
+from pricing.compute.deadline import Deadline
+from pricing.methods.lattice.trees import Branching
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import (
     American,
     Bermudan,
     ContinuousBarrier,
@@ -16,10 +18,8 @@ from pricing.contracts import (
     European,
     Payoff,
 )
-from pricing.deadline import Deadline
-from pricing.dynamics import Lognormal
-from pricing.methods.lattice.trees import Branching
-from pricing.problem import Problem
+from pricing.processes.dynamics import Lognormal
+from pricing.requests.problem import Problem
 
 Option = European | Bermudan | American | DiscreteBarrier | ContinuousBarrier
 MARGIN = 2  # nodes on each side of the root, so that a barrier beside it has neighbours

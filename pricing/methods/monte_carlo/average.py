@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.contracts import Average, Payoff
-from pricing.curves import piece_ends, trapezoid
-from pricing.dynamics import Lognormal
-from pricing.fractional import Fractional
+from pricing.compute.terms import AverageTerms
+from pricing.market.curves import piece_ends, trapezoid
 from pricing.methods.analytic.european import black
 from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components, law_on
 from pricing.methods.monte_carlo.script import MOST_STEPS, Control, Script, Tails
-from pricing.methods.monte_carlo.terms import AverageTerms
-from pricing.problem import Problem
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import Average, Payoff
+from pricing.processes.dynamics import Lognormal
+from pricing.processes.fractional import Fractional
+from pricing.requests.problem import Problem
 from pricing.schema.methods import MonteCarlo
 
 SMALL_STEP = 0.025  # up to this deviation and drift, the series has a mean error of 1e-15

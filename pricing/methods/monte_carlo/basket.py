@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from pricing.contracts import BasketOption
-from pricing.dynamics import Correlated
+from pricing.compute.terms import BasketTerms
 from pricing.methods.analytic.european import black
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.terms import BasketTerms
-from pricing.problem import Problem
+from pricing.payoff.contracts import BasketOption
+from pricing.processes.dynamics import Correlated
+from pricing.requests.problem import Problem
 
 
 def basket(problem: Problem, option: BasketOption, assets: Correlated) -> Script:

@@ -13,18 +13,18 @@ from functools import partial
 
 import numpy as np
 
-from pricing.bounds import confine, price_bounds
-from pricing.contracts import BasketOption, Bermudan
-from pricing.deadline import OutOfTime
-from pricing.dispatch import Dispatcher, TooLarge, Work
-from pricing.dynamics import Correlated, Lognormal
+from pricing.compute.deadline import OutOfTime
+from pricing.compute.dispatch import Dispatcher, TooLarge, Work
+from pricing.compute.simulation import GROUPS
+from pricing.compute.terms import PolicyTerms
+from pricing.methods.common.bounds import confine, price_bounds
+from pricing.methods.common.outcome import Outcome, Shortfall
 from pricing.methods.monte_carlo import rule
 from pricing.methods.monte_carlo.run import SimulationRun
 from pricing.methods.monte_carlo.script import Control, Script, Tails
-from pricing.methods.monte_carlo.simulation import GROUPS
-from pricing.methods.monte_carlo.terms import PolicyTerms
-from pricing.outcome import Outcome, Shortfall
-from pricing.problem import Problem
+from pricing.payoff.contracts import BasketOption, Bermudan
+from pricing.processes.dynamics import Correlated, Lognormal
+from pricing.requests.problem import Problem
 from pricing.schema.limits import MAX_PATHS
 from pricing.schema.methods import MonteCarlo
 

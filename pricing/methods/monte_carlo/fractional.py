@@ -9,11 +9,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.linalg import cholesky
 
-from pricing.arrays import EPSILON, Array, DeviceArray
-from pricing.curves import piece_ends
-from pricing.dynamics import Lognormal
-from pricing.fractional import Fractional
-from pricing.shaping import Shaping
+from pricing.compute.shaping import Shaping
+from pricing.market.curves import piece_ends
+from pricing.numerics.arrays import EPSILON, Array, DeviceArray
+from pricing.processes.dynamics import Lognormal
+from pricing.processes.fractional import Fractional
 
 MOST_UNEVEN_DATES = 2048  # their covariance matrix takes a fifth of a second to build and factor
 MOST_COMPONENTS = 384  # past this, finding them would take long beside a short time limit

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.arrays import NO_VARIANCE, Array
-from pricing.bounds import largest_discount
-from pricing.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
-from pricing.curves import piece_ends
-from pricing.dynamics import Lognormal, Normal
-from pricing.fractional import Fractional
+from pricing.compute.terms import BarrierTerms, Payout, TerminalTerms
+from pricing.market.curves import piece_ends
 from pricing.methods.analytic.barrier import EMPTY_CORRIDOR
 from pricing.methods.analytic.european import black
+from pricing.methods.common.bounds import largest_discount
 from pricing.methods.monte_carlo.fractional import law_on
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.terms import BarrierTerms, Payout, TerminalTerms
-from pricing.problem import Problem
+from pricing.numerics.arrays import NO_VARIANCE, Array
+from pricing.payoff.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
+from pricing.processes.dynamics import Lognormal, Normal
+from pricing.processes.fractional import Fractional
+from pricing.requests.problem import Problem
 
 NO_BARRIER = 1e6  # in log price, further than any path goes
 

@@ -1,4 +1,4 @@
-"""The tables of pricing/kernels/process.h: a model's jumps, and its coefficients over each step."""
+"""The tables of the kernels' process.h: a model's jumps, and its coefficients over each step."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, pdtrc
 
-from pricing.arrays import Array
-from pricing.curves import ZERO
-from pricing.dynamics import Asset
-from pricing.jumps import NO_JUMPS, ExponentialJumps, NormalJumps
-from pricing.methods.monte_carlo.terms import Process
-from pricing.stochastic_volatility import StochasticVolatility
+from pricing.compute.terms import Process
+from pricing.market.curves import ZERO
+from pricing.numerics.arrays import Array
+from pricing.processes.dynamics import Asset
+from pricing.processes.jumps import NO_JUMPS, ExponentialJumps, NormalJumps
+from pricing.processes.stochastic_volatility import StochasticVolatility
 
 MAX_JUMPS = 128
 MORE_JUMPS = 1e-11  # the chance left to a path's having more jumps than are drawn

@@ -21,13 +21,13 @@ from typing import Any
 
 import numpy as np
 
-from pricing.arrays import Array, DeviceArray
-from pricing.backend import Backend
-from pricing.contracts import BasketOption
-from pricing.deadline import Deadline
-from pricing.dynamics import Correlated
-from pricing.methods.monte_carlo.terms import PolicyTerms
-from pricing.problem import Problem
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.compute.terms import PolicyTerms
+from pricing.numerics.arrays import Array, DeviceArray
+from pricing.payoff.contracts import BasketOption
+from pricing.processes.dynamics import Correlated
+from pricing.requests.problem import Problem
 
 FEATURES = 4
 MONOMIALS = tuple(combinations_with_replacement(range(FEATURES + 1), 4))

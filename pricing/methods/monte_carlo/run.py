@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.deadline import OutOfTime
-from pricing.dispatch import Dispatcher, Work
+from pricing.compute.deadline import OutOfTime
+from pricing.compute.dispatch import Dispatcher, Work
+from pricing.compute.paths import Paths
+from pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
+from pricing.compute.terms import PathTerms
 from pricing.methods.monte_carlo.average import with_short_cuts
 from pricing.methods.monte_carlo.importance import aimed
-from pricing.methods.monte_carlo.paths import Paths
 from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
 from pricing.methods.monte_carlo.script import Script
-from pricing.methods.monte_carlo.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
 from pricing.methods.monte_carlo.statistics import Summary, summarise
-from pricing.methods.monte_carlo.terms import PathTerms
 from pricing.schema.methods import MonteCarlo
 from pricing.schema.result import Device
 

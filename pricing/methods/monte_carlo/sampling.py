@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.arrays import Array
-from pricing.methods.monte_carlo.simulation import GROUPS, Words
+from pricing.compute.simulation import GROUPS, Words
+from pricing.numerics.arrays import Array
 
 DIMENSIONS = 21_201
 

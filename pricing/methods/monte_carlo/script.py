@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pricing.arrays import Array
-from pricing.contracts import Payoff
-from pricing.methods.monte_carlo.simulation import Product
-from pricing.methods.monte_carlo.terms import Payout, Terms
+from pricing.compute.shaping import Shaping
+from pricing.compute.simulation import Product
+from pricing.compute.terms import Payout, Terms
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import Payoff
 from pricing.schema.limits import MAX_SIMULATED_STEPS
-from pricing.shaping import Shaping
 
 MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)
 

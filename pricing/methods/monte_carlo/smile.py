@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pricing.arrays import Array
-from pricing.smile import Local
+from pricing.numerics.arrays import Array
+from pricing.processes.smile import Local
 
 MOST_ENTRIES = 2**21
 

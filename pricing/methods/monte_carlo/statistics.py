@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from pricing.arrays import EPSILON, Array
+from pricing.compute.simulation import GROUPS, Moments
+from pricing.methods.common.outcome import CONFIDENCE
 from pricing.methods.monte_carlo.script import Control, Script, Tails
-from pricing.methods.monte_carlo.simulation import GROUPS, Moments
-from pricing.outcome import CONFIDENCE
+from pricing.numerics.arrays import EPSILON, Array
 from pricing.schema.methods import MonteCarlo
 
 # An event of probability UNSEEN / paths goes undrawn in (1 - CONFIDENCE) / 2 of all runs.

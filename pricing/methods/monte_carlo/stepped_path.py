@@ -21,20 +21,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from pricing import tails
-from pricing.arrays import Array
-from pricing.bounds import largest_discount
-from pricing.contracts import (
-    Average,
-    ContinuousBarrier,
-    DiscreteBarrier,
-    European,
-    Extreme,
-    Occupation,
-    Payoff,
-)
-from pricing.curves import paired_steps, piece_ends, trapezoid
-from pricing.dynamics import Asset
+from pricing.compute.terms import PathTerms, Payout
+from pricing.market.curves import paired_steps, piece_ends, trapezoid
+from pricing.methods.common.bounds import largest_discount
 from pricing.methods.monte_carlo import smile
 from pricing.methods.monte_carlo.one_asset import NO_BARRIER
 from pricing.methods.monte_carlo.process import (
@@ -44,10 +33,21 @@ from pricing.methods.monte_carlo.process import (
     step_coefficients,
 )
 from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.methods.monte_carlo.terms import PathTerms, Payout
-from pricing.problem import Problem
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import (
+    Average,
+    ContinuousBarrier,
+    DiscreteBarrier,
+    European,
+    Extreme,
+    Occupation,
+    Payoff,
+)
+from pricing.processes import tails
+from pricing.processes.dynamics import Asset
+from pricing.processes.smile import Local
+from pricing.requests.problem import Problem
 from pricing.schema.limits import MAX_SIMULATED_STEPS
-from pricing.smile import Local
 
 _Columns = Callable[[Array], tuple[Array | float, Array | float, Array | float, float]]
 """Takes times to their lower levels, upper levels and weights, and the tally's start."""

@@ -11,8 +11,14 @@ import math
 import numpy as np
 from scipy.special import roots_laguerre
 
-from pricing.arrays import Array
-from pricing.contracts import (
+from pricing.market.curves import ZERO, Curve, piece_ends
+from pricing.methods.common.numeraire import SHARES, paid_span, rebate_parts, tilt_for
+from pricing.methods.common.outcome import Estimate
+from pricing.methods.pde.domain import BEYOND, domain_of, finest_of
+from pricing.methods.pde.drop import Drop
+from pricing.methods.pde.period import Period
+from pricing.numerics.arrays import Array
+from pricing.payoff.contracts import (
     American,
     Bermudan,
     ContinuousBarrier,
@@ -20,16 +26,10 @@ from pricing.contracts import (
     European,
     Payoff,
 )
-from pricing.curves import ZERO, Curve, piece_ends
-from pricing.dynamics import Asset
-from pricing.jumps import NO_JUMPS, NormalJumps
-from pricing.methods.numeraire import SHARES, paid_span, rebate_parts, tilt_for
-from pricing.methods.pde.domain import BEYOND, domain_of, finest_of
-from pricing.methods.pde.drop import Drop
-from pricing.methods.pde.period import Period
-from pricing.outcome import Estimate
-from pricing.problem import Problem
-from pricing.stochastic_volatility import StochasticVolatility
+from pricing.processes.dynamics import Asset
+from pricing.processes.jumps import NO_JUMPS, NormalJumps
+from pricing.processes.stochastic_volatility import StochasticVolatility
+from pricing.requests.problem import Problem
 
 LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
 

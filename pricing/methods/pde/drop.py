@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.arrays import Array
+from pricing.numerics.arrays import Array
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.arrays import EPSILON, Array
-from pricing.backend import Backend
-from pricing.bounds import price_bounds
-from pricing.deadline import Deadline
-from pricing.dispatch import Dispatcher, Work
-from pricing.errors import refusal
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import Deadline
+from pricing.compute.dispatch import Dispatcher, Work
+from pricing.methods.common.bounds import price_bounds
+from pricing.methods.common.outcome import Estimate, Outcome
+from pricing.methods.common.refinement import refine
+from pricing.methods.common.schemes import Run, Scheme, SpotReading
 from pricing.methods.pde.claim import EquationClaim, claims
 from pricing.methods.pde.domain import BEYOND
-from pricing.outcome import Estimate, Outcome
-from pricing.problem import Problem
-from pricing.refinement import refine
+from pricing.numerics.arrays import EPSILON, Array
+from pricing.processes.stochastic_volatility import StochasticVolatility
+from pricing.requests.problem import Problem
+from pricing.schema.errors import refusal
 from pricing.schema.limits import MAX_TIME_STEPS
 from pricing.schema.methods import FiniteDifference, Pseudospectral
-from pricing.schemes import Run, Scheme, SpotReading
-from pricing.stochastic_volatility import StochasticVolatility
 
 LEAST_LEVELS = 4  # kinks and free boundaries fall between nodes, so errors oscillate
 

@@ -7,12 +7,17 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.arrays import Array
-from pricing.chebyshev import differentiation, gauss_legendre, interpolation, lobatto_points
+from pricing.methods.common.outcome import Estimate
 from pricing.methods.pde.claim import EquationClaim
 from pricing.methods.pde.period import Period
 from pricing.methods.pde.scheme import SinhAxis, Sizes, price_axis, variance_axis, variance_terms
-from pricing.outcome import Estimate
+from pricing.numerics.arrays import Array
+from pricing.numerics.chebyshev import (
+    differentiation,
+    gauss_legendre,
+    interpolation,
+    lobatto_points,
+)
 
 JUMP_REACH = 7.0  # deviations
 OVERSAMPLING = 8  # of the points on which an exercise is decided

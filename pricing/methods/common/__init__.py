@@ -1,0 +1,1 @@
+"""What all methods share: refinement to a tolerance, no-arbitrage bounds and limiting prices."""

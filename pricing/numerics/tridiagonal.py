@@ -1,0 +1,64 @@
+"""Tridiagonal matrices: three rows of weights, on the node before, the node, and the next.
+
+Bands are (3, lines, nodes), and values (lines, nodes).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from pricing.numerics.arrays import Array, Mask
+
+
+@dataclass(frozen=True, slots=True)
+class Floor:
+    values: Array
+    held: Mask
+    """Where the last solution was on its floor: a first guess, which a sweep brings up to date."""
+    noise: float
+    """A shortfall that is only rounding."""
+
+
+@dataclass(frozen=True, slots=True)
+class Plane:
+    """Holds a generator on (variance nodes, nodes), and what exercise carries between stages."""
+
+    along_x: Array
+    first: Array
+    """The bands of the first derivative, which all lines share."""
+    along_v: Array
+    mixed: Array
+    """These two are matrices. The mixed term is `mixed` times that derivative."""
+    floor: Floor | None
+    """Its values are one line's."""
+    support: Array
+    """The rate at which exercise holds the value up."""
+
+
+class Stages(Protocol):
+    """Takes the two halves of an ADI stage on one plane."""
+
+    def generate(self, values: Array, weight: float) -> Array:
+        """Applies the generator, with `weight` on its implicit parts."""
+
+    def relax(self, change: Array, values: Array, weight: float, step: float) -> Array:
+        """Corrects an explicit change by an implicit step of `weight` along each axis."""
+
+
+@runtime_checkable
+class Sweeper(Protocol):
+    """A back end on the CPU also solves tridiagonal systems."""
+
+    def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
+        """Solves bands·u = known; with a floor, min(bands·u - known, u - floor) = 0."""
+
+    def stages(self, plane: Plane) -> Stages: ...
+
+
+def apply(bands: Array, values: Array) -> Array:
+    """Multiplies the values by the tridiagonal matrix, along their last axis."""
+    result: Array = bands[1] * values
+    result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
+    result[..., :-1] += bands[2][..., :-1] * values[..., 1:]
+    return result

@@ -1,0 +1,1 @@
+"""What an instrument resolves to: a contract, with its times in years."""

@@ -1,0 +1,57 @@
+"""A price with all that goes beside it: Greeks, a note's statistics, the time value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from pricing.compute.dispatch import Dispatcher, within
+from pricing.instruments.vanilla import Vanilla
+from pricing.methods.common.outcome import Outcome
+from pricing.methods.solver import Job, solve
+from pricing.payoff.contracts import sign_of
+from pricing.payoff.note import Note
+from pricing.risk.greeks import greeks
+from pricing.risk.note_statistics import note_statistics
+
+PRICE_SHARE = 0.6  # of the time, when Greeks follow
+PRICE_SHARE_BEFORE_STATISTICS = 0.85
+STATISTICS_SHARE = 0.3  # of what is left, when Greeks follow
+
+
+def price(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
+    """Prices one job, or several that share a batch key.
+
+    It leaves time for what `completed` adds.
+    """
+    share = PRICE_SHARE_BEFORE_STATISTICS if _wants_statistics(jobs[0]) else 1.0
+    with within(devices, PRICE_SHARE if any(job.request.greeks for job in jobs) else share):
+        return solve(jobs, devices)
+
+
+def _wants_statistics(job: Job) -> bool:
+    return isinstance(job.problem.contract, Note) and job.request.statistics
+
+
+def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome, dict[str, Any]]:
+    """Gives the result's further fields: Greeks, a note's statistics, a vanilla's time value."""
+    instrument, contract = job.request.instrument, job.problem.contract
+    fields: dict[str, Any] = {}
+    warnings = []
+    if isinstance(instrument, Vanilla):
+        gain = sign_of(instrument.right) * (job.request.market.spots[0] - instrument.strike)
+        intrinsic = gain if gain > 0 else 0.0
+        fields = {"intrinsic_value": intrinsic, "time_value": outcome.price - intrinsic}
+    elif isinstance(contract, Note) and _wants_statistics(job):
+        with within(devices, STATISTICS_SHARE if job.request.greeks else 1.0):
+            fields["statistics"], met = note_statistics(job, contract, devices)
+        warnings += ["some statistics are coarse; see their errors, or raise time_limit"] * (
+            not met
+        )
+    if job.request.greeks:
+        fields["greeks"], said = greeks(job, devices)
+        warnings += said
+    if warnings:
+        outcome = replace(outcome, warnings=(*outcome.warnings, *warnings))
+    return outcome, fields

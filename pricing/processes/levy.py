@@ -1,0 +1,33 @@
+"""Dynamics with independent increments: a Brownian motion and jumps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing.market.curves import ZERO, Curve
+from pricing.numerics.arrays import Array, Complex, Mask
+from pricing.processes.dynamics import Asset
+from pricing.processes.jumps import Jumps, NormalJumps
+
+
+@dataclass(frozen=True, slots=True)
+class Levy(Asset):
+    variance: Curve
+    jumps: Jumps
+
+    def cumulant(self, w: Complex, time: float) -> Complex:
+        return self.variance.total(time) / 2 * w * (w - 1) + time * self.jumps.cumulant(w)
+
+    def drift(self, time: float) -> float:
+        return -time * float(self.jumps.cumulant(np.ones(1, complex))[0].real)
+
+    def has_moments(self, powers: Array, time: float) -> Mask:
+        low, high = self.jumps.strip
+        return (low < powers) & (powers < high)
+
+    def mirrored(self) -> Levy:
+        if not isinstance(self.jumps, NormalJumps):
+            raise TypeError("only normal jumps have a mirror image here")
+        return Levy(1 / self.spot, ZERO - self.carry, self.variance, self.jumps.mirrored())

@@ -1,1 +1,0 @@
-"""From market quotes back to a volatility, a model or a density."""

@@ -1,0 +1,1 @@
+"""Whole requests: their schemas, their validation, and the problems that they resolve to."""

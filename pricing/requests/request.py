@@ -1,0 +1,71 @@
+"""The request for one price."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from pricing.instruments import Instrument
+from pricing.market.inputs import Market
+from pricing.models import Model
+from pricing.schema.base import Flag, Positive, Request
+from pricing.schema.limits import MAX_TIME_LIMIT
+from pricing.schema.methods import Auto, NamedMethod
+
+_Settings = Annotated[Auto | NamedMethod, Field(discriminator="type")]
+_Name = Literal[
+    "auto",
+    "analytic",
+    "fourier",
+    "path_integral",
+    "grid",
+    "finite_difference",
+    "forward_equation",
+    "pseudospectral",
+    "monte_carlo",
+    "lattice",
+]
+GreekName = Literal[
+    "delta",
+    "gamma",
+    "vega",
+    "theta",
+    "rho",
+    "vanna",
+    "volga",
+    "dividend_rho",
+    "cross_gamma",
+    "correlation",
+]
+TimeLimit = Annotated[float, Field(strict=True, gt=0, le=MAX_TIME_LIMIT)]
+Id = Annotated[str, Field(strict=True, max_length=1024)]
+
+
+def _spell_out(method: Any) -> Any:
+    if method is None:
+        return Auto()
+    return {"type": method} if isinstance(method, str) else method
+
+
+class PriceRequest(Request):
+    instrument: Instrument
+    market: Market = Market()
+    """A short-rate model needs none."""
+    model: Model
+    method: Annotated[
+        _Settings, BeforeValidator(_spell_out, json_schema_input_type=_Name | _Settings)
+    ] = Auto()
+    """A method's name, or its settings."""
+    tolerance: Positive | None = None
+    """The largest acceptable absolute error, in price units. The default is 1e-6 of the scale
+    (spot, notional, cash or face) for one-factor deterministic methods, and else 1e-4 of it."""
+    greeks: Annotated[tuple[GreekName, ...], Field(max_length=100)] | None = None
+    """Plain derivatives: per unit of spot, per 1.00 of volatility or rate, and per year."""
+    statistics: Flag = True
+    """Whether a note's result has its probabilities and its expected life."""
+    device: Literal["auto", "cpu", "gpu"] = "auto"
+    time_limit: TimeLimit = 30.0
+    """Seconds. When they run out, the best price so far comes back."""
+    id: Id | None = None
+    """Echoed in the result."""

@@ -1,0 +1,186 @@
+"""Resolution: a valid request becomes a problem, or is refused."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pricing.instruments import Instrument
+from pricing.instruments.asian import Asian
+from pricing.instruments.autocallable import Autocallable
+from pricing.instruments.bonds import Bond
+from pricing.market.clock import Clock
+from pricing.market.curves import ZERO, Curve
+from pricing.market.dividends import Dividends
+from pricing.market.inputs import Market
+from pricing.models import Model
+from pricing.models.black_scholes import BlackScholes
+from pricing.models.fractional import NO_EARLY_EXERCISE
+from pricing.models.short_rate import RateModel
+from pricing.payoff.contracts import (
+    Average,
+    BasketOption,
+    Contract,
+    European,
+    Extreme,
+    Occupation,
+    Payment,
+)
+from pricing.processes.dynamics import Asset, Correlated, Dynamics, Lognormal
+from pricing.processes.fractional import Fractional
+from pricing.requests.problem import Problem
+from pricing.requests.request import PriceRequest
+from pricing.requests.shifts import RATE, TIME, Shift, by_asset, shifted_model
+from pricing.schema.errors import refusal
+from pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
+
+
+def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
+    """Turns a request into a problem.
+
+    With a `shift`, it is the same trade in a market that has moved.
+    """
+    instrument, market, model = request.instrument, request.market, request.model
+    clock = clock_of(request, shift.get(TIME, 0.0) if shift else 0.0)
+    if isinstance(instrument, Bond) or isinstance(model, RateModel):
+        return _bond_problem(request, shifted_model(model, shift, 1) if shift else model, clock)
+    spots = market.spots
+    if len(spots) > 1 and not instrument.several_assets:
+        raise refusal(
+            ("market", "spot"), f"a {instrument.type} has one asset; give one spot, or use a basket"
+        )
+    expiry, scale = clock.years(*instrument.last_time(clock)), instrument.scale(spots) or 1.0
+    rate = market.rates(clock) + (shift.get(RATE, 0.0) if shift else 0.0)
+    carries = market.carries(rate, clock)
+    if shift:
+        instrument, count = instrument.pinned(spots), len(spots)
+        model = shifted_model(model, shift, count)
+        spots = tuple(map(operator.add, spots, by_asset(shift, "spot", count)))
+        carries = [c + -q for c, q in zip(carries, by_asset(shift, "yield", count), strict=True)]
+    dynamics = _dynamics(model, market, clock, expiry, spots, rate, carries)
+    if isinstance(dynamics, Lognormal) and instrument.several_assets:
+        dynamics = Correlated((dynamics,), np.ones((1, 1)))
+    if isinstance(dynamics, Asset) and (getattr(instrument, "strike", 0) or 0) < 0:
+        raise refusal(
+            ("instrument", "strike"),
+            f"must be 0 or more under {model.type}; the bachelier model takes any strike",
+        )
+    contract = instrument.resolve(clock, expiry, spots)
+    if isinstance(contract, BasketOption) and isinstance(dynamics, Correlated):
+        _check_powers(contract, dynamics)
+    if isinstance(dynamics, Fractional):
+        dynamics = _fractional(dynamics, instrument, contract, clock)
+    dividends = _dividends(request, contract, clock) if market.dividends else None
+    return Problem(contract, dynamics, rate, model.type, scale, dividends)
+
+
+def clock_of(request: PriceRequest, elapsed: float = 0.0) -> Clock:
+    instrument, today, day_count = (
+        request.instrument,
+        request.market.valuation_date,
+        request.market.day_count,
+    )
+    if isinstance(instrument, Autocallable):
+        expiry, _ = instrument.last_time(Clock(today, day_count))
+    else:
+        expiry = getattr(instrument, "expiry", 0.0)
+    return Clock(today, day_count, expiry, elapsed)
+
+
+def _dynamics(
+    model: Any,
+    market: Market,
+    clock: Clock,
+    expiry: float,
+    spots: tuple[float, ...],
+    rate: Curve,
+    carries: list[Curve],
+) -> Dynamics:
+    if market.quanto:
+        if not isinstance(model, BlackScholes):
+            message = f"has no meaning under {model.type} here; use black_scholes"
+            raise refusal(("market", "quanto"), message, kind="unsupported")
+        volatilities = model.volatilities(clock, len(spots))
+        for i, (quanto, _) in enumerate(market.quantos):
+            pull, (own, _) = (
+                quanto.correlation * quanto.fx_volatility if quanto else 0,
+                volatilities[i],
+            )
+            carries[i] -= Curve(tuple([pull * sigma for sigma in own.rates]), own.breaks)
+    if max([curve.largest_total(expiry) for curve in (rate, *carries)]) > MAX_LOG_GROWTH:
+        raise refusal(
+            ("market", "rate"),
+            f"rate·time and (rate - yield)·time must stay within ±{MAX_LOG_GROWTH}; "
+            "rates are fractions, so 5% is 0.05",
+        )
+    dynamics: Dynamics = model.resolve(clock, expiry, spots, carries)
+    return dynamics
+
+
+def _bond_problem(request: PriceRequest, model: Model, clock: Clock) -> Problem:
+    bond = request.instrument
+    if not isinstance(model, RateModel):
+        message = f"a {bond.type} needs a short-rate model; use vasicek or cir"
+        raise refusal(("model", "type"), message, kind="unsupported")
+    if not isinstance(bond, Bond):
+        message = f"{model.type} prices a zero_bond or a bond_option; use a model of the spot"
+        raise refusal(("model", "type"), message, kind="unsupported")
+    unused = request.market.model_dump(
+        exclude_defaults=True, exclude={"valuation_date", "day_count"}
+    )
+    if unused:
+        message = f"{model.type} takes its rates from r0 and its parameters alone; drop this"
+        raise refusal(("market", next(iter(unused))), message)
+    contract = bond.resolve(clock)
+    return Problem(contract, model.short_rate(contract.maturity), ZERO, model.type, bond.face)
+
+
+def _fractional(
+    asset: Fractional, instrument: Instrument, contract: Contract, clock: Clock
+) -> Dynamics:
+    if getattr(instrument, "exercise", "european") != "european":
+        raise refusal(("instrument", "exercise"), NO_EARLY_EXERCISE, kind="unsupported")
+    if asset.independent and isinstance(instrument, Asian):
+        asset = replace(asset, age=instrument.elapsed and instrument.elapsed + clock.elapsed)
+    return asset.on_dates(np.array([contract.expiry])) if isinstance(contract, European) else asset
+
+
+def _dividends(request: PriceRequest, contract: Contract, clock: Clock) -> Dividends | None:
+    own = [getattr(contract, name, None) for name in ("times", "watches")]
+    dates = np.unique(np.hstack([contract.expiry, *(t for t in own if t is not None)]))
+    dividends = Dividends.of(request.market, clock, dates)
+    if not dividends or isinstance(contract, Payment):
+        return None
+    model = request.model.type
+    if isinstance(contract, Average | Extreme | Occupation | BasketOption) or model in (
+        "bachelier",
+        "fractional",
+    ):
+        message = (
+            f"no method prices cash dividends for {contract.product} under {model}; "
+            "use dividend_yield"
+        )
+        raise refusal(("market", "dividends"), message, kind="unsupported")
+    return dividends
+
+
+def _check_powers(option: BasketOption, dynamics: Correlated) -> None:
+    """Checks that a geometric basket keeps within the limits of a single asset."""
+    if option.combine != "geometric":
+        return
+    logs = np.log([asset.spot for asset in dynamics.assets])
+    if abs(option.weights @ logs) <= MAX_LOG_GROWTH:
+        mean = dynamics.geometric_mean(option.weights)
+        growth, variance = (
+            mean.carry.largest_total(option.expiry),
+            mean.variance.total(option.expiry),
+        )
+        if growth <= MAX_LOG_GROWTH and variance <= MAX_DEVIATION**2:
+            return
+    raise refusal(
+        ("instrument", "weights"),
+        "are exponents in a geometric basket, and these overflow; they usually add up to 1",
+    )

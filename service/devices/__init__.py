@@ -1,0 +1,1 @@
+"""The GPU, the CPU and the cluster: their self-tests, and the choice among them."""

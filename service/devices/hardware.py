@@ -1,0 +1,122 @@
+"""The back ends of this machine. Each is used only once it has agreed with NumPy."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections import Counter
+
+from cpu_fallback.backend import NumpyBackend
+from cpu_fallback.compiled import CompiledBackend
+from cpu_fallback.library import usable_builds
+from gpu_engines.device import Gpu, NoGpuError, visible_devices
+from pricing.compute.deadline import NEVER
+from pricing.compute.dispatch import Work
+from service.devices import self_test
+from service.devices.cluster import Cluster
+from service.settings import Settings
+
+log = logging.getLogger("pathprice")
+
+
+class Hardware:
+    """Back ends are looked for on first use, so a program of small jobs never loads CUDA."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.threads, self.numpy = settings.threads, NumpyBackend(settings.threads)
+        self.compiled_work = settings.compiled_work
+        self.cluster = Cluster(settings.scheduler) if settings.scheduler else None
+        self.fallbacks: Counter[str] = Counter()
+        """Work that went elsewhere, by what failed it."""
+        self._gpus: list[Gpu] | None = None
+        self._compiled: dict[bool, CompiledBackend | None] = {}
+        self._unusable: list[str] = []
+        self._looking = threading.Lock()
+
+    @property
+    def compiled(self) -> CompiledBackend | None:
+        """Gives the compiled extension, if all of it works."""
+        return self.compiled_for(simulation=False) and self.compiled_for(simulation=True)
+
+    def compiled_for(self, *, simulation: bool) -> CompiledBackend | None:
+        """Gives the compiled extension, if the needed part works.
+
+        The simulations' self-test takes a second, which other work need not wait for.
+        """
+        if simulation not in self._compiled:
+            checks = self_test.simulations(self_test.PATHS) if simulation else self_test.on_grids()
+            self._compiled[simulation] = self._best_build(list(checks))
+        return self._compiled[simulation]
+
+    def cpu_for(self, work: Work) -> NumpyBackend:
+        if work.compiled and work.operations >= self.compiled_work:
+            return self.compiled_for(simulation=work.kind == "monte_carlo") or self.numpy
+        return self.numpy
+
+    def _best_build(self, checks: list[self_test.Check]) -> CompiledBackend | None:
+        for instruction_set in reversed(usable_builds()):
+            backend = CompiledBackend(instruction_set, self.threads)
+            if not (fault := self_test.first_fault(backend, checks)):
+                return backend
+            log.warning("%s failed its self-test and is not used: %s", backend.name, fault)
+        return None
+
+    @property
+    def all_gpus(self) -> list[Gpu]:
+        """Gives the GPUs that passed the self-test, including those that have since been lost."""
+        with self._looking:
+            if self._gpus is None:
+                self._gpus = self._find_gpus()
+            return self._gpus
+
+    @property
+    def gpus(self) -> list[Gpu]:
+        """Gives the GPUs that work, the least busy first."""
+        return sorted((gpu for gpu in self.all_gpus if not gpu.lost), key=lambda g: len(g.tasks))
+
+    @property
+    def gpu(self) -> Gpu | None:
+        return next(iter(self.gpus), None)
+
+    @property
+    def lost(self) -> list[str]:
+        return [f"device {gpu.index} is lost: {gpu.lost}" for gpu in self._gpus or () if gpu.lost]
+
+    @property
+    def why_no_gpu(self) -> str:
+        return "; ".join(self.lost or self._unusable)
+
+    def describe(self) -> str:
+        cpu = f"{(self.compiled or self.numpy).name}, {self.threads} threads"
+        if names := ", ".join(gpu.backend.name for gpu in self.gpus):
+            unused = "".join(f" Not in use: {reason}." for reason in self._unusable)
+            return f"Large jobs run on {names}, and the rest on the CPU: {cpu}.{unused}"
+        return f"No GPU is used: {self.why_no_gpu}. Everything runs on the CPU: {cpu}."
+
+    def close(self) -> None:
+        if self.cluster:
+            self.cluster.close()
+        for gpu in self._gpus or ():
+            gpu.close()
+
+    def _find_gpus(self) -> list[Gpu]:
+        try:
+            visible = visible_devices()
+        except NoGpuError as reason:
+            self._unusable.append(str(reason))
+            return []
+        found = []
+        for index in range(visible):
+            try:
+                found.append(_tested(Gpu(index)))
+            except NoGpuError as reason:
+                self._unusable.append(f"device {index}: " * (visible > 1) + str(reason))
+        return found
+
+
+def _tested(gpu: Gpu) -> Gpu:
+    checks = self_test.for_the_gpu()
+    if fault := gpu.run(lambda backend: self_test.first_fault(backend, checks), NEVER):
+        gpu.close()
+        raise NoGpuError(f"the GPU failed its self-test ({fault}); run `pathprice doctor`")
+    return gpu

@@ -1,0 +1,270 @@
+"""Small jobs that reach every kernel. A back end must price them as NumPy does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, cast
+
+import numpy as np
+
+from cpu_fallback.backend import NumpyBackend
+from pricing.compute.backend import Backend
+from pricing.compute.deadline import NEVER
+from pricing.compute.simulation import Simulation
+from pricing.market.curves import Curve
+from pricing.methods.analytic.american import Puts, Settler, put_values
+from pricing.methods.convolution import grid, path_integral
+from pricing.methods.convolution.scheme import Claim
+from pricing.methods.finite_difference import engine as finite_difference
+from pricing.methods.monte_carlo import bermudan, rule
+from pricing.methods.monte_carlo import engine as monte_carlo
+from pricing.methods.monte_carlo.run import SimulationRun
+from pricing.methods.monte_carlo.script import Script
+from pricing.methods.pde.claim import claims
+from pricing.methods.pde.scheme import Sizes, Solver
+from pricing.methods.pseudospectral import engine as pseudospectral
+from pricing.numerics.arrays import Array
+from pricing.requests.problem import Problem
+from pricing.requests.resolution import resolve
+from pricing.requests.validation import validate
+from pricing.schema.methods import MonteCarlo
+
+PATHS = 333
+DOUBLE_AGREEMENT = 1e-10
+SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
+FIT_AGREEMENT = 1e-4  # a regression's columns are nearly dependent
+_BARRIER: dict[str, Any] = {
+    "type": "barrier",
+    "knock": "out",
+    "lower": 75,
+    "upper": 140,
+    "rebate": 2,
+}
+_BERMUDAN: dict[str, Any] = {"exercise": "bermudan", "exercise_times": 3}
+AMERICAN: dict[str, Any] = {"type": "vanilla", "exercise": "american"}
+HESTON = {"type": "heston", "v0": 0.05, "kappa": 2, "theta": 0.06, "xi": 0.4, "rho": -0.5}
+_JUMPS = {"jump_intensity": 1, "jump_mean": -0.05, "jump_std": 0.1}
+SVJJ = (
+    HESTON
+    | _JUMPS
+    | {"type": "svjj", "xi": 1, "variance_jump_mean": 0.05, "jump_correlation": -0.3}
+)
+KOU = {
+    "type": "kou",
+    "volatility": 0.2,
+    "jump_intensity": 2,
+    "up_probability": 0.4,
+    "up_rate": 20,
+    "down_rate": 10,
+}
+FRACTIONAL = {"type": "fractional", "volatility": 0.25, "hurst": 0.7}
+_SURFACE = {"times": [1], "strikes": [60, 100, 150], "implied_vols": [[0.32, 0.25, 0.22]]}
+_DIVIDEND = [{"time": 0.45, "amount": 3, "asset": 0}]
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    name: str
+    run: Callable[[Backend], Array]
+    allowed: float = DOUBLE_AGREEMENT
+
+    def difference(self, backend: Backend) -> float:
+        """Gives the back end's difference from NumPy, relative to the largest figure."""
+        wanted = self.run(NumpyBackend())
+        return float(np.abs(self.run(backend) - wanted).max() / np.abs(wanted).max())
+
+
+def first_fault(backend: Backend, checks: Iterable[Check]) -> str | None:
+    for check in checks:
+        try:
+            difference = check.difference(backend)
+        except Exception as error:
+            return f"{check.name} raised {type(error).__name__}: {error}"
+        if not difference <= check.allowed:
+            return f"{check.name} differs from NumPy by {difference:.1e}"
+    return None
+
+
+def sample_problem(
+    assets: int = 1, model: Any = None, dividends: Any = (), **instrument: Any
+) -> Problem:
+    """Gives a one-year put near the money, unless `instrument` says otherwise."""
+    # Term structures that differ by asset make a grid's steps correlated along its axes.
+    curves = [{"times": [0.4, 1], "instantaneous": [0.25, 0.25 + 0.1 * i]} for i in range(assets)]
+    put = {} if "observations" in instrument else {"right": "put", "strike": 102, "expiry": 1}
+    spots = [100.0 + 2 * i for i in range(assets)]
+    request = {
+        "instrument": put | instrument,
+        "market": {"spot": spots, "rate": 0.04, "dividends": dividends},
+        "model": model or {"type": "black_scholes", "volatility": curves, "correlation": 0.4},
+    }
+    return resolve(validate(request))
+
+
+def simulations(paths: int = 333) -> Iterator[Check]:
+    """Checks every fused kernel, and then the branches that those requests do not take."""
+    every = list(product(("sobol", "pseudo"), ("double", "single")))
+    far = sample_problem(type="asian", fixings=4, strike=60)
+    cases = (
+        (sample_problem(type="vanilla"), every),
+        (sample_problem(**_BARRIER, monitoring=7), every),
+        (sample_problem(**_BARRIER), every),
+        (sample_problem(type="asian", fixings="continuous"), every),
+        (sample_problem(5, type="basket", combine="sum"), every),
+        (sample_problem(model=SVJJ, **_BARRIER), every),
+        (sample_problem(model=KOU, type="lookback"), every[:1]),
+        (sample_problem(model=HESTON, type="asian", fixings=3), every[2:3]),
+        (sample_problem(type="step", lower=90, knockout_rate=2), every[2:3]),
+        (far, every[:1]),
+        (sample_problem(3, dividends=_DIVIDEND, **_note(40)), every),
+        (sample_problem(2, _local(2), _DIVIDEND, **_note(4)), every),
+        (sample_problem(model=_local(1), **_BARRIER), every[:1]),
+    )
+    for problem, variants in cases:
+        for sampler, precision in variants:
+            yield _simulated(monte_carlo.write_script(problem, steps=6), paths, sampler, precision)
+    daily = monte_carlo.write_script(sample_problem(type="asian", expiry=0.1, fixings=37), 1)
+    for reduced in (False, True):
+        yield _simulated(daily, paths, "pseudo", "double", reduced)
+    for combine, inner, precision in (
+        ("max", 0, "single"),
+        ("min", 4, "double"),
+        ("sum", 0, "double"),
+    ):
+        blank = _blank(combine)
+        rows = _fitted(blank, NumpyBackend())
+        script = replace(blank.script, rows=rows, terms=blank.terms._replace(inner=inner, beta=0.3))
+        yield _simulated(script, paths, "pseudo", precision)
+
+
+def unfused(paths: int = 333) -> Iterator[Check]:
+    """Checks the simulations whose paths pass through the device's arrays."""
+    even = sample_problem(model=FRACTIONAL, type="asian", fixings=5)
+    uneven = sample_problem(model=FRACTIONAL, **_BARRIER, monitoring=[0.1, 0.5, 0.6])
+    for problem, sampler in ((even, "sobol"), (uneven, "pseudo")):
+        yield _simulated(monte_carlo.write_script(problem, 1), paths, sampler, "double")
+    yield Check("monte_carlo: regression", partial(_fitted, _blank("max")), FIT_AGREEMENT)
+
+
+def roll_backs(scale: int = 1) -> Iterator[Check]:
+    line = (
+        ("dated barrier", sample_problem(**_BARRIER, monitoring=5)),
+        ("continuous barrier", sample_problem(**_BARRIER)),
+        ("bermudan", sample_problem(type="vanilla", **_BERMUDAN)),
+        ("note", sample_problem(dividends=_DIVIDEND, **_note(4))),
+        ("dividend", sample_problem(dividends=_DIVIDEND, type="vanilla", **_BERMUDAN)),
+        ("asian", sample_problem(type="asian", fixings=4)),
+        ("lookback", sample_problem(model=KOU, type="lookback", monitoring=3)),
+    )
+    for name, problem in line:
+        parts = path_integral.claims(problem, 1)
+        yield Check(
+            f"path_integral: {name}",
+            partial(_values, parts, (125 if name == "bermudan" else 200) * scale),
+        )
+    for nodes, problem in (
+        (50, sample_problem(2, type="basket", combine="sum", **_BERMUDAN)),
+        (20, sample_problem(3, type="basket", combine="min")),
+        (40, sample_problem(2, **_note(4))),
+        (20, sample_problem(3, **_note(2))),
+    ):
+        parts = grid.claims(problem, 1)
+        name = f"grid: {problem.contract.product} on {parts[0].dimensions} assets"
+        yield Check(name, partial(_values, parts, nodes * scale))
+
+
+def for_the_cpu(paths: int = PATHS) -> list[Check]:
+    return [*simulations(paths), *on_grids()]
+
+
+def on_grids() -> list[Check]:
+    """Checks the roll-backs and the sweeps.
+
+    One exercise boundary takes a single pass of the sweep, and two take its iteration.
+    """
+    one = sample_problem(model=HESTON, **AMERICAN)
+    two = replace(sample_problem(**AMERICAN), rate=Curve((-0.01,)))
+    return [
+        *roll_backs(1),
+        Check("analytic: american", _american_puts),
+        *(
+            Check(f"finite_difference: {name}", partial(_solved, finite_difference.SOLVER, problem))
+            for name, problem in (("one boundary", one), ("two boundaries", two))
+        ),
+    ]
+
+
+def for_the_gpu(paths: int = PATHS, scale: int = 1) -> list[Check]:
+    dense = {"bermudan": {"type": "vanilla", **_BERMUDAN}, "american": AMERICAN}
+    return [
+        *simulations(paths),
+        *unfused(paths),
+        *roll_backs(scale),
+        *(
+            Check(
+                f"pseudospectral: {name}",
+                partial(_solved, pseudospectral.SOLVER, sample_problem(model=HESTON, **terms)),
+            )
+            for name, terms in dense.items()
+        ),
+    ]
+
+
+def _note(watches: int) -> dict[str, Any]:
+    observations = [{"time": t, "barrier": 1.05 - t / 10, "coupon": t / 10} for t in (0.5, 1)]
+    knock_in = {"level": 0.75, "monitoring": watches}
+    return {"type": "autocallable", "observations": observations, "knock_in": knock_in}
+
+
+def _local(assets: int) -> dict[str, Any]:
+    return {"type": "local_vol", "surfaces": [_SURFACE] * assets, "correlation": 0.4}
+
+
+def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:
+    (claim,) = claims(problem)
+    return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER)[0].value])
+
+
+def _american_puts(backend: Backend) -> Array:
+    """Checks American puts with no yield, and with one under the rate, above it, and below zero."""
+    totals = np.array([(0.0, 0.05, dividend, 0.3) for dividend in (0.0, 0.02, 0.07, -0.03)])
+    return put_values(Puts(*totals.T), 6, cast(Settler, backend)).values
+
+
+def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:
+    """Simulates a range far along the sequence.
+
+    The count of paying paths is left out, as rounding can change it by one.
+    """
+    sums: Array = backend.simulate(simulation, 2**33 + 64, paths)[:-1].sum(axis=1)
+    return sums
+
+
+def _values(parts: list[Claim], nodes: int, backend: Backend) -> Array:
+    return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in parts])
+
+
+def _simulated(
+    script: Script, paths: int, sampler: str, precision: str, reduced: bool = True
+) -> Check:
+    chosen = {"sampler": sampler, "precision": precision, "variance_reduction": reduced}
+    simulation = SimulationRun(
+        script, MonteCarlo.model_validate(chosen | {"seed": 2**40 + 7})
+    ).simulation
+    allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
+    name = f"monte_carlo: {script.product}, {sampler}, {precision}"
+    return Check(name, partial(_sums, simulation, paths), allowed)
+
+
+def _blank(combine: str) -> bermudan.Blank:
+    problem = sample_problem(4, type="basket", combine=combine, strike=115, **_BERMUDAN)
+    early = bermudan.as_basket(problem)
+    assert early is not None
+    return bermudan.Blank.of(problem, *early)
+
+
+def _fitted(blank: bermudan.Blank, backend: Backend) -> Array:
+    return rule.fit(blank.terms, blank.script.rows, 1024, 7, NEVER, backend)

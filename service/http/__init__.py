@@ -1,0 +1,1 @@
+"""The HTTP front end: routes, access, replies, logs and metrics."""

@@ -1,0 +1,71 @@
+"""POST /v1/book: a file in, and the priced file out."""
+
+from __future__ import annotations
+
+import json
+import re
+from urllib.parse import parse_qs
+
+from fastapi import Response
+
+from pricing.requests.books import REPEATED, BookOptions
+from pricing.requests.validation import validate_as
+from pricing.schema.errors import RequestError
+from service.books.book import Book
+from service.books.report import MEDIA_TYPES, Report
+from service.books.table import file_fault
+from service.http.metrics import Metrics
+from service.operations.pricer import Pricer
+from service.scheduling.call import Call
+
+PATH = "/v1/book"
+LONGEST_HEADER = 3500  # bytes; a proxy may allow 4 KB for all of a reply's headers
+
+
+def options_of(query: bytes) -> BookOptions:
+    found = parse_qs(query.decode(errors="replace"), keep_blank_values=True)
+    given = {name: texts if name in REPEATED else texts[-1] for name, texts in found.items()}
+    try:
+        return validate_as(BookOptions, given)
+    except RequestError as error:
+        faults = [f.model_copy(update={"loc": ("query", *f.loc)}) for f in error.detail]
+        raise RequestError(*faults) from None
+
+
+def file_in(body: bytes, content_type: bytes) -> tuple[bytes, str]:
+    """Gives the body itself, or a form's one file with its name."""
+    if not (found := re.match(rb'(?i)multipart/form-data.*boundary="?([^";]+)', content_type)):
+        return body, ""
+    parts = [part.partition(b"\r\n\r\n") for part in (b"\r\n" + body).split(b"\r\n--" + found[1])]
+    if len(parts) != 3:
+        raise file_fault("the form should hold the file alone; give options in the URL's query")
+    name = re.search(rb'filename="([^"]{0,255})"', parts[1][0][:4096])
+    return parts[1][2], name[1].decode(errors="replace") if name else ""
+
+
+def columns_header(described: list[dict[str, str]]) -> str:
+    """Gives the reading as JSON. A long one loses its reasons first, then its quiet columns."""
+    brief = [{name: text for name, text in entry.items() if name != "by"} for entry in described]
+    telling = [entry for entry in brief if "read_as" in entry or "warning" in entry]
+    untitled = [{name: text for name, text in e.items() if name != "title"} for e in telling]
+    for entries in (described, brief, telling, untitled):
+        if len(text := json.dumps(entries, separators=(",", ":"))) <= LONGEST_HEADER:
+            return text.replace("\x7f", "\\u007f")
+    return columns_header(untitled[:-1])
+
+
+def price_book(
+    pricer: Pricer, metrics: Metrics, data: bytes, name: str, options: BookOptions, call: Call
+) -> Response:
+    call.pace(call.deadline(options.time_limit))
+    book = Book(data, options, pricer.settings.max_batch, name)
+    batch = pricer.price_batch({"requests": book.requests, "time_limit": options.time_limit}, call)
+    metrics.count(batch)
+    report, kind = Report(book, batch.results), options.format or book.table.kind
+    headers = {
+        "Content-Disposition": f'attachment; filename="prices.{kind}"',
+        "X-Columns": columns_header(book.reading.described()),
+        "X-Rows-Priced": str(report.priced),
+        "X-Rows-Failed": str(report.failed),
+    }
+    return Response(report.file(kind), headers=headers, media_type=MEDIA_TYPES[kind])

@@ -1,0 +1,86 @@
+"""The routes that take a JSON request. This one table drives the app and its OpenAPI schema."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel
+
+from pricing.requests import quotes as schema
+from pricing.requests.books import BatchRequest, ScenarioRequest, ScenarioResult
+from pricing.requests.request import PriceRequest
+from pricing.schema.result import BatchResult, PriceResult
+from service.http import examples
+from service.operations import quotes
+from service.operations.pricer import Pricer
+from service.operations.scenarios import scenarios
+from service.scheduling.call import Call
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    path: str
+    summary: str
+    request: type[BaseModel]
+    result: type[BaseModel]
+    work: Callable[[Pricer, Any, Call], BaseModel]
+    examples: dict[str, Any]
+
+
+PRICE = Route(
+    "/v1/price", "Price one instrument", PriceRequest, PriceResult, Pricer.price, examples.EXAMPLES
+)
+BATCH = Route(
+    "/v1/price/batch",
+    "Price many; an item that fails is a refusal in its place",
+    BatchRequest,
+    BatchResult,
+    Pricer.price_batch,
+    examples.BATCHES,
+)
+ROUTES = (
+    PRICE,
+    BATCH,
+    Route(
+        "/v1/scenarios",
+        "Price a trade or a book over ladders of spot, volatility, rate and time",
+        ScenarioRequest,
+        ScenarioResult,
+        scenarios,
+        examples.SCENARIOS,
+    ),
+    Route(
+        "/v1/implied-volatility",
+        "The volatility that gives a vanilla's price",
+        schema.VolatilityRequest,
+        schema.VolatilityResult,
+        quotes.implied_volatility,
+        examples.VOLATILITIES,
+    ),
+    Route(
+        "/v1/implied-volatility/batch",
+        "The volatilities of a whole chain",
+        schema.VolatilityBatch,
+        schema.VolatilityResults,
+        quotes.implied_volatilities,
+        examples.CHAINS,
+    ),
+    Route(
+        "/v1/calibrate",
+        "Fit Heston, Bates or a Lévy model to quotes",
+        schema.CalibrationRequest,
+        schema.CalibrationResult,
+        quotes.calibrate,
+        examples.CALIBRATIONS,
+    ),
+    Route(
+        "/v1/density",
+        "The risk-neutral density of one expiry's quotes",
+        schema.DensityRequest,
+        schema.DensityResult,
+        quotes.risk_neutral_density,
+        examples.DENSITIES,
+    ),
+)

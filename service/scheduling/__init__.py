@@ -1,0 +1,1 @@
+"""Which call runs when, and how a call is stopped."""
