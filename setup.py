@@ -1,12 +1,17 @@
-"""Builds the optional CPU extension, once for each instruction set.
+"""Installs the source folders under the one name `pathprice`, and builds the CPU extension.
 
+The extension is built once for each instruction set.
 Without a C++17 compiler the builds are skipped, and NumPy prices everything.
 """
 
 import platform
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
+
+# The links of these names in pathprice/ give the same view to tools that run in the checkout.
+FOLDERS = ("service", "gpu_engines", "cpu_fallback", "pricing")
+NESTED = [f"{folder}.{package}" for folder in FOLDERS for package in find_packages(folder)]
 
 BUILDS = {"baseline": []}
 if platform.machine() == "x86_64":
@@ -17,9 +22,11 @@ HEADERS = [*Path("pricing/compute/kernels").glob("*.h"), *Path("cpu_fallback/nat
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
 
 setup(
+    packages=["pathprice", *(f"pathprice.{package}" for package in (*FOLDERS, *NESTED))],
+    package_dir={"pathprice": "pathprice"} | {f"pathprice.{name}": name for name in FOLDERS},
     ext_modules=[
         Extension(
-            f"cpu_fallback._{name}",
+            f"pathprice.cpu_fallback._{name}",
             [f"cpu_fallback/native/{name}.cpp"],
             include_dirs=["pricing/compute/kernels"],
             depends=sorted(map(str, HEADERS)),

@@ -16,7 +16,7 @@ import numpy as np
 import uvloop
 
 from benchmarks.verdicts import conclude
-from service.settings import Settings
+from pathprice.service.settings import Settings
 from tests.helpers import BARRIER, request_for
 from tests.server import running
 

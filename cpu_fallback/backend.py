@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.boundary import settle
-from cpu_fallback.draws import jump_words, normals, pseudo_normals
-from cpu_fallback.note import note
-from cpu_fallback.payoffs import Sample, sample
-from cpu_fallback.policy import policy
-from cpu_fallback.process import DrawnJumps
-from cpu_fallback.stepped_path import stepped_path
-from cpu_fallback.stepper import NumpyStepper
-from cpu_fallback.sweep import NumpyStages, solve, solve_above
-from pricing.compute.paths import PairwiseSum, block_size
-from pricing.compute.simulation import GROUPS, MOMENTS, Simulation
-from pricing.compute.terms import NoteTerms, PathTerms, PolicyTerms
-from pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pricing.numerics.arrays import Array
-from pricing.numerics.tridiagonal import Floor, Plane, Stages
+from pathprice.cpu_fallback.boundary import settle
+from pathprice.cpu_fallback.draws import jump_words, normals, pseudo_normals
+from pathprice.cpu_fallback.note import note
+from pathprice.cpu_fallback.payoffs import Sample, sample
+from pathprice.cpu_fallback.policy import policy
+from pathprice.cpu_fallback.process import DrawnJumps
+from pathprice.cpu_fallback.stepped_path import stepped_path
+from pathprice.cpu_fallback.stepper import NumpyStepper
+from pathprice.cpu_fallback.sweep import NumpyStages, solve, solve_above
+from pathprice.pricing.compute.paths import PairwiseSum, block_size
+from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
+from pathprice.pricing.compute.terms import NoteTerms, PathTerms, PolicyTerms
+from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.tridiagonal import Floor, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
 LOOPING = (

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
+from pathprice.pricing.numerics.arrays import Array, Mask
 
 LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 DEEPEST = 40  # deviations

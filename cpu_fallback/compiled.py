@@ -8,14 +8,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
-from cpu_fallback.library import address, load
-from pricing.compute.paths import PairwiseSum, block_size
-from pricing.compute.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
-from pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pricing.numerics.arrays import Array
-from pricing.numerics.tridiagonal import Floor, Plane
+from pathprice.cpu_fallback.backend import NumpyBackend
+from pathprice.cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
+from pathprice.cpu_fallback.library import address, load
+from pathprice.pricing.compute.paths import PairwiseSum, block_size
+from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
+from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.tridiagonal import Floor, Plane
 
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
 BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, and for the clock

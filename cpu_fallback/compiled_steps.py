@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpu_fallback.library import address
-from cpu_fallback.stepper import NumpyStepper
-from pricing.compute.backend import Covariance, Piece
-from pricing.compute.kernels.pieces import PIECE_SET, SHAPE, packed_pieces, packed_shape
-from pricing.numerics.arrays import Array
-from pricing.numerics.tridiagonal import Plane
+from pathprice.cpu_fallback.library import address
+from pathprice.cpu_fallback.stepper import NumpyStepper
+from pathprice.pricing.compute.backend import Covariance, Piece
+from pathprice.pricing.compute.kernels.pieces import PIECE_SET, SHAPE, packed_pieces, packed_shape
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.tridiagonal import Plane
 
 # Between these deviations, in cells, a line's Gaussian is summed directly. A narrower one has a
 # spectrum that the FFT cuts off, and so differs; a wider one is quicker by the FFT.

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from pricing.compute.simulation import GROUPS, Simulation, Words
-from pricing.methods.monte_carlo.sampling import reversed_bits
-from pricing.numerics.arrays import Array
+from pathprice.pricing.compute.simulation import GROUPS, Simulation, Words
+from pathprice.pricing.methods.monte_carlo.sampling import reversed_bits
+from pathprice.pricing.numerics.arrays import Array
 
 Wide = NDArray[Any]  # uint64
 _LOW = 0xFFFFFFFF

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing.numerics import weights
+from pathprice.pricing.numerics import weights
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _FUNCTIONS = {  # their parameters: pointers, integers and doubles

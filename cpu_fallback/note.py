@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.draws import Wide, pseudo_normals
-from cpu_fallback.payoffs import Sample
-from cpu_fallback.process import local_variance
-from pricing.compute.simulation import Simulation
-from pricing.compute.terms import NoteTerms
-from pricing.numerics.arrays import Array, Mask
+from pathprice.cpu_fallback.draws import Wide, pseudo_normals
+from pathprice.cpu_fallback.payoffs import Sample
+from pathprice.cpu_fallback.process import local_variance
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.compute.terms import NoteTerms
+from pathprice.pricing.numerics.arrays import Array, Mask
 
 
 class _Life:

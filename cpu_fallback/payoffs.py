@@ -9,10 +9,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.draws import brownian
-from pricing.compute.simulation import Simulation
-from pricing.compute.terms import AverageTerms, BarrierTerms, BasketTerms, Payout, TerminalTerms
-from pricing.numerics.arrays import Array
+from pathprice.cpu_fallback.draws import brownian
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.compute.terms import (
+    AverageTerms,
+    BarrierTerms,
+    BasketTerms,
+    Payout,
+    TerminalTerms,
+)
+from pathprice.pricing.numerics.arrays import Array
 
 Sample: TypeAlias = tuple[Array, Array, Array]
 """Each path's payoff, control and bias."""

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpu_fallback.draws import Wide, pseudo_normals
-from cpu_fallback.payoffs import Sample
-from pricing.compute.simulation import Simulation
-from pricing.compute.terms import PolicyTerms
-from pricing.methods.monte_carlo.rule import FEATURES, HEAD, Stage, basis
-from pricing.numerics.arrays import Array, Mask
+from pathprice.cpu_fallback.draws import Wide, pseudo_normals
+from pathprice.cpu_fallback.payoffs import Sample
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.compute.terms import PolicyTerms
+from pathprice.pricing.methods.monte_carlo.rule import FEATURES, HEAD, Stage, basis
+from pathprice.pricing.numerics.arrays import Array, Mask
 
 BLOCK_PATHS = 4096  # inner paths at once
 

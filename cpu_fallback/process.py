@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from cpu_fallback.draws import inverse_normal, uniform
-from pricing.compute.simulation import Words
-from pricing.compute.terms import Process
-from pricing.methods.monte_carlo.process import StepCoefficients
-from pricing.numerics.arrays import Array
+from pathprice.cpu_fallback.draws import inverse_normal, uniform
+from pathprice.pricing.compute.simulation import Words
+from pathprice.pricing.compute.terms import Process
+from pathprice.pricing.methods.monte_carlo.process import StepCoefficients
+from pathprice.pricing.numerics.arrays import Array
 
 
 class DrawnJumps(NamedTuple):

@@ -8,14 +8,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import log_ndtr
 
-from cpu_fallback.draws import brownian
-from cpu_fallback.payoffs import Sample, pays
-from cpu_fallback.process import DrawnJumps, local_variance, move_variance
-from pricing.compute.simulation import Simulation
-from pricing.compute.terms import PathTerms
-from pricing.methods.monte_carlo.process import StepCoefficients
-from pricing.methods.monte_carlo.stepped_path import MonitoringRule
-from pricing.numerics.arrays import Array
+from pathprice.cpu_fallback.draws import brownian
+from pathprice.cpu_fallback.payoffs import Sample, pays
+from pathprice.cpu_fallback.process import DrawnJumps, local_variance, move_variance
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.compute.terms import PathTerms
+from pathprice.pricing.methods.monte_carlo.process import StepCoefficients
+from pathprice.pricing.methods.monte_carlo.stepped_path import MonitoringRule
+from pathprice.pricing.numerics.arrays import Array
 
 
 def stepped_path(

@@ -12,9 +12,9 @@ import scipy.fft
 import scipy.fftpack
 from numpy.typing import NDArray
 
-from pricing.compute.backend import Covariance, Piece
-from pricing.numerics.arrays import Array
-from pricing.numerics.weights import (
+from pathprice.pricing.compute.backend import Covariance, Piece
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.weights import (
     INTERPOLATION,
     NEWTON_STEPS,
     OFFSETS,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
-from pricing.numerics.arrays import Array, Mask
-from pricing.numerics.tridiagonal import Floor, Plane, apply
+from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.tridiagonal import Floor, Plane, apply
 
 MOST_POLICIES = 200
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engines import programs
-from gpu_engines.launcher import Launcher
-from gpu_engines.programs import THREADS
-from gpu_engines.stepper import CupyStepper
-from pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
-from pricing.numerics.arrays import Array, DeviceArray
+from pathprice.gpu_engines import programs
+from pathprice.gpu_engines.launcher import Launcher
+from pathprice.gpu_engines.programs import THREADS
+from pathprice.gpu_engines.stepper import CupyStepper
+from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
 BLOCKS_A_MULTIPROCESSOR = 8  # 2,048 threads: as many as one can hold
 

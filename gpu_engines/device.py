@@ -13,9 +13,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from gpu_engines.backend import CupyBackend
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
+from pathprice.gpu_engines.backend import CupyBackend
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engines.programs import OPTIONS, THREADS, Parameter, Pointer, Program
+from pathprice.gpu_engines.programs import OPTIONS, THREADS, Parameter, Pointer, Program
 
 
 class Launcher:

@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricing.compute.kernels.pieces import AXES, PIECE_SET, SHAPE
-from pricing.compute.kernels.source import header, shared_source
-from pricing.compute.simulation import PRODUCTS, SHAPED
-from pricing.numerics import weights
-from pricing.numerics.arrays import Array
+from pathprice.pricing.compute.kernels.pieces import AXES, PIECE_SET, SHAPE
+from pathprice.pricing.compute.kernels.source import header, shared_source
+from pathprice.pricing.compute.simulation import PRODUCTS, SHAPED
+from pathprice.pricing.numerics import weights
+from pathprice.pricing.numerics.arrays import Array
 
 OPTIONS = ("--std=c++17",)
 THREADS = 256

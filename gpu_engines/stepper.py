@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from gpu_engines.launcher import Launcher
-from gpu_engines.programs import COVARIANCE, THREADS
-from pricing.compute.backend import Covariance, Piece
-from pricing.compute.kernels.pieces import AXES, packed_pieces, packed_shape
-from pricing.numerics.arrays import DeviceArray
+from pathprice.gpu_engines.launcher import Launcher
+from pathprice.gpu_engines.programs import COVARIANCE, THREADS
+from pathprice.pricing.compute.backend import Covariance, Piece
+from pathprice.pricing.compute.kernels.pieces import AXES, packed_pieces, packed_shape
+from pathprice.pricing.numerics.arrays import DeviceArray
 
 
 class CupyStepper:

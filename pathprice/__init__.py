@@ -20,11 +20,11 @@ from pathprice.local import (
     price_batch,
     scenarios,
 )
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.protocol import ServiceError
 from pathprice.tables import rows
-from pricing.requests.request import PriceRequest
-from pricing.schema.errors import RequestError
-from pricing.schema.result import Failure, PriceResult
 
 __all__ = [
     "AsyncClient",

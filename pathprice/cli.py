@@ -13,12 +13,12 @@ from pydantic import ValidationError
 
 from pathprice import commands
 from pathprice.commands import BAD_INPUT, KEY, NO_SERVICE
+from pathprice.pricing.requests.books import REPEATED, BookOptions
+from pathprice.pricing.schema.display import printable
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import VERSION
 from pathprice.protocol import ServiceError
-from pricing.requests.books import REPEATED, BookOptions
-from pricing.schema.display import printable
-from pricing.schema.errors import RequestError
-from pricing.schema.result import VERSION
-from service.settings import PREFIX, Settings
+from pathprice.service.settings import PREFIX, Settings
 
 STATUSES = """
 exit status:
@@ -71,7 +71,7 @@ def _run(options: argparse.Namespace, settings: Settings) -> int:
 
         return examine(settings)
     if options.command == "serve":
-        from service.http.server import serve
+        from pathprice.service.http.server import serve
 
         return serve(settings, options.host, options.port)
     return commands.price(options) if options.command == "price" else commands.book(options)

@@ -10,11 +10,11 @@ from typing import Any, Generic, Self, TypeVar, cast
 import httpx
 
 from pathprice.local import Json, batch_of
+from pathprice.pricing.requests.books import BATCH_SECONDS, ScenarioResult
+from pathprice.pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.protocol import Conversation, Progress, Protocol, Reply, Send, ServiceError
-from pricing.requests.books import BATCH_SECONDS, ScenarioResult
-from pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
-from pricing.requests.request import PriceRequest
-from pricing.schema.result import Failure, PriceResult
 
 T = TypeVar("T")
 H = TypeVar("H", httpx.Client, httpx.AsyncClient)

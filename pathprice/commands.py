@@ -16,15 +16,15 @@ from tqdm import tqdm
 
 from pathprice import local, tables
 from pathprice.client import Client
-from pricing.requests.books import BatchRequest, BookOptions
-from pricing.requests.validation import validate_as
-from pricing.schema.display import printable, with_error
-from pricing.schema.errors import refusal
-from pricing.schema.result import Failure, PriceResult
-from service.books.book import Book
-from service.books.report import MEDIA_TYPES, Report
-from service.books.table import shown
-from service.settings import Settings
+from pathprice.pricing.requests.books import BatchRequest, BookOptions
+from pathprice.pricing.requests.validation import validate_as
+from pathprice.pricing.schema.display import printable, with_error
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.result import Failure, PriceResult
+from pathprice.service.books.book import Book
+from pathprice.service.books.report import MEDIA_TYPES, Report
+from pathprice.service.books.table import shown
+from pathprice.service.settings import Settings
 
 DONE, SOME_FAILED, BAD_INPUT, NO_SERVICE, TOLERANCE_MISSED = range(5)
 KEY = "PATHPRICE_API_KEY"

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
 
-from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled import CompiledBackend
-from cpu_fallback.library import usable_builds
-from gpu_engines.device import Gpu, NoGpuError, visible_devices
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import NEVER
-from service.devices import crossover, self_test
-from service.devices.router import threshold_factor
-from service.settings import PREFIX, Settings
+from pathprice.cpu_fallback.backend import NumpyBackend
+from pathprice.cpu_fallback.compiled import CompiledBackend
+from pathprice.cpu_fallback.library import usable_builds
+from pathprice.gpu_engines.device import Gpu, NoGpuError, visible_devices
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.service.devices import crossover, self_test
+from pathprice.service.devices.router import threshold_factor
+from pathprice.service.settings import PREFIX, Settings
 
 FULL_PATHS = 20_011
 FULL_SCALE = 2

@@ -7,17 +7,17 @@ from functools import cache
 from itertools import count
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from pathprice.pricing.requests.books import BATCH_SECONDS, ScenarioResult
+from pathprice.pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.python_values import is_table, plain
+from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.protocol import Progress
-from pricing.requests.books import BATCH_SECONDS, ScenarioResult
-from pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
-from pricing.requests.request import PriceRequest
-from pricing.schema.errors import refusal
-from pricing.schema.python_values import is_table, plain
-from pricing.schema.result import Failure, PriceResult
-from service.scheduling.call import Call
+from pathprice.service.scheduling.call import Call
 
 if TYPE_CHECKING:
-    from service.operations.pricer import Pricer
+    from pathprice.service.operations.pricer import Pricer
 
 Json: TypeAlias = Mapping[str, Any]
 
@@ -98,7 +98,7 @@ def batch_of(requests: Iterable[Any], market: Any, model: Any, time_limit: float
 
 
 def _call(path: str, request: Json) -> Any:
-    from service.http.routes import ROUTES
+    from pathprice.service.http.routes import ROUTES
 
     return next(route for route in ROUTES if route.path == path).work(_pricer(), request, Call())
 
@@ -106,7 +106,7 @@ def _call(path: str, request: Json) -> Any:
 @cache
 def _pricer() -> Pricer:
     """Makes the pricer on first use, so that importing the package loads no engine."""
-    from service.operations.pricer import Pricer
-    from service.settings import Settings
+    from pathprice.service.operations.pricer import Pricer
+    from pathprice.service.settings import Settings
 
     return Pricer(Settings())

@@ -17,10 +17,10 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import PydanticSerializationError, to_json
 
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.limits import MAX_TIME_LIMIT
-from pricing.schema.python_values import plain
-from pricing.schema.result import Failure
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.limits import MAX_TIME_LIMIT
+from pathprice.pricing.schema.python_values import plain
+from pathprice.pricing.schema.result import Failure
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)

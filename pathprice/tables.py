@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pricing.schema.display import printable, rounded
-from pricing.schema.result import Failure, PriceResult
+from pathprice.pricing.schema.display import printable, rounded
+from pathprice.pricing.schema.result import Failure, PriceResult
 
 MOST_SHOWN = 200
 SENTENCES = ("problem", "warnings")

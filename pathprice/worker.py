@@ -1,5 +1,5 @@
 """For `dask worker --preload pathprice.worker`."""
 
-from service.operations.worker import dask_setup
+from pathprice.service.operations.worker import dask_setup
 
 __all__ = ["dask_setup"]

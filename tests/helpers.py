@@ -8,8 +8,8 @@ from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
 import pathprice
-from service.http.app import create_app
-from service.settings import Settings
+from pathprice.service.http.app import create_app
+from pathprice.service.settings import Settings
 
 BARRIER = {"type": "barrier", "knock": "out", "lower": 80}
 AMERICAN = {"type": "vanilla", "exercise": "american"}

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import httpx
 
-from service.settings import PREFIX
+from pathprice.service.settings import PREFIX
 from tests.helpers import until
 
 ROOT = Path(__file__).parents[1]

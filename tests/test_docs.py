@@ -10,8 +10,8 @@ import pytest
 
 import pathprice
 from pathprice.cli import _parser
-from pricing.methods.table import METHODS
-from service.settings import PREFIX, Settings
+from pathprice.pricing.methods.table import METHODS
+from pathprice.service.settings import PREFIX, Settings
 from tests.helpers import serving
 
 ROOT = Path(__file__).parents[1]

@@ -7,16 +7,16 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 import pathprice
-from pricing.compute.deadline import NEVER
-from pricing.methods.convolution import path_integral
-from pricing.methods.finite_difference import engine as finite_difference
-from pricing.methods.pde.claim import claims
-from pricing.methods.pde.scheme import Sizes
-from pricing.methods.pseudospectral import engine as pseudospectral
-from pricing.requests.resolution import resolve
-from pricing.requests.validation import validate
-from service.devices.hardware import Hardware
-from service.settings import Settings
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.pricing.methods.convolution import path_integral
+from pathprice.pricing.methods.finite_difference import engine as finite_difference
+from pathprice.pricing.methods.pde.claim import claims
+from pathprice.pricing.methods.pde.scheme import Sizes
+from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.requests.validation import validate
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.settings import Settings
 
 SOLVERS = {"finite_difference": finite_difference.SOLVER, "pseudospectral": pseudospectral.SOLVER}
 

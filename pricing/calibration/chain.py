@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from pricing.calibration.european import TimeValue, volatilities
-from pricing.market.clock import Clock
-from pricing.market.curves import Curve
-from pricing.market.inputs import Market
-from pricing.methods.analytic.european import black, normal_pdf
-from pricing.models.one_asset import check_spots
-from pricing.payoff.contracts import Payoff
-from pricing.requests.quotes import StrikeQuote
-from pricing.schema.base import Right, Time
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
+from pathprice.pricing.calibration.european import TimeValue, volatilities
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.methods.analytic.european import black, normal_pdf
+from pathprice.pricing.models.one_asset import check_spots
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.requests.quotes import StrikeQuote
+from pathprice.pricing.schema.base import Right, Time
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,17 +16,17 @@ from scipy.fft import dct
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
-from pricing.calibration.chain import Quoted, Underlying
-from pricing.compute.deadline import Deadline
-from pricing.methods.fourier.cosine import Cosine
-from pricing.methods.fourier.transform import Law
-from pricing.models.short_rate import RateModel
-from pricing.numerics.arrays import Array
-from pricing.numerics.chebyshev import gauss_legendre
-from pricing.processes.dynamics import Asset
-from pricing.processes.smile import Local
-from pricing.requests.quotes import DensityRequest
-from pricing.schema.errors import refusal
+from pathprice.pricing.calibration.chain import Quoted, Underlying
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.fourier.cosine import Cosine
+from pathprice.pricing.methods.fourier.transform import Law
+from pathprice.pricing.models.short_rate import RateModel
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.chebyshev import gauss_legendre
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.quotes import DensityRequest
+from pathprice.pricing.schema.errors import refusal
 
 REACH = 10.0  # deviations beyond the outer strikes
 PANELS, POINTS = 400, 8

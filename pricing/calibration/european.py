@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.calibration.inversion import deviations
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON
-from pricing.payoff.contracts import Payoff
-from pricing.schema.errors import Location, RequestError, refusal
+from pathprice.pricing.calibration.inversion import deviations
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.schema.errors import Location, RequestError, refusal
 
 SMALLEST = 1e-290  # of a time value
 

@@ -12,18 +12,18 @@ import numpy as np
 from pydantic import TypeAdapter
 from scipy.optimize import least_squares
 
-from pricing.calibration.chain import Quoted, Underlying
-from pricing.calibration.european import TimeValue, volatilities
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.dispatch import Dispatcher, within
-from pricing.methods.fourier import engine as fourier
-from pricing.models import Model
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import European
-from pricing.requests.problem import Problem
-from pricing.requests.quotes import CalibrationRequest, QuoteFit
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.methods import Fourier
+from pathprice.pricing.calibration.chain import Quoted, Underlying
+from pathprice.pricing.calibration.european import TimeValue, volatilities
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, within
+from pathprice.pricing.methods.fourier import engine as fourier
+from pathprice.pricing.models import Model
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import European
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.quotes import CalibrationRequest, QuoteFit
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.methods import Fourier
 
 _Ranges = dict[str, tuple[float, float]]
 _JUMPS: _Ranges = {"jump_intensity": (0, 50), "jump_mean": (-2, 2), "jump_std": (1e-3, 2)}

@@ -14,25 +14,30 @@ from typing import Any
 import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 
-from pricing.calibration.european import TimeValue, at_intrinsic_value, check_bounds, volatilities
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.dispatch import Dispatcher
-from pricing.market.curves import ZERO, Curve
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.limiting import certain_price
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.solver import Job, solve_each
-from pricing.models.bachelier import Bachelier
-from pricing.models.black_scholes import BlackScholes
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import European, Payoff
-from pricing.processes.dynamics import Lognormal, Normal
-from pricing.requests.problem import Problem
-from pricing.requests.quotes import VolatilityRequest
-from pricing.requests.request import PriceRequest
-from pricing.requests.resolution import resolve
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.methods import Auto
+from pathprice.pricing.calibration.european import (
+    TimeValue,
+    at_intrinsic_value,
+    check_bounds,
+    volatilities,
+)
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.limiting import certain_price
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.solver import Job, solve_each
+from pathprice.pricing.models.bachelier import Bachelier
+from pathprice.pricing.models.black_scholes import BlackScholes
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import European, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal, Normal
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.quotes import VolatilityRequest
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.methods import Auto
 
 PRICE = ("price",)
 TOLERANCE, GRID_TOLERANCE = 1e-6, 1e-4  # of a volatility; the second where a price needs a grid

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.special import erf, erfcx, ndtr
 
-from pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.numerics.arrays import EPSILON, Array
 
 ROOT_2, ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 MOST_STEPS = 200

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
-from pricing.compute.simulation import Simulation
-from pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
 Covariance: TypeAlias = Sequence[Sequence[float]]
 

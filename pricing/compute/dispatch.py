@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, TypeAlias, TypeVar
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.paths import Paths, Sums
-from pricing.schema.result import Device
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.paths import Paths, Sums
+from pathprice.pricing.schema.result import Device
 
 T = TypeVar("T")
 JobKind: TypeAlias = Literal["monte_carlo", "path_integral", "grid", "pseudospectral"]

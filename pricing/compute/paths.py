@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.simulation import GROUPS, MOMENTS, Simulation
-from pricing.numerics.arrays import Array
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
+from pathprice.pricing.numerics.arrays import Array
 
 
 class Sums(NamedTuple):

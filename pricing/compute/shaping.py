@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
 
 class Shaping(ABC):

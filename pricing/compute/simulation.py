@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.compute.shaping import Shaping
-from pricing.compute.terms import (
+from pathprice.pricing.compute.shaping import Shaping
+from pathprice.pricing.compute.terms import (
     BarrierTerms,
     BasketTerms,
     NoteTerms,
@@ -21,7 +21,7 @@ from pricing.compute.terms import (
     PolicyTerms,
     Terms,
 )
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 GROUPS = 32
 """Independent scrambles of the Sobol sequence; also the lanes of a warp."""

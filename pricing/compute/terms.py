@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, TypeAlias
 
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 
 class Payout(NamedTuple):

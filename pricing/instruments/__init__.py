@@ -4,15 +4,15 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from pricing.instruments.asian import Asian
-from pricing.instruments.autocallable import Autocallable
-from pricing.instruments.barrier import Barrier
-from pricing.instruments.basket import Basket
-from pricing.instruments.bonds import BondOption, ZeroBond
-from pricing.instruments.digital import Digital
-from pricing.instruments.lookback import Lookback
-from pricing.instruments.step import Step
-from pricing.instruments.vanilla import Vanilla
+from pathprice.pricing.instruments.asian import Asian
+from pathprice.pricing.instruments.autocallable import Autocallable
+from pathprice.pricing.instruments.barrier import Barrier
+from pathprice.pricing.instruments.basket import Basket
+from pathprice.pricing.instruments.bonds import BondOption, ZeroBond
+from pathprice.pricing.instruments.digital import Digital
+from pathprice.pricing.instruments.lookback import Lookback
+from pathprice.pricing.instruments.step import Step
+from pathprice.pricing.instruments.vanilla import Vanilla
 
 Instrument: TypeAlias = Annotated[
     Vanilla

@@ -7,12 +7,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.instruments.option import Option
-from pricing.market.clock import Clock
-from pricing.payoff.contracts import Average, Contract, European, Payment, Payoff, sign_of
-from pricing.schema.base import Monitoring, NonNegative, Positive, Years
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_SCHEDULE
+from pathprice.pricing.instruments.option import Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.payoff.contracts import Average, Contract, European, Payment, Payoff, sign_of
+from pathprice.pricing.schema.base import Monitoring, NonNegative, Positive, Years
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_SCHEDULE
 
 
 class Asian(Option):

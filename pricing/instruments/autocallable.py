@@ -9,14 +9,14 @@ from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import Field, Tag
 
-from pricing.instruments.option import OnSpots
-from pricing.market.calendars import Calendar
-from pricing.market.clock import Clock, snapped
-from pricing.market.curve_inputs import per_asset
-from pricing.market.inputs import ASSETS
-from pricing.numerics.arrays import Array
-from pricing.payoff.note import Leg, Note
-from pricing.schema.base import (
+from pathprice.pricing.instruments.option import OnSpots
+from pathprice.pricing.market.calendars import Calendar
+from pathprice.pricing.market.clock import Clock, snapped
+from pathprice.pricing.market.curve_inputs import per_asset
+from pathprice.pricing.market.inputs import ASSETS
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.note import Leg, Note
+from pathprice.pricing.schema.base import (
     LIST,
     NUMBER,
     OBJECT,
@@ -30,8 +30,8 @@ from pricing.schema.base import (
     Time,
     one_of,
 )
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_OBSERVATIONS, MAX_PERFORMANCE
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_OBSERVATIONS, MAX_PERFORMANCE
 
 _Level: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PERFORMANCE)]
 _Coupon: TypeAlias = Annotated[float, Field(strict=True, ge=-1, le=MAX_PERFORMANCE)]

@@ -9,10 +9,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, Tag
 
-from pricing.instruments.option import Option
-from pricing.market.clock import Clock
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import (
+from pathprice.pricing.instruments.option import Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import (
     ContinuousBarrier,
     Contract,
     DiscreteBarrier,
@@ -20,9 +20,17 @@ from pricing.payoff.contracts import (
     Payment,
     Payoff,
 )
-from pricing.schema.base import LIST, NUMBER, Flag, Monitoring, NonNegative, Positive, one_of
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_SCHEDULE
+from pathprice.pricing.schema.base import (
+    LIST,
+    NUMBER,
+    Flag,
+    Monitoring,
+    NonNegative,
+    Positive,
+    one_of,
+)
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_SCHEDULE
 
 _Level = float | tuple[float, ...] | None
 _EACH_TIME = Field(max_length=MAX_SCHEDULE)

@@ -6,13 +6,13 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from pricing.instruments.option import Exercisable, Option
-from pricing.market.clock import Clock
-from pricing.market.curve_inputs import per_asset
-from pricing.market.inputs import ASSETS
-from pricing.payoff.contracts import BasketOption, Contract, Payoff
-from pricing.schema.base import Amount
-from pricing.schema.errors import refusal
+from pathprice.pricing.instruments.option import Exercisable, Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curve_inputs import per_asset
+from pathprice.pricing.market.inputs import ASSETS
+from pathprice.pricing.payoff.contracts import BasketOption, Contract, Payoff
+from pathprice.pricing.schema.base import Amount
+from pathprice.pricing.schema.errors import refusal
 
 
 class Basket(Exercisable, Option):

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from pricing.instruments.option import Exercisable
-from pricing.market.clock import SAME_TIME, Clock
-from pricing.payoff.contracts import BondClaim, Payoff, sign_of
-from pricing.schema.base import Frozen, NonNegative, Positive, Right, Time
-from pricing.schema.errors import refusal
+from pathprice.pricing.instruments.option import Exercisable
+from pathprice.pricing.market.clock import SAME_TIME, Clock
+from pathprice.pricing.payoff.contracts import BondClaim, Payoff, sign_of
+from pathprice.pricing.schema.base import Frozen, NonNegative, Positive, Right, Time
+from pathprice.pricing.schema.errors import refusal
 
 
 class Bond(Frozen):

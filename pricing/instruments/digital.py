@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pricing.instruments.option import Option
-from pricing.market.clock import Clock
-from pricing.payoff.contracts import Contract, European, Payoff, sign_of
-from pricing.schema.base import Amount, NonNegative
-from pricing.schema.errors import refusal
+from pathprice.pricing.instruments.option import Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.payoff.contracts import Contract, European, Payoff, sign_of
+from pathprice.pricing.schema.base import Amount, NonNegative
+from pathprice.pricing.schema.errors import refusal
 
 
 class Digital(Option):

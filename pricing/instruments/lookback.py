@@ -7,11 +7,11 @@ from typing import Literal, Self
 
 import numpy as np
 
-from pricing.instruments.option import Option
-from pricing.market.clock import Clock
-from pricing.payoff.contracts import Contract, Extreme, Payment, sign_of
-from pricing.schema.base import Monitoring, NonNegative, Positive
-from pricing.schema.errors import refusal
+from pathprice.pricing.instruments.option import Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.payoff.contracts import Contract, Extreme, Payment, sign_of
+from pathprice.pricing.schema.base import Monitoring, NonNegative, Positive
+from pathprice.pricing.schema.errors import refusal
 
 
 class Lookback(Option):

@@ -8,11 +8,11 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from pricing.market.clock import Clock
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import Contract
-from pricing.schema.base import Frozen, Right, Schedule, Time
-from pricing.schema.errors import Location, refusal
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import Contract
+from pathprice.pricing.schema.base import Frozen, Right, Schedule, Time
+from pathprice.pricing.schema.errors import Location, refusal
 
 
 class OnSpots(Frozen):

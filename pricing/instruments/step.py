@@ -9,12 +9,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.instruments.barrier import check_levels
-from pricing.instruments.option import Option
-from pricing.market.clock import Clock
-from pricing.payoff.contracts import Contract, European, Occupation, Payoff
-from pricing.schema.base import NonNegative, Positive
-from pricing.schema.limits import MAX_PARAMETER
+from pathprice.pricing.instruments.barrier import check_levels
+from pathprice.pricing.instruments.option import Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.payoff.contracts import Contract, European, Occupation, Payoff
+from pathprice.pricing.schema.base import NonNegative, Positive
+from pathprice.pricing.schema.limits import MAX_PARAMETER
 
 
 class Step(Option):

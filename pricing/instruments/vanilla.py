@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pricing.instruments.option import Exercisable, Option
-from pricing.market.clock import Clock
-from pricing.payoff.contracts import American, Bermudan, Contract, European, Payoff
-from pricing.schema.base import Amount
+from pathprice.pricing.instruments.option import Exercisable, Option
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.payoff.contracts import American, Bermudan, Contract, European, Payoff
+from pathprice.pricing.schema.base import Amount
 
 
 class Vanilla(Exercisable, Option):

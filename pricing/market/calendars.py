@@ -8,9 +8,9 @@ from datetime import date, timedelta
 from functools import cache, lru_cache
 from itertools import count
 
-from pricing.schema.base import Calendars, DateRule
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_SCHEDULE
+from pathprice.pricing.schema.base import Calendars, DateRule
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_SCHEDULE
 
 MARKETS = {
     "korea": "XKRX",

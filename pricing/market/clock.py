@@ -13,11 +13,11 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from pricing.market.calendars import DAY, dates_of
-from pricing.numerics.arrays import Array
-from pricing.schema.base import DateRule, Schedule, Time
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_YEARS
+from pathprice.pricing.market.calendars import DAY, dates_of
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.schema.base import DateRule, Schedule, Time
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_YEARS
 
 # A time this close to the expiry, relatively, is the expiry: 3 * 0.1 exceeds 0.3 in floating point.
 SAME_TIME = 1e-12

@@ -10,12 +10,12 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import Field, Tag
 
-from pricing.market.clock import Clock
-from pricing.market.curves import Curve
-from pricing.numerics.arrays import EPSILON
-from pricing.schema.base import NUMBER, OBJECT, Frozen, NonNegative, Time, one_of
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_CURVE_POINTS, MAX_RATE
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.schema.base import NUMBER, OBJECT, Frozen, NonNegative, Time, one_of
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_CURVE_POINTS, MAX_RATE
 
 POINTS = Field(min_length=1, max_length=MAX_CURVE_POINTS)
 _Rate: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_RATE, le=MAX_RATE)]

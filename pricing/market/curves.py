@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 
 @dataclass(frozen=True, slots=True)

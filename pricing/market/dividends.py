@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.market.clock import Clock, snapped
-from pricing.market.curves import Curve, piece_ends
-from pricing.market.inputs import Market
-from pricing.numerics.arrays import Array
-from pricing.schema.errors import refusal
+from pathprice.pricing.market.clock import Clock, snapped
+from pathprice.pricing.market.curves import Curve, piece_ends
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.schema.errors import refusal
 
 RUIN = 1e-40  # the share of a price that stands for nothing left
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, Tag
 
-from pricing.market.clock import Clock
-from pricing.market.curve_inputs import CurvedRate, FlatRate, Rate, per_asset, rate_curve
-from pricing.market.curves import ZERO, Curve
-from pricing.schema.base import (
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curve_inputs import CurvedRate, FlatRate, Rate, per_asset, rate_curve
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.schema.base import (
     LIST,
     NUMBER,
     OBJECT,
@@ -21,8 +21,8 @@ from pricing.schema.base import (
     NonNegative,
     one_of,
 )
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_ASSETS, MAX_SCHEDULE, MAX_VOLATILITY, MAX_YEARS
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_ASSETS, MAX_SCHEDULE, MAX_VOLATILITY, MAX_YEARS
 
 ASSETS = Field(min_length=1, max_length=MAX_ASSETS)
 Yields = Annotated[

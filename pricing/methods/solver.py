@@ -6,17 +6,17 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from pricing.compute.dispatch import Dispatcher
-from pricing.methods.analytic.engine import is_quick
-from pricing.methods.common.limiting import certain_price, is_certain
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.table import BY_NAME, METHODS, Method, cheapest_first
-from pricing.processes.short_rate import ShortRate
-from pricing.requests.problem import Problem
-from pricing.requests.request import PriceRequest
-from pricing.requests.resolution import resolve
-from pricing.schema.errors import refusal
-from pricing.schema.methods import Auto, NamedMethod
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.methods.analytic.engine import is_quick
+from pathprice.pricing.methods.common.limiting import certain_price, is_certain
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.table import BY_NAME, METHODS, Method, cheapest_first
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.methods import Auto, NamedMethod
 
 ANALYTIC = BY_NAME["analytic"]
 LARGEST_GROUP = 128  # its arrays fit the cache

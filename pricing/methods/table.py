@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from pricing.compute.dispatch import Dispatcher
-from pricing.methods.analytic import engine as analytic
-from pricing.methods.analytic.american_refinement import solve_americans
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.schemes import Scheme
-from pricing.methods.convolution import grid, path_integral
-from pricing.methods.finite_difference import engine as finite_difference
-from pricing.methods.finite_difference import forward_equation
-from pricing.methods.fourier import engine as fourier
-from pricing.methods.lattice import engine as lattice
-from pricing.methods.monte_carlo import engine as monte_carlo
-from pricing.methods.pseudospectral import engine as pseudospectral
-from pricing.processes.stochastic_volatility import StochasticVolatility
-from pricing.requests.problem import Problem
-from pricing.schema import methods as settings
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.methods.analytic import engine as analytic
+from pathprice.pricing.methods.analytic.american_refinement import solve_americans
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.methods.finite_difference import engine as finite_difference
+from pathprice.pricing.methods.finite_difference import forward_equation
+from pathprice.pricing.methods.fourier import engine as fourier
+from pathprice.pricing.methods.lattice import engine as lattice
+from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema import methods as settings
 
 ONE_FACTOR_TOLERANCE, OTHER_TOLERANCE = 1e-6, 1e-4
 

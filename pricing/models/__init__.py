@@ -4,13 +4,13 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from pricing.models.bachelier import Bachelier
-from pricing.models.black_scholes import BlackScholes
-from pricing.models.fractional import FractionalBrownian
-from pricing.models.heston import Bates, Heston, Svjj
-from pricing.models.levy import Cgmy, Kou, Merton, Nig, VarianceGamma
-from pricing.models.local_vol import LocalVol
-from pricing.models.short_rate import Cir, Vasicek
+from pathprice.pricing.models.bachelier import Bachelier
+from pathprice.pricing.models.black_scholes import BlackScholes
+from pathprice.pricing.models.fractional import FractionalBrownian
+from pathprice.pricing.models.heston import Bates, Heston, Svjj
+from pathprice.pricing.models.levy import Cgmy, Kou, Merton, Nig, VarianceGamma
+from pathprice.pricing.models.local_vol import LocalVol
+from pathprice.pricing.models.short_rate import Cir, Vasicek
 
 Model: TypeAlias = Annotated[
     BlackScholes

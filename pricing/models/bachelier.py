@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pricing.market.clock import Clock
-from pricing.market.curve_inputs import Volatility, volatility_curve
-from pricing.market.curves import Curve
-from pricing.models.one_asset import check_one_asset
-from pricing.processes.dynamics import Dynamics, Normal
-from pricing.schema.base import Frozen
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curve_inputs import Volatility, volatility_curve
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.models.one_asset import check_one_asset
+from pathprice.pricing.processes.dynamics import Dynamics, Normal
+from pathprice.pricing.schema.base import Frozen
 
 
 class Bachelier(Frozen):

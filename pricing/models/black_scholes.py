@@ -7,22 +7,22 @@ from typing import Annotated, Literal
 
 from pydantic import Tag
 
-from pricing.market.clock import Clock
-from pricing.market.curve_inputs import (
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curve_inputs import (
     CurvedVolatility,
     FlatVolatility,
     Volatility,
     per_asset,
     volatility_curve,
 )
-from pricing.market.curves import Curve
-from pricing.market.inputs import ASSETS
-from pricing.models.correlation import SeveralAssets
-from pricing.models.one_asset import check_spots
-from pricing.processes.dynamics import Correlated, Dynamics, Lognormal
-from pricing.schema.base import LIST, one_of
-from pricing.schema.errors import Location, refusal
-from pricing.schema.limits import MAX_DEVIATION, MAX_VOLATILITY
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.market.inputs import ASSETS
+from pathprice.pricing.models.correlation import SeveralAssets
+from pathprice.pricing.models.one_asset import check_spots
+from pathprice.pricing.processes.dynamics import Correlated, Dynamics, Lognormal
+from pathprice.pricing.schema.base import LIST, one_of
+from pathprice.pricing.schema.errors import Location, refusal
+from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_VOLATILITY
 
 
 class BlackScholes(SeveralAssets):

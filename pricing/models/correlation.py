@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, Tag
 
-from pricing.market.inputs import ASSETS
-from pricing.numerics.arrays import Array
-from pricing.schema.base import LIST, NUMBER, Frozen, one_of
-from pricing.schema.errors import refusal
+from pathprice.pricing.market.inputs import ASSETS
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.schema.base import LIST, NUMBER, Frozen, one_of
+from pathprice.pricing.schema.errors import refusal
 
 # Matrices that were computed, not typed, are symmetric and at most 1 only to rounding.
 ROUNDING = 1e-12

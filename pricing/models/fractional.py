@@ -8,16 +8,16 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from pricing.market.clock import Clock
-from pricing.market.curve_inputs import Volatility, VolatilityCurve, volatility_curve
-from pricing.market.curves import ZERO, Curve, piece_ends
-from pricing.models.one_asset import check_one_asset, check_spots
-from pricing.numerics.arrays import NO_VARIANCE
-from pricing.processes.dynamics import Dynamics, Lognormal
-from pricing.processes.fractional import Fractional
-from pricing.schema.base import Frozen
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_DEVIATION, MAX_VOLATILITY
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curve_inputs import Volatility, VolatilityCurve, volatility_curve
+from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
+from pathprice.pricing.models.one_asset import check_one_asset, check_spots
+from pathprice.pricing.numerics.arrays import NO_VARIANCE
+from pathprice.pricing.processes.dynamics import Dynamics, Lognormal
+from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.schema.base import Frozen
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_VOLATILITY
 
 NO_EARLY_EXERCISE = (
     "early exercise has no price under fractional: the price is no martingale given its past, so "

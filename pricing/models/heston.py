@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.market.curves import Curve
-from pricing.models.levy import MertonJumps, no_forward
-from pricing.models.one_asset import LogMove, OneAssetModel, Size
-from pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.models.levy import MertonJumps, no_forward
+from pathprice.pricing.models.one_asset import LogMove, OneAssetModel, Size
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 
 
 class _SquareRootVariance(OneAssetModel):

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing.market.curves import ZERO, Curve
-from pricing.models.one_asset import LogMove, OneAssetModel, Scale, Sigma, Size
-from pricing.processes.dynamics import Asset
-from pricing.processes.jumps import (
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.models.one_asset import LogMove, OneAssetModel, Scale, Sigma, Size
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.jumps import (
     NO_JUMPS,
     ExponentialJumps,
     GammaClock,
@@ -18,10 +18,10 @@ from pricing.processes.jumps import (
     NormalJumps,
     TemperedStable,
 )
-from pricing.processes.levy import Levy
-from pricing.schema.base import Frozen
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.limits import MAX_PARAMETER
+from pathprice.pricing.processes.levy import Levy
+from pathprice.pricing.schema.base import Frozen
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.limits import MAX_PARAMETER
 
 
 def no_forward(field: str, needed: str) -> RequestError:

@@ -10,19 +10,19 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtr
 
-from pricing.market.clock import Clock
-from pricing.market.curve_inputs import per_asset, point_times
-from pricing.market.curves import ZERO, Curve, piece_ends
-from pricing.market.inputs import ASSETS
-from pricing.models.correlation import SeveralAssets
-from pricing.models.one_asset import check_spots
-from pricing.numerics.arrays import NO_VARIANCE, Array
-from pricing.processes.dynamics import Correlated, Dynamics, Lognormal, Several
-from pricing.processes.smile import Local, Smiles
-from pricing.schema.base import Frozen, Positive, Time
-from pricing.schema.errors import Location, RequestError, refusal
-from pricing.schema.limits import MAX_DEVIATION, MAX_SURFACE_SIDE, MAX_VOLATILITY
-from pricing.schema.result import Fault
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curve_inputs import per_asset, point_times
+from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
+from pathprice.pricing.market.inputs import ASSETS
+from pathprice.pricing.models.correlation import SeveralAssets
+from pathprice.pricing.models.one_asset import check_spots
+from pathprice.pricing.numerics.arrays import NO_VARIANCE, Array
+from pathprice.pricing.processes.dynamics import Correlated, Dynamics, Lognormal, Several
+from pathprice.pricing.processes.smile import Local, Smiles
+from pathprice.pricing.schema.base import Frozen, Positive, Time
+from pathprice.pricing.schema.errors import Location, RequestError, refusal
+from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_SURFACE_SIDE, MAX_VOLATILITY
+from pathprice.pricing.schema.result import Fault
 
 WINGS = (1.0, 0.5, 2.0, 0.25, 4.0, 0.1)  # the first that leaves no arbitrage is taken
 MOST_FAULTS = 10

@@ -7,14 +7,14 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from pricing.market.clock import Clock
-from pricing.market.curves import ZERO, Curve
-from pricing.numerics.arrays import NO_VARIANCE
-from pricing.processes.dynamics import Asset, Dynamics, Lognormal
-from pricing.processes.tails import deviation
-from pricing.schema.base import Frozen
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_AMOUNT, MAX_DEVIATION, MAX_PARAMETER, MAX_VOLATILITY
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.numerics.arrays import NO_VARIANCE
+from pathprice.pricing.processes.dynamics import Asset, Dynamics, Lognormal
+from pathprice.pricing.processes.tails import deviation
+from pathprice.pricing.schema.base import Frozen
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_AMOUNT, MAX_DEVIATION, MAX_PARAMETER, MAX_VOLATILITY
 
 Size: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PARAMETER)]
 Scale: TypeAlias = Annotated[float, Field(strict=True, ge=1 / MAX_PARAMETER, le=MAX_PARAMETER)]

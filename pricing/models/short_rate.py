@@ -7,11 +7,11 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from pricing.models.one_asset import Sigma, Size
-from pricing.processes.short_rate import ShortRate
-from pricing.schema.base import Frozen
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_LOG_GROWTH, MAX_RATE
+from pathprice.pricing.models.one_asset import Sigma, Size
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.schema.base import Frozen
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_LOG_GROWTH, MAX_RATE
 
 _Rate: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_RATE, le=MAX_RATE)]
 _PositiveRate: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_RATE)]

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import roots_legendre
 
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 
 def lobatto_points(count: int) -> Array:

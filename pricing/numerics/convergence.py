@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.arrays import Array, Mask
 
 Figures: TypeAlias = Any
 """A number, or an array of them."""

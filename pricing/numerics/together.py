@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.numerics.arrays import Array
-from pricing.numerics.convergence import MOST_LEVELS, Level, discretization_error
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.convergence import MOST_LEVELS, Level, discretization_error
 
 Places: TypeAlias = NDArray[np.intp]
 

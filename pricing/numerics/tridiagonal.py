@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.arrays import Array, Mask
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 STENCIL = 12
 OFFSETS = np.arange(1 - STENCIL // 2, STENCIL // 2 + 1)

@@ -10,8 +10,8 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
-from pricing.payoff.note import Note
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.note import Note
 
 
 @dataclass(frozen=True, slots=True)

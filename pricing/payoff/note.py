@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 
 class Leg(NamedTuple):

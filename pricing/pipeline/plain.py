@@ -11,25 +11,25 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from pricing.instruments.vanilla import Vanilla
-from pricing.market.clock import Clock
-from pricing.methods.analytic.american import Puts, Settler
-from pricing.methods.analytic.american_refinement import price_puts
-from pricing.methods.analytic.european import black_vanillas
-from pricing.methods.fourier.chain import price_chain
-from pricing.methods.fourier.engine import USUAL_AIM
-from pricing.methods.solver import Job
-from pricing.methods.table import ONE_FACTOR_TOLERANCE
-from pricing.models import Model
-from pricing.models.black_scholes import BlackScholes
-from pricing.models.one_asset import OneAssetModel
-from pricing.numerics.arrays import Array
-from pricing.numerics.together import Prices
-from pricing.processes.dynamics import Asset
-from pricing.requests.request import PriceRequest
-from pricing.requests.units import USUAL_RATE, USUAL_VOLATILITY, unit_warnings
-from pricing.schema.errors import RequestError
-from pricing.schema.methods import Analytic, Auto, Fourier
+from pathprice.pricing.instruments.vanilla import Vanilla
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.methods.analytic.american import Puts, Settler
+from pathprice.pricing.methods.analytic.american_refinement import price_puts
+from pathprice.pricing.methods.analytic.european import black_vanillas
+from pathprice.pricing.methods.fourier.chain import price_chain
+from pathprice.pricing.methods.fourier.engine import USUAL_AIM
+from pathprice.pricing.methods.solver import Job
+from pathprice.pricing.methods.table import ONE_FACTOR_TOLERANCE
+from pathprice.pricing.models import Model
+from pathprice.pricing.models.black_scholes import BlackScholes
+from pathprice.pricing.models.one_asset import OneAssetModel
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.together import Prices
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.units import USUAL_RATE, USUAL_VOLATILITY, unit_warnings
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.methods import Analytic, Auto, Fourier
 
 EUROPEAN, AMERICAN = "european", "american"
 _LEWIS = Fourier()

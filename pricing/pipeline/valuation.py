@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pricing.compute.dispatch import Dispatcher, within
-from pricing.instruments.vanilla import Vanilla
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.solver import Job, solve
-from pricing.payoff.contracts import sign_of
-from pricing.payoff.note import Note
-from pricing.risk.greeks import greeks
-from pricing.risk.note_statistics import note_statistics
+from pathprice.pricing.compute.dispatch import Dispatcher, within
+from pathprice.pricing.instruments.vanilla import Vanilla
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.solver import Job, solve
+from pathprice.pricing.payoff.contracts import sign_of
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.risk.greeks import greeks
+from pathprice.pricing.risk.note_statistics import note_statistics
 
 PRICE_SHARE = 0.6  # of the time, when Greeks follow
 PRICE_SHARE_BEFORE_STATISTICS = 0.85

@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pricing.market.curves import ZERO, Curve, align
-from pricing.numerics.arrays import Array, Complex, Mask
-from pricing.processes.short_rate import ShortRate
+from pathprice.pricing.market.curves import ZERO, Curve, align
+from pathprice.pricing.numerics.arrays import Array, Complex, Mask
+from pathprice.pricing.processes.short_rate import ShortRate
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.market.curves import Curve, piece_ends
-from pricing.numerics.arrays import Array, Complex
-from pricing.processes.dynamics import Asset, Lognormal
+from pathprice.pricing.market.curves import Curve, piece_ends
+from pathprice.pricing.numerics.arrays import Array, Complex
+from pathprice.pricing.processes.dynamics import Asset, Lognormal
 
 BLOCK = 256  # rows of a matrix of gaps
 

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expm1, gamma, log1p
 
-from pricing.numerics.arrays import Complex, expm1_ratio, log1p_ratio
+from pathprice.pricing.numerics.arrays import Complex, expm1_ratio, log1p_ratio
 
 EVERYWHERE = (-math.inf, math.inf)
 

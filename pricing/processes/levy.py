@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.market.curves import ZERO, Curve
-from pricing.numerics.arrays import Array, Complex, Mask
-from pricing.processes.dynamics import Asset
-from pricing.processes.jumps import Jumps, NormalJumps
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.numerics.arrays import Array, Complex, Mask
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.jumps import Jumps, NormalJumps
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from pricing.numerics.arrays import Array, log1p_ratio
-from pricing.numerics.chebyshev import gauss_legendre
+from pathprice.pricing.numerics.arrays import Array, log1p_ratio
+from pathprice.pricing.numerics.chebyshev import gauss_legendre
 
 
 @dataclass(frozen=True, slots=True)

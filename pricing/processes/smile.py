@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pricing.market.curves import ZERO, Curve
-from pricing.numerics.arrays import Array, Complex
-from pricing.processes.dynamics import Asset
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.numerics.arrays import Array, Complex
+from pathprice.pricing.processes.dynamics import Asset
 
 DEEPEST_FALL = 0.8  # the share of a forward variance that a falling wing may lose
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import exprel, log1p
 
-from pricing.market.curves import ZERO
-from pricing.numerics.arrays import Array, Complex, Mask, expm1_ratio, log1p_ratio
-from pricing.processes.dynamics import Asset
-from pricing.processes.jumps import NO_JUMPS, NormalJumps
+from pathprice.pricing.market.curves import ZERO
+from pathprice.pricing.numerics.arrays import Array, Complex, Mask, expm1_ratio, log1p_ratio
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.jumps import NO_JUMPS, NormalJumps
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
-from pricing.processes.dynamics import Asset
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.processes.dynamics import Asset
 
 _STEPS = 1.3 ** np.arange(-105.0, 135.0)  # 1e-12 to 2e15
 

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SkipValidation
 
-from pricing.market.inputs import Market
-from pricing.models import Model
-from pricing.requests.request import GreekName, Id, PriceRequest, TimeLimit
-from pricing.schema.base import Amount, Date, Frozen, Request, Years
-from pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE, MAX_TIME_LIMIT
-from pricing.schema.result import VERSION, Failure, Timing
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.models import Model
+from pathprice.pricing.requests.request import GreekName, Id, PriceRequest, TimeLimit
+from pathprice.pricing.schema.base import Amount, Date, Frozen, Request, Years
+from pathprice.pricing.schema.limits import MAX_AMOUNT, MAX_LADDER, MAX_RATE, MAX_TIME_LIMIT
+from pathprice.pricing.schema.result import VERSION, Failure, Timing
 
 BATCH_SECONDS = 300.0
 REPEATED = ("column", "set")  # the options of a book that may be given several times

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pricing.market.curves import ZERO, Curve, piece_ends
-from pricing.market.dividends import Dividends
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import American, BasketOption, Bermudan, Contract, European
-from pricing.processes.dynamics import Correlated, Dynamics
+from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
+from pathprice.pricing.market.dividends import Dividends
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import American, BasketOption, Bermudan, Contract, European
+from pathprice.pricing.processes.dynamics import Correlated, Dynamics
 
 
 @dataclass(frozen=True, slots=True)

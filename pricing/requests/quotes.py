@@ -6,14 +6,23 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SkipValidation
 
-from pricing.instruments.vanilla import Vanilla
-from pricing.market.inputs import Market
-from pricing.models import Model
-from pricing.requests.books import BATCH_SECONDS
-from pricing.requests.request import Id, TimeLimit
-from pricing.schema.base import WHOLE, Amount, Frozen, NonNegative, Positive, Request, Right, Time
-from pricing.schema.limits import MAX_DENSITY_QUOTES, MAX_QUOTES, MAX_VOLATILITY
-from pricing.schema.result import VERSION, ErrorEstimate, Failure, Timing
+from pathprice.pricing.instruments.vanilla import Vanilla
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.models import Model
+from pathprice.pricing.requests.books import BATCH_SECONDS
+from pathprice.pricing.requests.request import Id, TimeLimit
+from pathprice.pricing.schema.base import (
+    WHOLE,
+    Amount,
+    Frozen,
+    NonNegative,
+    Positive,
+    Request,
+    Right,
+    Time,
+)
+from pathprice.pricing.schema.limits import MAX_DENSITY_QUOTES, MAX_QUOTES, MAX_VOLATILITY
+from pathprice.pricing.schema.result import VERSION, ErrorEstimate, Failure, Timing
 
 
 def _name(model: Any) -> Any:

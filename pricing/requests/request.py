@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from pricing.instruments import Instrument
-from pricing.market.inputs import Market
-from pricing.models import Model
-from pricing.schema.base import Flag, Positive, Request
-from pricing.schema.limits import MAX_TIME_LIMIT
-from pricing.schema.methods import Auto, NamedMethod
+from pathprice.pricing.instruments import Instrument
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.models import Model
+from pathprice.pricing.schema.base import Flag, Positive, Request
+from pathprice.pricing.schema.limits import MAX_TIME_LIMIT
+from pathprice.pricing.schema.methods import Auto, NamedMethod
 
 _Settings = Annotated[Auto | NamedMethod, Field(discriminator="type")]
 _Name = Literal[

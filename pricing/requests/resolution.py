@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from pricing.instruments import Instrument
-from pricing.instruments.asian import Asian
-from pricing.instruments.autocallable import Autocallable
-from pricing.instruments.bonds import Bond
-from pricing.market.clock import Clock
-from pricing.market.curves import ZERO, Curve
-from pricing.market.dividends import Dividends
-from pricing.market.inputs import Market
-from pricing.models import Model
-from pricing.models.black_scholes import BlackScholes
-from pricing.models.fractional import NO_EARLY_EXERCISE
-from pricing.models.short_rate import RateModel
-from pricing.payoff.contracts import (
+from pathprice.pricing.instruments import Instrument
+from pathprice.pricing.instruments.asian import Asian
+from pathprice.pricing.instruments.autocallable import Autocallable
+from pathprice.pricing.instruments.bonds import Bond
+from pathprice.pricing.market.clock import Clock
+from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.market.dividends import Dividends
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.models import Model
+from pathprice.pricing.models.black_scholes import BlackScholes
+from pathprice.pricing.models.fractional import NO_EARLY_EXERCISE
+from pathprice.pricing.models.short_rate import RateModel
+from pathprice.pricing.payoff.contracts import (
     Average,
     BasketOption,
     Contract,
@@ -29,13 +29,13 @@ from pricing.payoff.contracts import (
     Occupation,
     Payment,
 )
-from pricing.processes.dynamics import Asset, Correlated, Dynamics, Lognormal
-from pricing.processes.fractional import Fractional
-from pricing.requests.problem import Problem
-from pricing.requests.request import PriceRequest
-from pricing.requests.shifts import RATE, TIME, Shift, by_asset, shifted_model
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
+from pathprice.pricing.processes.dynamics import Asset, Correlated, Dynamics, Lognormal
+from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.shifts import RATE, TIME, Shift, by_asset, shifted_model
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
 
 
 def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:

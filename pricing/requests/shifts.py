@@ -8,15 +8,15 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pricing.market.curve_inputs import VolatilityCurve, per_asset
-from pricing.models import Model
-from pricing.models.black_scholes import BlackScholes
-from pricing.models.heston import Bates, Heston, Svjj
-from pricing.models.levy import Cgmy, Nig, VarianceGamma
-from pricing.models.local_vol import LocalVol
-from pricing.models.short_rate import Cir, RateModel
-from pricing.numerics.arrays import Array
-from pricing.schema.errors import refusal
+from pathprice.pricing.market.curve_inputs import VolatilityCurve, per_asset
+from pathprice.pricing.models import Model
+from pathprice.pricing.models.black_scholes import BlackScholes
+from pathprice.pricing.models.heston import Bates, Heston, Svjj
+from pathprice.pricing.models.levy import Cgmy, Nig, VarianceGamma
+from pathprice.pricing.models.local_vol import LocalVol
+from pathprice.pricing.models.short_rate import Cir, RateModel
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.schema.errors import refusal
 
 
 class Factor(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from pricing.market.inputs import Market
+from pathprice.pricing.market.inputs import Market
 
 USUAL_VOLATILITY, USUAL_RATE = 3.0, 0.5  # the largest that are taken without a word
 _VOLATILITIES = ("volatility", "sigma", "implied", "instantaneous", "implied_vols", "implied_vol")

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from pricing.requests.request import PriceRequest
-from pricing.schema.base import SHAPES
-from pricing.schema.errors import RequestError
-from pricing.schema.result import Fault
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.schema.base import SHAPES
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import Fault
 
 MAX_FAULTS = 20
 _TYPED = ("instrument", "model", "method", "prior")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from pricing.methods.analytic.european import TINY, normal_cdf, normal_pdf
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON, NO_VARIANCE
-from pricing.payoff.contracts import European
-from pricing.processes.dynamics import Lognormal
-from pricing.requests.problem import Problem
-from pricing.requests.request import PriceRequest
+from pathprice.pricing.methods.analytic.european import TINY, normal_cdf, normal_pdf
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE
+from pathprice.pricing.payoff.contracts import European
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.request import PriceRequest
 
 
 def closed_forms(request: PriceRequest, problem: Problem) -> dict[str, Estimate] | None:

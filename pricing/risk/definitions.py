@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.requests.shifts import RATE, TIME, Factor
+from pathprice.pricing.requests.shifts import RATE, TIME, Factor
 
 _BY_ASSET: dict[str, tuple[Any, ...]] = {
     "delta": ("spot",),

@@ -10,19 +10,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pricing.instruments.option import OnSpots
-from pricing.methods.common.limiting import is_certain
-from pricing.methods.solver import Job
-from pricing.payoff.contracts import Average, BondClaim, ContinuousBarrier, Occupation
-from pricing.processes.dynamics import Lognormal, Normal
-from pricing.processes.levy import Levy
-from pricing.processes.short_rate import ShortRate
-from pricing.processes.smile import Local
-from pricing.requests.problem import Problem
-from pricing.requests.resolution import clock_of, resolve
-from pricing.requests.shifts import TIME, Factor
-from pricing.risk import scales
-from pricing.schema.errors import RequestError
+from pathprice.pricing.instruments.option import OnSpots
+from pathprice.pricing.methods.common.limiting import is_certain
+from pathprice.pricing.methods.solver import Job
+from pathprice.pricing.payoff.contracts import Average, BondClaim, ContinuousBarrier, Occupation
+from pathprice.pricing.processes.dynamics import Lognormal, Normal
+from pathprice.pricing.processes.levy import Levy
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.resolution import clock_of, resolve
+from pathprice.pricing.requests.shifts import TIME, Factor
+from pathprice.pricing.risk import scales
+from pathprice.pricing.schema.errors import RequestError
 
 Key: TypeAlias = tuple[tuple[Factor, float], ...]
 """A shift that can be hashed."""

@@ -14,19 +14,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.dispatch import Dispatcher, TooLarge
-from pricing.methods.common.outcome import NOTHING, Estimate
-from pricing.methods.solver import Job
-from pricing.numerics.arrays import EPSILON
-from pricing.processes.short_rate import ShortRate
-from pricing.risk.closed_form import closed_forms
-from pricing.risk.definitions import Entry, entries
-from pricing.risk.directions import Direction, Directions, NoRoomError
-from pricing.risk.sources import Source, source_for
-from pricing.risk.stencils import LAST_STAGE, stencil
-from pricing.schema.methods import MonteCarlo
-from pricing.schema.result import Greek
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge
+from pathprice.pricing.methods.common.outcome import NOTHING, Estimate
+from pathprice.pricing.methods.solver import Job
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.risk.closed_form import closed_forms
+from pathprice.pricing.risk.definitions import Entry, entries
+from pathprice.pricing.risk.directions import Direction, Directions, NoRoomError
+from pathprice.pricing.risk.sources import Source, source_for
+from pathprice.pricing.risk.stencils import LAST_STAGE, stencil
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.pricing.schema.result import Greek
 
 SHORTEST_STEP = 1e-100
 FINEST, COARSEST = 1e-6, 1e-2  # of the accuracy aimed at, relative to the Greek

@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.compute.dispatch import Dispatcher
-from pricing.market.curves import ZERO
-from pricing.methods.common.outcome import NOTHING, Estimate
-from pricing.methods.solver import Job, solve
-from pricing.numerics.arrays import Array
-from pricing.payoff.note import Leg, Note
-from pricing.schema.methods import Auto
-from pricing.schema.result import Figure, NoteStatistics
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.market.curves import ZERO
+from pathprice.pricing.methods.common.outcome import NOTHING, Estimate
+from pathprice.pricing.methods.solver import Job, solve
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.note import Leg, Note
+from pathprice.pricing.schema.methods import Auto
+from pathprice.pricing.schema.result import Figure, NoteStatistics
 
 LOOSER = 20  # than the price's tolerance, as a share of the notional
 FINEST, COARSEST = 1e-6, 5e-3

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from pricing.market.curves import piece_ends
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import American, Average, DiscreteBarrier
-from pricing.payoff.note import Note
-from pricing.processes import tails
-from pricing.processes.dynamics import Asset, Normal
-from pricing.processes.short_rate import ShortRate
-from pricing.requests.problem import Problem
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import American, Average, DiscreteBarrier
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.dynamics import Asset, Normal
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.requests.problem import Problem
 
 STILL = 1e-3  # the scale of a price in which nothing is random
 DEAD = 8.0  # a transform is below exp(-DEAD) from 4 / the deviation on, if the law is normal

@@ -10,19 +10,19 @@ from itertools import product
 
 import numpy as np
 
-from pricing.compute.dispatch import Dispatcher, within
-from pricing.instruments.option import OnSpots
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.limiting import is_certain
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.refinement import refine
-from pricing.methods.solver import Job, solve_each
-from pricing.requests.books import Ladders
-from pricing.requests.problem import Problem
-from pricing.requests.resolution import clock_of, resolve
-from pricing.requests.shifts import RATE, TIME, Factor, Shift
-from pricing.risk.scales import deviation
-from pricing.schema.errors import RequestError
+from pathprice.pricing.compute.dispatch import Dispatcher, within
+from pathprice.pricing.instruments.option import OnSpots
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.limiting import is_certain
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.solver import Job, solve_each
+from pathprice.pricing.requests.books import Ladders
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.resolution import clock_of, resolve
+from pathprice.pricing.requests.shifts import RATE, TIME, Factor, Shift
+from pathprice.pricing.risk.scales import deviation
+from pathprice.pricing.schema.errors import RequestError
 
 WIDEST = 10.0  # deviations between the spots on one grid
 LEEWAY = 2.0  # times its even share of the time that one piece of work may take

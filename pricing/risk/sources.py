@@ -10,27 +10,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pricing.compute.dispatch import Dispatcher
-from pricing.compute.simulation import GROUPS
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.limiting import is_certain
-from pricing.methods.common.outcome import CONFIDENCE, Outcome
-from pricing.methods.common.refinement import LONG_STEP_MEMORY, run_level
-from pricing.methods.common.schemes import Scheme
-from pricing.methods.monte_carlo import engine as monte_carlo
-from pricing.methods.monte_carlo.bermudan import as_basket
-from pricing.methods.monte_carlo.run import SimulationRun
-from pricing.methods.monte_carlo.statistics import NOISY_SAFETY, Summary
-from pricing.methods.solver import Job, solve_each
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.numerics.convergence import MOST_LEVELS, Level, discretization_error
-from pricing.processes.dynamics import Correlated
-from pricing.requests.problem import Problem
-from pricing.requests.resolution import resolve
-from pricing.requests.shifts import log_moves
-from pricing.risk.directions import Direction, Key
-from pricing.risk.stencils import LAST_STAGE, stencil
-from pricing.schema.methods import Auto, MonteCarlo
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.compute.simulation import GROUPS
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.limiting import is_certain
+from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
+from pathprice.pricing.methods.common.refinement import LONG_STEP_MEMORY, run_level
+from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo.bermudan import as_basket
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun
+from pathprice.pricing.methods.monte_carlo.statistics import NOISY_SAFETY, Summary
+from pathprice.pricing.methods.solver import Job, solve_each
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.numerics.convergence import MOST_LEVELS, Level, discretization_error
+from pathprice.pricing.processes.dynamics import Correlated
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.requests.shifts import log_moves
+from pathprice.pricing.risk.directions import Direction, Key
+from pathprice.pricing.risk.stencils import LAST_STAGE, stencil
+from pathprice.pricing.schema.methods import Auto, MonteCarlo
 
 TIGHTER = 30.0  # from one effort to the next
 FLOOR = 1e-14  # of the scale

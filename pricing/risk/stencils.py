@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array
 
 LAST_STAGE = 12
 _CENTRAL = ((-1, -0.5, 0, 0.5, 1), (-1, -0.5, -0.25, 0, 0.25, 0.5, 1))

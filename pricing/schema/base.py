@@ -24,8 +24,8 @@ from pydantic import (
     model_validator,
 )
 
-from pricing.schema.limits import MAX_AMOUNT, MAX_SCHEDULE, MAX_YEARS
-from pricing.schema.python_values import plain
+from pathprice.pricing.schema.limits import MAX_AMOUNT, MAX_SCHEDULE, MAX_YEARS
+from pathprice.pricing.schema.python_values import plain
 
 _NAMED_ZONE = re.compile(r"(.{10,40}?\d) ?\[?([A-Z][A-Za-z_]+/[\w/+-]{2,40}|UTC|GMT)\]?")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
-from pricing.schema.result import Fault
+from pathprice.pricing.schema.result import Fault
 
 Location: TypeAlias = tuple[str | int, ...]
 

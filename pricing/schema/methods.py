@@ -6,8 +6,8 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from pricing.schema.base import WHOLE, Flag, Frozen
-from pricing.schema.limits import (
+from pathprice.pricing.schema.base import WHOLE, Flag, Frozen
+from pathprice.pricing.schema.limits import (
     MAX_DIFFERENCE_NODES,
     MAX_FOURIER_NODES,
     MAX_LINE_NODES,

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from pricing.schema.base import Frozen
-from pricing.schema.display import printable, with_error
-from pricing.schema.methods import NamedMethod
+from pathprice.pricing.schema.base import Frozen
+from pathprice.pricing.schema.display import printable, with_error
+from pathprice.pricing.schema.methods import NamedMethod
 
 VERSION = version("pathprice")
 

@@ -9,21 +9,21 @@ from datetime import date
 from functools import lru_cache
 from typing import Any
 
-from pricing.market.clock import day_of
-from pricing.requests.books import BookOptions
-from pricing.schema.result import Fault
-from service.books import cautions
-from service.books.cells import Cells, OfSpot, is_quoted
-from service.books.chains import unfolded
-from service.books.columns import SYMBOL, Column, ColumnReading
-from service.books.delimited import read_csv
-from service.books.fields import ALSO_FIGURES, MODELS
-from service.books.phrases import SHARE
-from service.books.rows import FieldError, request_of, share_price, units_of
-from service.books.table import CellError, Table, file_fault, shown
-from service.books.totals import are_trades
-from service.books.vocabulary import Rank, squeezed
-from service.books.workbook import read_xlsx
+from pathprice.pricing.market.clock import day_of
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.schema.result import Fault
+from pathprice.service.books import cautions
+from pathprice.service.books.cells import Cells, OfSpot, is_quoted
+from pathprice.service.books.chains import unfolded
+from pathprice.service.books.columns import SYMBOL, Column, ColumnReading
+from pathprice.service.books.delimited import read_csv
+from pathprice.service.books.fields import ALSO_FIGURES, MODELS
+from pathprice.service.books.phrases import SHARE
+from pathprice.service.books.rows import FieldError, request_of, share_price, units_of
+from pathprice.service.books.table import CellError, Table, file_fault, shown
+from pathprice.service.books.totals import are_trades
+from pathprice.service.books.vocabulary import Rank, squeezed
+from pathprice.service.books.workbook import read_xlsx
 
 FIRST_ADDED, LAST_ADDED = "price", "problem"
 OF_A_SHARE = ("spot", "quantity", "side", "multiplier")

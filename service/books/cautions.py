@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from service.books import numbers
-from service.books.cells import Cells
-from service.books.columns import Column
-from service.books.evidence import Unread, hinted_terms
-from service.books.table import shown, tidied
-from service.books.vocabulary import EUROPEAN_ROOTS, FLAGS, squeezed
+from pathprice.service.books import numbers
+from pathprice.service.books.cells import Cells
+from pathprice.service.books.columns import Column
+from pathprice.service.books.evidence import Unread, hinted_terms
+from pathprice.service.books.table import shown, tidied
+from pathprice.service.books.vocabulary import EUROPEAN_ROOTS, FLAGS, squeezed
 
 LONGEST_USUAL_YEARS = 10  # a whole number past this is more often days
 LOWEST_USUAL_STRIKE = 0.05  # of the spot

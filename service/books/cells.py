@@ -11,13 +11,21 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
-from pricing.requests.books import BookOptions
-from service.books import dates, numbers
-from service.books.columns import SYMBOL, Column
-from service.books.fields import AMOUNTS, DESCRIPTORS, FRACTIONS, LEVELS, LISTS, SCHEDULES, TIMES
-from service.books.phrases import phrase_terms, symbol_terms
-from service.books.table import CellError, Percent, Table, shown
-from service.books.vocabulary import UNITS, WORDS, Rank, squeezed, tokens
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.service.books import dates, numbers
+from pathprice.service.books.columns import SYMBOL, Column
+from pathprice.service.books.fields import (
+    AMOUNTS,
+    DESCRIPTORS,
+    FRACTIONS,
+    LEVELS,
+    LISTS,
+    SCHEDULES,
+    TIMES,
+)
+from pathprice.service.books.phrases import phrase_terms, symbol_terms
+from pathprice.service.books.table import CellError, Percent, Table, shown
+from pathprice.service.books.vocabulary import UNITS, WORDS, Rank, squeezed, tokens
 
 SERIALS = range(36_526, 109_575)  # Excel's numbers for the days of 2000 to 2199
 UNIX_SECONDS = range(946_684_800, 7_258_118_400)  # the same years

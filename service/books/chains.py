@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from service.books.headers import meaning_of, without_right
-from service.books.table import Table, file_fault, shown
-from service.books.vocabulary import WORDS, squeezed
+from pathprice.service.books.headers import meaning_of, without_right
+from pathprice.service.books.table import Table, file_fault, shown
+from pathprice.service.books.vocabulary import WORDS, squeezed
 
 RIGHTS = ("call", "put")
 LEAST_PAIRS = 2  # of columns that stand on both sides of the strike

@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
-from pricing.requests.books import BookOptions
-from pricing.schema.errors import refusal
-from service.books.evidence import Unread, field_by_values, holds, unit_fits, unread_column
-from service.books.fields import ALSO_FIGURES, DESCRIPTORS, FIELDS, MODELS, TIMES
-from service.books.headers import Meaning, meaning_of
-from service.books.phrases import symbol_terms
-from service.books.table import Table, file_fault, shown, tidied
-from service.books.titles import title_values
-from service.books.vocabulary import (
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.schema.errors import refusal
+from pathprice.service.books.evidence import (
+    Unread,
+    field_by_values,
+    holds,
+    unit_fits,
+    unread_column,
+)
+from pathprice.service.books.fields import ALSO_FIGURES, DESCRIPTORS, FIELDS, MODELS, TIMES
+from pathprice.service.books.headers import Meaning, meaning_of
+from pathprice.service.books.phrases import symbol_terms
+from pathprice.service.books.table import Table, file_fault, shown, tidied
+from pathprice.service.books.titles import title_values
+from pathprice.service.books.vocabulary import (
     FIGURES,
     LAYOUTS,
     NAMES,

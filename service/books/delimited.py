@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from pricing.requests.books import BookOptions
-from pricing.schema.errors import refusal
-from service.books.headers import NO_HEADER, header_of
-from service.books.table import MOST_TITLE_ROWS, Row, Table, file_fault, filled
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.schema.errors import refusal
+from pathprice.service.books.headers import NO_HEADER, header_of
+from pathprice.service.books.table import MOST_TITLE_ROWS, Row, Table, file_fault, filled
 
 DELIMITERS = ",;\t|"
 _MARKS = (

@@ -5,18 +5,11 @@ from __future__ import annotations
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from service.books import dates, numbers
-from service.books.fields import ALSO_FIGURES, DESCRIPTORS, TIMES
-from service.books.headers import Meaning
-from service.books.phrases import SHARE, is_abbreviation, phrase_terms
-from service.books.vocabulary import (
-    FIGURES,
-    TRADE_TERMS,
-    WORDS,
-    Rank,
-    mentions,
-    squeezed,
-)
+from pathprice.service.books import dates, numbers
+from pathprice.service.books.fields import ALSO_FIGURES, DESCRIPTORS, TIMES
+from pathprice.service.books.headers import Meaning
+from pathprice.service.books.phrases import SHARE, is_abbreviation, phrase_terms
+from pathprice.service.books.vocabulary import FIGURES, TRADE_TERMS, WORDS, Rank, mentions, squeezed
 
 TIME_UNITS = {"days", "weeks", "months", "years"}
 _OF_A_BARRIER = {"barrier", "knock", "ko", "ki", "monitoring", "observation"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.request import PriceRequest
 
 _SCHEMA = PriceRequest.model_json_schema()
 

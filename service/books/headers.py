@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from pricing.requests.books import BookOptions
-from service.books import numbers
-from service.books.table import Row, shown
-from service.books.vocabulary import FIGURES, NAMES, UNITS, Rank, squeezed, tokens
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.service.books import numbers
+from pathprice.service.books.table import Row, shown
+from pathprice.service.books.vocabulary import FIGURES, NAMES, UNITS, Rank, squeezed, tokens
 
 NO_HEADER = (
     "no header was found; it needs a row of column names such as "

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from service.books.table import CellError
+from pathprice.service.books.table import CellError
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₩₹\\]|원|円|USD|EUR|GBP|JPY|KRW|CHF|HKD|CNY|AUD|CAD|SGD|INR)"
 _DRESSED = re.compile(

@@ -8,8 +8,8 @@ from datetime import UTC, datetime, time
 from functools import lru_cache
 from typing import Any
 
-from service.books.fields import DESCRIPTORS
-from service.books.vocabulary import WORDS, squeezed, tokens
+from pathprice.service.books.fields import DESCRIPTORS
+from pathprice.service.books.vocabulary import WORDS, squeezed, tokens
 
 SHARE = "share"
 LONGEST_PHRASE = 4  # words, as in "equity and index options"

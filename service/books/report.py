@@ -15,12 +15,12 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
-from pricing.schema.result import Failure, PriceResult
-from service.books import numbers
-from service.books.book import FIRST_ADDED, LAST_ADDED, Book, BookRow
-from service.books.columns import SYMBOL, Column
-from service.books.fields import SCHEDULES, TIMES
-from service.books.table import CellError, Percent, letters, shown
+from pathprice.pricing.schema.result import Failure, PriceResult
+from pathprice.service.books import numbers
+from pathprice.service.books.book import FIRST_ADDED, LAST_ADDED, Book, BookRow
+from pathprice.service.books.columns import SYMBOL, Column
+from pathprice.service.books.fields import SCHEDULES, TIMES
+from pathprice.service.books.table import CellError, Percent, letters, shown
 
 MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",

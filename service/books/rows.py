@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from service.books.cells import Days, OfSpot
-from service.books.fields import (
+from pathprice.service.books.cells import Days, OfSpot
+from pathprice.service.books.fields import (
     INSTRUMENTS,
     LEVELS,
     MARKET,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, TypeAlias
 
-from pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.errors import RequestError, refusal
 
 MOST_COLUMNS = 256
 MOST_TITLE_ROWS = 50

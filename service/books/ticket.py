@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from pricing.requests.books import BookOptions
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.result import Fault
-from service.books.cells import Cells
-from service.books.columns import Column
-from service.books.fields import FIELDS
-from service.books.rows import FieldError, resolve_units
-from service.books.table import CellError, Table, tidied
-from service.books.vocabulary import WORDS, Rank
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.result import Fault
+from pathprice.service.books.cells import Cells
+from pathprice.service.books.columns import Column
+from pathprice.service.books.fields import FIELDS
+from pathprice.service.books.rows import FieldError, resolve_units
+from pathprice.service.books.table import CellError, Table, tidied
+from pathprice.service.books.vocabulary import WORDS, Rank
 
 PATH = "/v1/ticket"
 PARTS = ("instrument", "market", "model")

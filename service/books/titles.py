@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from service.books import dates, numbers
-from service.books.fields import TIMES
-from service.books.headers import meaning_of
-from service.books.table import Table, shown, tidied
-from service.books.vocabulary import squeezed
+from pathprice.service.books import dates, numbers
+from pathprice.service.books.fields import TIMES
+from pathprice.service.books.headers import meaning_of
+from pathprice.service.books.table import Table, shown, tidied
+from pathprice.service.books.vocabulary import squeezed
 
 FROM_A_TITLE = {"spot", "rate", "dividend_yield", "volatility", "valuation_date", "expiry"}
 _IN_A_CHAIN = {"last": "spot", "date": "valuation_date", "underlyingindex": "spot"}

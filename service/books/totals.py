@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from service.books import numbers
-from service.books.columns import SYMBOL, Column, ColumnReading
-from service.books.phrases import phrase_terms, symbol_terms
-from service.books.table import shown, tidied
-from service.books.vocabulary import TOTALS, mentions, squeezed
+from pathprice.service.books import numbers
+from pathprice.service.books.columns import SYMBOL, Column, ColumnReading
+from pathprice.service.books.phrases import phrase_terms, symbol_terms
+from pathprice.service.books.table import shown, tidied
+from pathprice.service.books.vocabulary import TOTALS, mentions, squeezed
 
 _DEFINING = ("strike", "expiry", "maturity", "observations", "spot")
 ADDED_UP = 6  # decimals to which a subtotal must match its rows

@@ -11,7 +11,7 @@ from importlib.resources import files
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from service.books.fields import ALSO_FIGURES, FIELDS, INSTRUMENTS, MARKET, MODELS, TERMS
+from pathprice.service.books.fields import ALSO_FIGURES, FIELDS, INSTRUMENTS, MARKET, MODELS, TERMS
 
 _DATA = tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text(encoding="utf-8"))
 _TOKEN = re.compile(r"%|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+s?|[^\W\d_a-zA-Z]+")

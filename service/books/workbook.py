@@ -14,10 +14,10 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils import column_index_from_string
 
-from pricing.requests.books import BookOptions
-from pricing.schema.errors import RequestError, refusal
-from service.books.headers import NO_HEADER, OF_A_TRADE, header_of
-from service.books.table import (
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.service.books.headers import NO_HEADER, OF_A_TRADE, header_of
+from pathprice.service.books.table import (
     MOST_COLUMNS,
     MOST_TITLE_ROWS,
     Percent,

@@ -11,16 +11,16 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
-from pricing.compute.dispatch import Work
-from pricing.compute.paths import Paths, Sums
-from pricing.requests.request import PriceRequest
-from pricing.schema.result import VERSION, Device, Failure, PriceResult
-from service.devices.spread import spread
+from pathprice.pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.compute.paths import Paths, Sums
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.schema.result import VERSION, Device, Failure, PriceResult
+from pathprice.service.devices.spread import spread
 
 PATIENCE_SECONDS = 3.0  # with a silent scheduler
 WATCH_SECONDS = 0.5
-WORKER_MODULE = "service.operations.worker"
+WORKER_MODULE = "pathprice.service.operations.worker"
 GRACE_SECONDS = 0.4  # for a reply that a worker cut short at the deadline
 # A round is cut by its own size alone. On GPUs too, its sum then does not depend on the workers.
 BLOCKS, SMALLEST_BLOCK, LARGEST_BLOCK = 64, 2**22, 2**29  # the last two in path-steps

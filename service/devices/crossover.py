@@ -9,19 +9,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_args
 
-from gpu_engines.device import Gpu
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import NEVER, Deadline
-from pricing.compute.dispatch import JobKind
-from pricing.compute.simulation import Simulation
-from pricing.methods.convolution import grid, path_integral
-from pricing.methods.monte_carlo import engine as monte_carlo
-from pricing.methods.monte_carlo.run import simulation_of
-from pricing.methods.pde.claim import claims
-from pricing.methods.pde.scheme import Sizes
-from pricing.methods.pseudospectral import engine as pseudospectral
-from pricing.schema.methods import MonteCarlo
-from service.devices.self_test import HESTON, sample_problem
+from pathprice.gpu_engines.device import Gpu
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import NEVER, Deadline
+from pathprice.pricing.compute.dispatch import JobKind
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.methods.pde.claim import claims
+from pathprice.pricing.methods.pde.scheme import Sizes
+from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.service.devices.self_test import HESTON, sample_problem
 
 KINDS: tuple[JobKind, ...] = get_args(JobKind)
 LONGEST_SECONDS = 0.3  # no larger job is tried once either device takes this long

@@ -6,15 +6,15 @@ import logging
 import threading
 from collections import Counter
 
-from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled import CompiledBackend
-from cpu_fallback.library import usable_builds
-from gpu_engines.device import Gpu, NoGpuError, visible_devices
-from pricing.compute.deadline import NEVER
-from pricing.compute.dispatch import Work
-from service.devices import self_test
-from service.devices.cluster import Cluster
-from service.settings import Settings
+from pathprice.cpu_fallback.backend import NumpyBackend
+from pathprice.cpu_fallback.compiled import CompiledBackend
+from pathprice.cpu_fallback.library import usable_builds
+from pathprice.gpu_engines.device import Gpu, NoGpuError, visible_devices
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.service.devices import self_test
+from pathprice.service.devices.cluster import Cluster
+from pathprice.service.settings import Settings
 
 log = logging.getLogger("pathprice")
 

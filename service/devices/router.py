@@ -10,18 +10,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from gpu_engines.device import Gpu, GpuError, outcome
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import TooLarge, Work
-from pricing.compute.paths import Paths, Sums
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.result import Device
-from service.devices.cluster import ClusterError
-from service.devices.hardware import Hardware
-from service.devices.spread import spread
-from service.scheduling.call import Call, Listener
-from service.settings import Settings
+from pathprice.gpu_engines.device import Gpu, GpuError, outcome
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import TooLarge, Work
+from pathprice.pricing.compute.paths import Paths, Sums
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.result import Device
+from pathprice.service.devices.cluster import ClusterError
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.devices.spread import spread
+from pathprice.service.scheduling.call import Call, Listener
+from pathprice.service.settings import Settings
 
 T = TypeVar("T")
 

@@ -10,27 +10,27 @@ from typing import Any, cast
 
 import numpy as np
 
-from cpu_fallback.backend import NumpyBackend
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import NEVER
-from pricing.compute.simulation import Simulation
-from pricing.market.curves import Curve
-from pricing.methods.analytic.american import Puts, Settler, put_values
-from pricing.methods.convolution import grid, path_integral
-from pricing.methods.convolution.scheme import Claim
-from pricing.methods.finite_difference import engine as finite_difference
-from pricing.methods.monte_carlo import bermudan, rule
-from pricing.methods.monte_carlo import engine as monte_carlo
-from pricing.methods.monte_carlo.run import SimulationRun
-from pricing.methods.monte_carlo.script import Script
-from pricing.methods.pde.claim import claims
-from pricing.methods.pde.scheme import Sizes, Solver
-from pricing.methods.pseudospectral import engine as pseudospectral
-from pricing.numerics.arrays import Array
-from pricing.requests.problem import Problem
-from pricing.requests.resolution import resolve
-from pricing.requests.validation import validate
-from pricing.schema.methods import MonteCarlo
+from pathprice.cpu_fallback.backend import NumpyBackend
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.methods.analytic.american import Puts, Settler, put_values
+from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.methods.convolution.scheme import Claim
+from pathprice.pricing.methods.finite_difference import engine as finite_difference
+from pathprice.pricing.methods.monte_carlo import bermudan, rule
+from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun
+from pathprice.pricing.methods.monte_carlo.script import Script
+from pathprice.pricing.methods.pde.claim import claims
+from pathprice.pricing.methods.pde.scheme import Sizes, Solver
+from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.requests.validation import validate
+from pathprice.pricing.schema.methods import MonteCarlo
 
 PATHS = 333
 DOUBLE_AGREEMENT = 1e-10

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Protocol
 
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.paths import PairwiseSum, Paths, Sums
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.paths import PairwiseSum, Paths, Sums
 
 
 class Pending(Protocol):

@@ -6,8 +6,8 @@ import hashlib
 import hmac
 from collections.abc import Iterable, Mapping
 
-from pricing.schema.errors import RequestError
-from pricing.schema.result import Fault
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import Fault
 
 
 class Keys:

@@ -20,17 +20,17 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from pricing.schema.result import VERSION, Failure, Fault
-from service.books import ticket
-from service.http import book_route as books
-from service.http import openapi
-from service.http.access import Keys
-from service.http.capabilities import capabilities
-from service.http.front import Front
-from service.http.node import Node
-from service.http.replies import reply
-from service.http.routes import ROUTES
-from service.settings import PREFIX, Settings
+from pathprice.pricing.schema.result import VERSION, Failure, Fault
+from pathprice.service.books import ticket
+from pathprice.service.http import book_route as books
+from pathprice.service.http import openapi
+from pathprice.service.http.access import Keys
+from pathprice.service.http.capabilities import capabilities
+from pathprice.service.http.front import Front
+from pathprice.service.http.node import Node
+from pathprice.service.http.replies import reply
+from pathprice.service.http.routes import ROUTES
+from pathprice.service.settings import PREFIX, Settings
 
 WEB = Path(__file__).parents[1] / "web"
 PAGE_HEADERS = {

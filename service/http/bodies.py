@@ -9,10 +9,10 @@ from typing import Any
 from pydantic_core import from_json
 from starlette.types import Receive
 
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.limits import MAX_NESTING
-from service.scheduling.call import BusyError
-from service.settings import Settings
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.limits import MAX_NESTING
+from pathprice.service.scheduling.call import BusyError
+from pathprice.service.settings import Settings
 
 UNCOUNTED_BYTES = 2**16
 EXPANSION = 40  # a batch with its results takes about this many times its body's bytes

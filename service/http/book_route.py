@@ -8,15 +8,15 @@ from urllib.parse import parse_qs
 
 from fastapi import Response
 
-from pricing.requests.books import REPEATED, BookOptions
-from pricing.requests.validation import validate_as
-from pricing.schema.errors import RequestError
-from service.books.book import Book
-from service.books.report import MEDIA_TYPES, Report
-from service.books.table import file_fault
-from service.http.metrics import Metrics
-from service.operations.pricer import Pricer
-from service.scheduling.call import Call
+from pathprice.pricing.requests.books import REPEATED, BookOptions
+from pathprice.pricing.requests.validation import validate_as
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.service.books.book import Book
+from pathprice.service.books.report import MEDIA_TYPES, Report
+from pathprice.service.books.table import file_fault
+from pathprice.service.http.metrics import Metrics
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.scheduling.call import Call
 
 PATH = "/v1/book"
 LONGEST_HEADER = 3500  # bytes; a proxy may allow 4 KB for all of a reply's headers

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from pricing.methods.table import METHODS
-from pricing.schema import limits
-from pricing.schema.result import VERSION
-from service.devices.hardware import Hardware
-from service.settings import Settings
+from pathprice.pricing.methods.table import METHODS
+from pathprice.pricing.schema import limits
+from pathprice.pricing.schema.result import VERSION
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.settings import Settings
 
 _LIMITS = {
     "nesting": limits.MAX_NESTING,

@@ -13,9 +13,9 @@ from typing import Any
 from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
-from service.http.front import LEFT
-from service.http.replies import encoded, refused, reply, without_results
-from service.scheduling.scheduler import ScheduledCall
+from pathprice.service.http.front import LEFT
+from pathprice.service.http.replies import encoded, refused, reply, without_results
+from pathprice.service.scheduling.scheduler import ScheduledCall
 
 NDJSON = "application/x-ndjson"
 _STREAM_HEADERS = [

@@ -11,10 +11,10 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.http.access import Keys
-from service.http.logs import REQUEST_ID
-from service.http.metrics import Metrics
-from service.http.replies import refused
+from pathprice.service.http.access import Keys
+from pathprice.service.http.logs import REQUEST_ID
+from pathprice.service.http.metrics import Metrics
+from pathprice.service.http.replies import refused
 
 GUARDED = "/v1/"
 PROBES = ("/healthz", "/readyz", "/metrics")  # logged only at debug level, while they are well

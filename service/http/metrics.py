@@ -10,9 +10,9 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from pricing.schema.result import VERSION, Failure, PriceResult
-from service.devices.hardware import Hardware
-from service.scheduling.scheduler import Scheduler
+from pathprice.pricing.schema.result import VERSION, Failure, PriceResult
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.scheduling.scheduler import Scheduler
 
 SECONDS = (1e-4, 1e-3, 5e-3, 0.025, 0.1, 0.5, 2.5, 10, 30, 120, 600)
 FALLBACKS = ("gpu_memory", "gpu_error", "cluster")

@@ -8,22 +8,22 @@ from functools import partial
 
 from starlette.types import Receive, Scope, Send
 
-from pricing.requests.request import PriceRequest
-from pricing.requests.validation import validate
-from pricing.schema.errors import RequestError
-from pricing.schema.result import PriceResult
-from service.books.ticket import read_ticket
-from service.http import book_route as books
-from service.http.bodies import Bodies, parse
-from service.http.exchange import NDJSON, Exchange
-from service.http.front import Visit
-from service.http.metrics import Metrics
-from service.http.replies import reply
-from service.http.routes import PRICE, Route
-from service.operations.pricer import Pricer
-from service.scheduling.call import Call
-from service.scheduling.scheduler import Scheduler
-from service.settings import Settings
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.validation import validate
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import PriceResult
+from pathprice.service.books.ticket import read_ticket
+from pathprice.service.http import book_route as books
+from pathprice.service.http.bodies import Bodies, parse
+from pathprice.service.http.exchange import NDJSON, Exchange
+from pathprice.service.http.front import Visit
+from pathprice.service.http.metrics import Metrics
+from pathprice.service.http.replies import reply
+from pathprice.service.http.routes import PRICE, Route
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.scheduling.call import Call
+from pathprice.service.scheduling.scheduler import Scheduler
+from pathprice.service.settings import Settings
 
 INLINE_BYTES = 2048  # a longer body is parsed in a thread
 

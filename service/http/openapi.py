@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 from fastapi import FastAPI, Response
 from pydantic.json_schema import models_json_schema
 
-from pricing.requests.books import BookOptions
-from pricing.schema.result import Failure
-from service.books.report import MEDIA_TYPES
-from service.http.exchange import NDJSON
-from service.http.front import GUARDED
-from service.http.routes import BATCH, PRICE, ROUTES, Route
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.schema.result import Failure
+from pathprice.service.books.report import MEDIA_TYPES
+from pathprice.service.http.exchange import NDJSON
+from pathprice.service.http.front import GUARDED
+from pathprice.service.http.routes import BATCH, PRICE, ROUTES, Route
 
 Responses: TypeAlias = dict[int | str, dict[str, Any]]
 _SCHEMAS = "#/components/schemas/"

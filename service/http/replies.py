@@ -9,10 +9,10 @@ from fastapi import Response
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from pricing.schema.errors import RequestError
-from pricing.schema.result import Failure
-from service.operations.results import INTERNAL_FAULT
-from service.scheduling.call import BusyError
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import Failure
+from pathprice.service.operations.results import INTERNAL_FAULT
+from pathprice.service.scheduling.call import BusyError
 
 BUSY_SECONDS, UNAVAILABLE_SECONDS = "1", "60"
 ROOTS = ("header", "path", "query")  # any other fault is in the body

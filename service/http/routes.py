@@ -8,15 +8,15 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from pricing.requests import quotes as schema
-from pricing.requests.books import BatchRequest, ScenarioRequest, ScenarioResult
-from pricing.requests.request import PriceRequest
-from pricing.schema.result import BatchResult, PriceResult
-from service.http import examples
-from service.operations import quotes
-from service.operations.pricer import Pricer
-from service.operations.scenarios import scenarios
-from service.scheduling.call import Call
+from pathprice.pricing.requests import quotes as schema
+from pathprice.pricing.requests.books import BatchRequest, ScenarioRequest, ScenarioResult
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.schema.result import BatchResult, PriceResult
+from pathprice.service.http import examples
+from pathprice.service.operations import quotes
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.operations.scenarios import scenarios
+from pathprice.service.scheduling.call import Call
 
 
 @dataclass(frozen=True, slots=True)

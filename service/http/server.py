@@ -13,9 +13,9 @@ from types import FrameType
 import uvicorn
 from threadpoolctl import threadpool_limits
 
-from service.http import logs
-from service.http.app import create_app
-from service.settings import PREFIX, Settings
+from pathprice.service.http import logs
+from pathprice.service.http.app import create_app
+from pathprice.service.settings import PREFIX, Settings
 
 # How long a pricing thread may keep the event loop from the interpreter; Python's own is 5 ms.
 SWITCH_SECONDS = 5e-5

@@ -14,20 +14,20 @@ from itertools import chain, repeat
 import numpy as np
 from pydantic import TypeAdapter
 
-from pricing.compute.deadline import Deadline
-from pricing.methods.analytic.american_refinement import SHARED_NODES, work_on
-from pricing.methods.analytic.european import black
-from pricing.payoff.contracts import Payoff
-from pricing.pipeline.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain
-from pricing.requests.books import BatchRequest
-from pricing.requests.request import PriceRequest
-from pricing.requests.validation import validate
-from pricing.schema.methods import Analytic, Fourier
-from pricing.schema.result import Device, Failure, PriceResult, Timing
-from service.devices.hardware import Hardware
-from service.devices.router import CPU_ONLY
-from service.operations.results import CLOSED_FORM, failure, not_reached
-from service.scheduling.call import Call
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.analytic.american_refinement import SHARED_NODES, work_on
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.pipeline.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain
+from pathprice.pricing.requests.books import BatchRequest
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.validation import validate
+from pathprice.pricing.schema.methods import Analytic, Fourier
+from pathprice.pricing.schema.result import Device, Failure, PriceResult, Timing
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.devices.router import CPU_ONLY
+from pathprice.service.operations.results import CLOSED_FORM, failure, not_reached
+from pathprice.service.scheduling.call import Call
 
 # The most items of one batch key in one call. In NumPy, an American's arrays must fit the cache.
 LARGEST_SHEETS: dict[Hashable, int] = {EUROPEAN: 512, AMERICAN: 128}

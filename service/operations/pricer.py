@@ -7,23 +7,23 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence, Sized
 from typing import Any, NamedTuple
 
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Work
-from pricing.methods.common.outcome import Shortfall
-from pricing.methods.solver import LARGEST_GROUP, Job
-from pricing.pipeline import valuation
-from pricing.requests.books import BatchRequest
-from pricing.requests.request import PriceRequest
-from pricing.requests.validation import validate, validate_as
-from pricing.schema.errors import refusal
-from pricing.schema.result import BatchResult, Failure, PriceResult
-from service.devices.cluster import Cluster, ClusterError
-from service.devices.hardware import Hardware
-from service.devices.router import Router, unavailable
-from service.operations import plain
-from service.operations.results import failure, not_reached, price_result
-from service.scheduling.call import Call
-from service.settings import Settings
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.methods.common.outcome import Shortfall
+from pathprice.pricing.methods.solver import LARGEST_GROUP, Job
+from pathprice.pricing.pipeline import valuation
+from pathprice.pricing.requests.books import BatchRequest
+from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.validation import validate, validate_as
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.result import BatchResult, Failure, PriceResult
+from pathprice.service.devices.cluster import Cluster, ClusterError
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.devices.router import Router, unavailable
+from pathprice.service.operations import plain
+from pathprice.service.operations.results import failure, not_reached, price_result
+from pathprice.service.scheduling.call import Call
+from pathprice.service.settings import Settings
 
 LOTS_A_WORKER, LARGEST_LOT = 8, 32  # a lot is the items of one task on a cluster
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pricing.calibration import density
-from pricing.calibration import fit as calibration
-from pricing.calibration.implied import Inquiry, implied
-from pricing.methods.common.outcome import Estimate
-from pricing.requests.quotes import (
+from pathprice.pricing.calibration import density
+from pathprice.pricing.calibration import fit as calibration
+from pathprice.pricing.calibration.implied import Inquiry, implied
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.requests.quotes import (
     CalibrationRequest,
     CalibrationResult,
     DensityRequest,
@@ -19,13 +19,13 @@ from pricing.requests.quotes import (
     VolatilityResult,
     VolatilityResults,
 )
-from pricing.requests.units import unit_warnings
-from pricing.requests.validation import validate_as
-from pricing.schema.errors import RequestError
-from pricing.schema.result import ErrorEstimate, Failure, Timing
-from service.operations.pricer import Pricer
-from service.operations.results import failure, missed, not_reached
-from service.scheduling.call import Call
+from pathprice.pricing.requests.units import unit_warnings
+from pathprice.pricing.requests.validation import validate_as
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import ErrorEstimate, Failure, Timing
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.operations.results import failure, missed, not_reached
+from pathprice.service.scheduling.call import Call
 
 SEARCHED_TOGETHER = 128
 LOOSELY = "the price, or the time limit, fixes the volatility no closer"

@@ -7,12 +7,19 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pricing.methods.common.outcome import CONFIDENCE, Outcome
-from pricing.methods.solver import Job
-from pricing.requests.units import unit_warnings
-from pricing.schema.errors import RequestError, refusal
-from pricing.schema.result import Device, ErrorEstimate, Failure, Fault, PriceResult, Timing
-from service.scheduling.call import BusyError
+from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
+from pathprice.pricing.methods.solver import Job
+from pathprice.pricing.requests.units import unit_warnings
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.result import (
+    Device,
+    ErrorEstimate,
+    Failure,
+    Fault,
+    PriceResult,
+    Timing,
+)
+from pathprice.service.scheduling.call import BusyError
 
 CLOSED_FORM = Device(type="cpu", name="numpy", reason="small job: a closed form")
 NOT_STARTED = Device(

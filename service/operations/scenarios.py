@@ -7,17 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from pricing.compute.deadline import OutOfTime
-from pricing.requests.books import Scenario, ScenarioRequest, ScenarioResult, Trade, TradePrices
-from pricing.requests.units import unit_warnings
-from pricing.requests.validation import validate_as
-from pricing.risk.scenarios import LEEWAY, combinations, price_scenarios
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_SCENARIO_PRICES, MAX_SCENARIOS
-from pricing.schema.result import Failure
-from service.operations.pricer import Pricer
-from service.operations.results import check_finite, failure, missed, not_reached
-from service.scheduling.call import Call
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.requests.books import (
+    Scenario,
+    ScenarioRequest,
+    ScenarioResult,
+    Trade,
+    TradePrices,
+)
+from pathprice.pricing.requests.units import unit_warnings
+from pathprice.pricing.requests.validation import validate_as
+from pathprice.pricing.risk.scenarios import LEEWAY, combinations, price_scenarios
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_SCENARIO_PRICES, MAX_SCENARIOS
+from pathprice.pricing.schema.result import Failure
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.operations.results import check_finite, failure, missed, not_reached
+from pathprice.service.scheduling.call import Call
 
 
 def scenarios(pricer: Pricer, request: Any, call: Call) -> ScenarioResult:

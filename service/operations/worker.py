@@ -11,13 +11,13 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.paths import Sums
-from pricing.requests.books import BatchRequest
-from pricing.schema.result import VERSION, Device, Failure, PriceResult
-from service.operations.pricer import Pricer
-from service.scheduling.call import Call
-from service.settings import Settings
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.paths import Sums
+from pathprice.pricing.requests.books import BatchRequest
+from pathprice.pricing.schema.result import VERSION, Device, Failure, PriceResult
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.scheduling.call import Call
+from pathprice.service.settings import Settings
 
 WATCH_SECONDS = 0.1
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
-from pricing.compute.deadline import Deadline, Stop
-from pricing.compute.dispatch import Work
-from pricing.schema.errors import RequestError
-from pricing.schema.result import Fault, Timing
+from pathprice.pricing.compute.deadline import Deadline, Stop
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import Fault, Timing
 
 Listener: TypeAlias = Callable[[dict[str, Any]], object]
 

@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from dataclasses import dataclass, field
 
-from pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
+from pathprice.pricing.compute.deadline import LOOK_SECONDS, Deadline, OutOfTime
 
 
 class QueueFullError(Exception):

@@ -15,11 +15,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Work
-from service.scheduling.call import BusyError, Call
-from service.scheduling.gate import Gate, QueueFullError, Ticket
-from service.settings import Settings
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.service.scheduling.call import BusyError, Call
+from pathprice.service.scheduling.gate import Gate, QueueFullError, Ticket
+from pathprice.service.settings import Settings
 
 SMALL_SECONDS = 0.25  # of one core
 RATES = {  # rough operations a second on one core, by kind of work

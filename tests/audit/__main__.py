@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from pricing.methods.table import BY_NAME
+from pathprice.pricing.methods.table import BY_NAME
 from tests.audit.cases import cells
 from tests.audit.report import in_parallel, table
 from tests.audit.trials import trials_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.methods.table import METHODS
+from pathprice.pricing.methods.table import METHODS
 from tests.random_requests import random_request
 
 KINDS = {

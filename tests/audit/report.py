@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 from scipy.stats import binom
 
-from pricing.methods.common.outcome import CONFIDENCE
+from pathprice.pricing.methods.common.outcome import CONFIDENCE
 
 COVERAGE, WORST_MISS, WIDEST = 0.999, 2, 30
 HEADER = "| Cases | Outside truth | Decisive | Missed | Worst | Tolerance met | Median |"

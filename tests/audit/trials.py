@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 import pathprice
-from pricing.methods.table import cheapest_first
-from pricing.requests.resolution import resolve
+from pathprice.pricing.methods.table import cheapest_first
+from pathprice.pricing.requests.resolution import resolve
 from tests.audit.cases import Cell, case
 
 SECONDS = 0.3  # for the price; the truth gets up to five times that

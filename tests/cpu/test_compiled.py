@@ -6,24 +6,24 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from cpu_fallback import library
-from cpu_fallback.backend import NumpyBackend
-from cpu_fallback.compiled import CompiledBackend
-from cpu_fallback.library import usable_builds
-from pricing.compute.deadline import NEVER
-from pricing.compute.dispatch import Work
-from pricing.compute.paths import PairwiseSum, Paths
-from pricing.methods.analytic.american import Puts, put_values
-from pricing.methods.monte_carlo.engine import why_unsupported, write_script
-from pricing.methods.monte_carlo.run import SimulationRun, simulation_of
-from pricing.requests.resolution import resolve
-from pricing.requests.validation import validate
-from pricing.schema.methods import MonteCarlo
-from service.devices import self_test
-from service.devices.hardware import Hardware
-from service.devices.self_test import sample_problem
-from service.operations.pricer import Pricer
-from service.settings import Settings
+from pathprice.cpu_fallback import library
+from pathprice.cpu_fallback.backend import NumpyBackend
+from pathprice.cpu_fallback.compiled import CompiledBackend
+from pathprice.cpu_fallback.library import usable_builds
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.compute.paths import PairwiseSum, Paths
+from pathprice.pricing.methods.analytic.american import Puts, put_values
+from pathprice.pricing.methods.monte_carlo.engine import why_unsupported, write_script
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun, simulation_of
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.requests.validation import validate
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.service.devices import self_test
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.devices.self_test import sample_problem
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.settings import Settings
 from tests import references
 from tests.helpers import assert_covers, request_for
 from tests.random_requests import KINDS, MODELS, random_request

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import kstest, qmc
 
-from cpu_fallback.draws import brownian, normals, philox, sobol_words
-from pricing.methods.monte_carlo.engine import write_script
-from pricing.methods.monte_carlo.run import simulation_of
-from pricing.methods.monte_carlo.sampling import reversed_bits, sobol_table
-from pricing.schema.methods import MonteCarlo
-from service.devices.self_test import sample_problem
+from pathprice.cpu_fallback.draws import brownian, normals, philox, sobol_words
+from pathprice.pricing.methods.monte_carlo.engine import write_script
+from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.methods.monte_carlo.sampling import reversed_bits, sobol_table
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.service.devices.self_test import sample_problem
 
 
 def simulation(dates, sampler):

@@ -10,9 +10,9 @@ import openpyxl
 import pytest
 
 import pathprice
-from pricing.requests.books import BookOptions
-from service.books.book import Book
-from service.books.report import Report
+from pathprice.pricing.requests.books import BookOptions
+from pathprice.service.books.book import Book
+from pathprice.service.books.report import Report
 from tests.helpers import request_for, serving
 from tests.server import ROOT
 

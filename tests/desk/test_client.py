@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pathprice
-from service.http import examples
+from pathprice.service.http import examples
 from tests.helpers import BARRIER, request_for
 from tests.server import running
 
@@ -49,7 +49,8 @@ def test_importing_it_loads_no_engine():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    engines = ("pricing.methods", "cpu_fallback", "gpu_engines", "cupy", "fastapi")
+    ours = ("pathprice.pricing.methods", "pathprice.cpu_fallback", "pathprice.gpu_engines")
+    engines = (*ours, "cupy", "fastapi")
     assert not [name for name in loaded.stdout.split() if name.startswith(engines)]
 
 

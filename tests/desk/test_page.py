@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import pathprice
-from service.http.examples import EXAMPLES
+from pathprice.service.http.examples import EXAMPLES
 from tests.server import ROOT, running
 
 CHROMIUM = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cupy.cuda import nvrtc
 
-from gpu_engines.programs import OPTIONS
+from pathprice.gpu_engines.programs import OPTIONS
 
 ARCHITECTURES = (70, 75, 80, 86, 89, 90, 100, 120)
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")

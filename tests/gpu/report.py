@@ -4,9 +4,9 @@ import sys
 from collections import Counter
 
 from benchmarks import work
-from gpu_engines.programs import all_programs
-from service.operations.pricer import Pricer
-from service.settings import Settings
+from pathprice.gpu_engines.programs import all_programs
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.settings import Settings
 from tests.gpu.double import CupyDouble
 from tests.gpu.nvrtc import ARCHITECTURES, compile_program
 

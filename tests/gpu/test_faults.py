@@ -9,10 +9,10 @@ from cupy.cuda.runtime import CUDARuntimeError
 from cupy_backends.cuda.api.driver import CUDADriverError
 
 import pathprice
-from gpu_engines.backend import CupyBackend
-from gpu_engines.device import Gpu
-from pricing.compute.deadline import NEVER
-from service.devices import self_test
+from pathprice.gpu_engines.backend import CupyBackend
+from pathprice.gpu_engines.device import Gpu
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.service.devices import self_test
 from tests.helpers import metrics_of, request_for, serving
 from tests.server import running
 
@@ -23,7 +23,7 @@ ILLEGAL_ADDRESS, BAD_VALUE, NO_MEMORY = 700, 1, 2
 FAILING_NODE = f"""
 from cupy.cuda.runtime import CUDARuntimeError
 from pathprice.cli import main
-from service.devices import self_test
+from pathprice.service.devices import self_test
 from tests.gpu.double import CupyDouble
 self_test.for_the_gpu = list
 CupyDouble().install().faults["launch"] = CUDARuntimeError({ILLEGAL_ADDRESS})

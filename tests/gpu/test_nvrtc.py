@@ -2,7 +2,7 @@ import cupy
 import numpy as np
 import pytest
 
-from gpu_engines.programs import THREADS, Pointer, all_programs
+from pathprice.gpu_engines.programs import THREADS, Pointer, all_programs
 from tests.gpu.nvrtc import ARCHITECTURES, compile_program
 
 

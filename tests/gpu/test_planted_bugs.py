@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from gpu_engines import programs
-from gpu_engines.device import Gpu
-from gpu_engines.launcher import Launcher
-from pricing.compute.deadline import NEVER
-from service.devices.hardware import Hardware
-from service.settings import Settings
+from pathprice.gpu_engines import programs
+from pathprice.gpu_engines.device import Gpu
+from pathprice.gpu_engines.launcher import Launcher
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.settings import Settings
 
 
 def why_refused():

@@ -9,19 +9,19 @@ import pytest
 from cupy.cuda.runtime import CUDARuntimeError
 
 from pathprice.doctor import examine
-from pricing.compute.deadline import NEVER
-from pricing.compute.dispatch import Work
-from pricing.compute.paths import Paths
-from pricing.methods.monte_carlo import engine as monte_carlo
-from pricing.methods.monte_carlo.run import simulation_of
-from pricing.schema.methods import MonteCarlo
-from service.devices import crossover
-from service.devices.crossover import Race
-from service.devices.self_test import sample_problem
-from service.operations import worker
-from service.operations.pricer import Pricer
-from service.scheduling.call import Call
-from service.settings import Settings
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.compute.paths import Paths
+from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.service.devices import crossover
+from pathprice.service.devices.crossover import Race
+from pathprice.service.devices.self_test import sample_problem
+from pathprice.service.operations import worker
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.scheduling.call import Call
+from pathprice.service.settings import Settings
 from tests.helpers import request_for, serving
 
 SIMULATION = request_for({"type": "vanilla"}, method={"type": "monte_carlo", "paths": 2000})

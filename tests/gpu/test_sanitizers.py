@@ -9,8 +9,8 @@ from tests.gpu.shim import SANITIZE
 
 SELF_TEST = """
 import sys
-from service.devices.hardware import Hardware
-from service.settings import Settings
+from pathprice.service.devices.hardware import Hardware
+from pathprice.service.settings import Settings
 from tests.gpu.double import CupyDouble
 CupyDouble(edit_source=lambda source: source.replace(*sys.argv[1:])).install()
 hardware = Hardware(Settings(threads=1))

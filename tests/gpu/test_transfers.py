@@ -4,13 +4,13 @@ from collections import Counter
 
 import pytest
 
-from gpu_engines.device import Gpu
-from pricing.compute.deadline import NEVER
-from pricing.methods.convolution import grid, path_integral
-from pricing.methods.monte_carlo import engine as monte_carlo
-from pricing.methods.monte_carlo.run import simulation_of
-from pricing.schema.methods import MonteCarlo
-from service.devices.self_test import sample_problem
+from pathprice.gpu_engines.device import Gpu
+from pathprice.pricing.compute.deadline import NEVER
+from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.service.devices.self_test import sample_problem
 from tests.helpers import BARRIER
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pathprice
-from pricing.methods.analytic import american_refinement
+from pathprice.pricing.methods.analytic import american_refinement
 from tests import references
 from tests.helpers import AMERICAN, agree, assert_covers, price, request_for
 

@@ -6,8 +6,8 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 import pathprice
-from pricing.market.calendars import dates_of
-from pricing.schema.base import DateRule
+from pathprice.pricing.market.calendars import dates_of
+from pathprice.pricing.schema.base import DateRule
 from tests.helpers import BARRIER, price
 
 THEIRS = {

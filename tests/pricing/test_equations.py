@@ -5,8 +5,8 @@ import math
 import pytest
 
 import pathprice
-from service.operations.pricer import Pricer
-from service.settings import Settings
+from pathprice.service.operations.pricer import Pricer
+from pathprice.service.settings import Settings
 from tests import references
 from tests.helpers import (
     AMERICAN,

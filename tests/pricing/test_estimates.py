@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pathprice
-from pricing.numerics.convergence import Level, discretization_error
+from pathprice.pricing.numerics.convergence import Level, discretization_error
 from tests import references
 from tests.audit.cases import Cell, case
 from tests.helpers import BARRIER, assert_covers, price, request_for

@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.integrate import quad, solve_ivp
 
 import pathprice
-from pricing.methods.fourier.transform import Law
-from pricing.requests.resolution import resolve
-from pricing.requests.validation import validate
+from pathprice.pricing.methods.fourier.transform import Law
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.requests.validation import validate
 from tests import references
 from tests.helpers import BATES, HESTON, MERTON, SVJJ, assert_covers, price, request_for
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from pricing.methods.monte_carlo.engine import write_script
-from service.devices.self_test import sample_problem
+from pathprice.pricing.methods.monte_carlo.engine import write_script
+from pathprice.service.devices.self_test import sample_problem
 from tests.helpers import BARRIER, agree, assert_covers, price
 
 GEOMETRIC = {"type": "asian", "right": "call", "average": "geometric", "fixings": "continuous"}

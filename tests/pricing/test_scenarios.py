@@ -3,7 +3,7 @@
 import pytest
 
 import pathprice
-from pricing.methods.convolution.dated import DatedClaim
+from pathprice.pricing.methods.convolution.dated import DatedClaim
 from tests.helpers import AMERICAN, BARRIER, HESTON, note_request, price, request_for
 
 LADDERS = {"spot": [-0.25, -0.1, 0, 0.15], "volatility": [0, 0.05], "rate": [-0.01], "time": [0.25]}

@@ -6,12 +6,12 @@ import time
 import pytest
 
 import pathprice
-from pricing.compute.deadline import OutOfTime
-from pricing.methods.common import refinement
-from pricing.methods.monte_carlo.engine import write_script
-from pricing.methods.monte_carlo.run import simulation_of
-from pricing.requests.resolution import resolve
-from pricing.schema.methods import MonteCarlo
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.methods.common import refinement
+from pathprice.pricing.methods.monte_carlo.engine import write_script
+from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.schema.methods import MonteCarlo
 from tests.helpers import AMERICAN, BARRIER, assert_covers, price, request_for
 
 HESTON_WITH_DIVIDENDS = {

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
-from pricing.methods.table import METHODS
-from pricing.schema import limits
-from service.http.app import create_app
-from service.http.routes import PRICE, ROUTES
-from service.settings import Settings
+from pathprice.pricing.methods.table import METHODS
+from pathprice.pricing.schema import limits
+from pathprice.service.http.app import create_app
+from pathprice.service.http.routes import PRICE, ROUTES
+from pathprice.service.settings import Settings
 from tests.random_requests import BONDS, KINDS, MODELS, NOTES, random_request
 
 SECONDS, GRACE = 0.1, 1.0

@@ -6,10 +6,10 @@ from importlib.metadata import version
 import pytest
 
 import pathprice
-from pricing.methods.solver import solve
-from service.http.examples import EXAMPLES
-from service.http.routes import ROUTES
-from service.operations.results import INTERNAL_FAULT
+from pathprice.pricing.methods.solver import solve
+from pathprice.service.http.examples import EXAMPLES
+from pathprice.service.http.routes import ROUTES
+from pathprice.service.operations.results import INTERNAL_FAULT
 from tests.helpers import BARRIER, request_for, serving
 
 VANILLA = request_for({"type": "vanilla"})
@@ -77,7 +77,7 @@ def test_the_stated_nesting_is_the_limit(post):
 
 
 def test_a_crash_shows_no_traceback(post, monkeypatch, caplog):
-    monkeypatch.setattr("pricing.pipeline.valuation.solve", lambda jobs, devices: 1 / 0)
+    monkeypatch.setattr("pathprice.pricing.pipeline.valuation.solve", lambda jobs, devices: 1 / 0)
     for request in (request_for(BARRIER), VANILLA | {"method": "fourier"}):
         assert post(request, status=500) == {"detail": [INTERNAL_FAULT.model_dump(mode="json")]}
     assert "ZeroDivisionError" in caplog.text
@@ -95,7 +95,7 @@ def test_one_items_crash_spares_the_rest_of_the_batch(post, monkeypatch):
     def crashing(jobs, devices):
         return 1 / 0 if any(job.request.id for job in jobs) else solve(jobs, devices)
 
-    monkeypatch.setattr("pricing.pipeline.valuation.solve", crashing)
+    monkeypatch.setattr("pathprice.pricing.pipeline.valuation.solve", crashing)
     batch_key = VANILLA | {"method": "fourier"}
     results = post({"requests": [batch_key | {"id": "x"}, batch_key]}, route="/v1/price/batch")[
         "results"
@@ -151,7 +151,7 @@ def test_the_event_loop_answers_while_a_job_runs(post, monkeypatch):
             released.wait(60)
         return solve(jobs, devices)
 
-    monkeypatch.setattr("pricing.pipeline.valuation.solve", held)
+    monkeypatch.setattr("pathprice.pricing.pipeline.valuation.solve", held)
     long_job = threading.Thread(target=post, args=(VANILLA | {"method": "monte_carlo"},))
     long_job.start()
     begun.wait(60)

@@ -13,12 +13,12 @@ import uvicorn
 from pydantic import ValidationError
 
 import pathprice
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Work
-from service.http import logs
-from service.http.server import serve
-from service.scheduling.scheduler import Scheduler
-from service.settings import Settings
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.service.http import logs
+from pathprice.service.http.server import serve
+from pathprice.service.scheduling.scheduler import Scheduler
+from pathprice.service.settings import Settings
 from tests.helpers import BARRIER, metrics_of, request_for, until
 from tests.server import running
 

@@ -3,7 +3,7 @@
 import pytest
 
 import pathprice
-from service.operations import plain
+from pathprice.service.operations import plain
 from tests.helpers import agree, request_for
 from tests.random_requests import MODELS, random_request
 

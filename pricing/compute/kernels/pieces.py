@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.compute.backend import Piece
+from pathprice.pricing.compute.backend import Piece
 
 AXES = PIECES = 3
 SHAPE = np.dtype([("size", np.int32, AXES)], align=True)

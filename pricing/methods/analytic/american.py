@@ -15,8 +15,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
-from pricing.numerics.chebyshev import gauss_legendre, interpolation, lobatto_points
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.chebyshev import gauss_legendre, interpolation, lobatto_points
 
 SHARPEST_TURN = 0.04
 PRICING_POINTS = 8  # for each node

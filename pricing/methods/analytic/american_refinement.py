@@ -9,20 +9,26 @@ from typing import cast
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Dispatcher, Work
-from pricing.methods.analytic.american import PRICING_POINTS, Puts, Settler, Solution, put_values
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.refinement import refine
-from pricing.methods.common.schemes import Run
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.numerics.together import Places, Prices, refine_together
-from pricing.payoff.contracts import American
-from pricing.processes.dynamics import Lognormal
-from pricing.requests.problem import Problem
-from pricing.schema.methods import Analytic
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.methods.analytic.american import (
+    PRICING_POINTS,
+    Puts,
+    Settler,
+    Solution,
+    put_values,
+)
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.numerics.together import Places, Prices, refine_together
+from pathprice.pricing.payoff.contracts import American
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.methods import Analytic
 
 ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)

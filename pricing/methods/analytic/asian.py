@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compute.deadline import Deadline
-from pricing.market.curves import Curve, piece_ends
-from pricing.methods.analytic.european import black
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.payoff.contracts import Average, Payoff
-from pricing.processes.dynamics import Lognormal
-from pricing.processes.fractional import BLOCK, Fractional
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.market.curves import Curve, piece_ends
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.payoff.contracts import Average, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.processes.fractional import BLOCK, Fractional
 
 
 class _AverageMoments(NamedTuple):

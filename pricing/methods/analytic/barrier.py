@@ -13,11 +13,11 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from pricing.methods.analytic.european import black
-from pricing.methods.common.outcome import NOTHING, Estimate
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.payoff.contracts import ContinuousBarrier
-from pricing.processes.dynamics import Lognormal
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.common.outcome import NOTHING, Estimate
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.payoff.contracts import ContinuousBarrier
+from pathprice.pricing.processes.dynamics import Lognormal
 
 # Once the variance is this many times the corridor's width squared, under (4/π)·exp(-4π²) = 1e-17
 # of the paths are left in it, whatever the drift.

@@ -7,11 +7,11 @@ import math
 import numpy as np
 from scipy.special import chndtr, exprel
 
-from pricing.methods.analytic.european import black
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON
-from pricing.payoff.contracts import BondClaim
-from pricing.processes.short_rate import ShortRate
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.payoff.contracts import BondClaim
+from pathprice.pricing.processes.short_rate import ShortRate
 
 NEARLY_NORMAL = 1e9  # a chi-square's mean; beyond it the series is long, and the skew is slight
 

@@ -7,20 +7,20 @@ from __future__ import annotations
 
 import math
 
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Dispatcher
-from pricing.methods.analytic import step
-from pricing.methods.analytic.american_refinement import as_put
-from pricing.methods.analytic.asian import geometric_asian
-from pricing.methods.analytic.barrier import continuous_barrier
-from pricing.methods.analytic.bonds import bond_claim
-from pricing.methods.analytic.european import bachelier, black, on_a_smile
-from pricing.methods.analytic.lookback import continuous_lookback
-from pricing.methods.common.bounds import confine, price_bounds
-from pricing.methods.common.limiting import certain_price
-from pricing.methods.common.outcome import Estimate, Outcome, Shortfall
-from pricing.methods.common.refinement import refine
-from pricing.payoff.contracts import (
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.methods.analytic import step
+from pathprice.pricing.methods.analytic.american_refinement import as_put
+from pathprice.pricing.methods.analytic.asian import geometric_asian
+from pathprice.pricing.methods.analytic.barrier import continuous_barrier
+from pathprice.pricing.methods.analytic.bonds import bond_claim
+from pathprice.pricing.methods.analytic.european import bachelier, black, on_a_smile
+from pathprice.pricing.methods.analytic.lookback import continuous_lookback
+from pathprice.pricing.methods.common.bounds import confine, price_bounds
+from pathprice.pricing.methods.common.limiting import certain_price
+from pathprice.pricing.methods.common.outcome import Estimate, Outcome, Shortfall
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.payoff.contracts import (
     American,
     Average,
     BondClaim,
@@ -29,12 +29,12 @@ from pricing.payoff.contracts import (
     Extreme,
     Occupation,
 )
-from pricing.processes.dynamics import Lognormal, Normal
-from pricing.processes.fractional import BLOCK, Fractional
-from pricing.processes.short_rate import ShortRate
-from pricing.processes.smile import Local
-from pricing.requests.problem import Problem
-from pricing.schema.methods import Analytic
+from pathprice.pricing.processes.dynamics import Lognormal, Normal
+from pathprice.pricing.processes.fractional import BLOCK, Fractional
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.methods import Analytic
 
 
 def why_unsupported(problem: Problem) -> str | None:

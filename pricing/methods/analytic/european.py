@@ -10,10 +10,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array
-from pricing.payoff.contracts import Payoff
-from pricing.processes.smile import Local
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.processes.smile import Local
 
 TINY = 1e-300  # what underflow can lose
 

@@ -10,12 +10,12 @@ import math
 
 from scipy.special import erfcx
 
-from pricing.methods.analytic.european import black, normal_cdf, normal_pdf
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON
-from pricing.numerics.chebyshev import gauss_legendre
-from pricing.payoff.contracts import Extreme, Payoff
-from pricing.processes.dynamics import Lognormal
+from pathprice.pricing.methods.analytic.european import black, normal_cdf, normal_pdf
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.numerics.chebyshev import gauss_legendre
+from pathprice.pricing.payoff.contracts import Extreme, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal
 
 
 def continuous_lookback(option: Extreme, asset: Lognormal, rate: float) -> Estimate:

@@ -14,13 +14,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Work
-from pricing.methods.common.schemes import Run
-from pricing.numerics.arrays import EPSILON, Complex
-from pricing.payoff.contracts import Occupation
-from pricing.processes.dynamics import Lognormal
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.numerics.arrays import EPSILON, Complex
+from pathprice.pricing.payoff.contracts import Occupation
+from pathprice.pricing.processes.dynamics import Lognormal
 
 LADDER = (16, 23, 32, 45, 64, 90, 128)
 STRONGEST_DRIFT = 8.0  # the terms are exp(this) times larger than their sum

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pricing.market.curves import piece_ends
-from pricing.payoff.contracts import (
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.payoff.contracts import (
     American,
     Average,
     BasketOption,
@@ -19,11 +19,11 @@ from pricing.payoff.contracts import (
     Extreme,
     Occupation,
 )
-from pricing.payoff.note import Note
-from pricing.processes import tails
-from pricing.processes.dynamics import Asset, Correlated, Lognormal, Normal
-from pricing.processes.short_rate import ShortRate
-from pricing.requests.problem import Problem
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.dynamics import Asset, Correlated, Lognormal, Normal
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.requests.problem import Problem
 
 
 def price_bounds(problem: Problem) -> tuple[float, float]:

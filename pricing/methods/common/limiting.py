@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import exprel
 
-from pricing.market.curves import piece_ends
-from pricing.methods.common.bounds import best_along_forward
-from pricing.methods.common.outcome import Estimate
-from pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array
-from pricing.payoff.contracts import (
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.methods.common.bounds import best_along_forward
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array
+from pathprice.pricing.payoff.contracts import (
     American,
     Average,
     BasketOption,
@@ -26,11 +26,11 @@ from pricing.payoff.contracts import (
     Occupation,
     Payment,
 )
-from pricing.payoff.note import Note
-from pricing.processes.dynamics import Correlated, Lognormal, Normal, Several
-from pricing.processes.short_rate import ShortRate
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_LOG_GROWTH
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes.dynamics import Correlated, Lognormal, Normal, Several
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_LOG_GROWTH
 
 
 def is_certain(problem: Problem) -> bool:

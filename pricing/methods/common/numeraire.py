@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.payoff.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
+from pathprice.pricing.payoff.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
 
 CASH, SHARES = 1, -1
 

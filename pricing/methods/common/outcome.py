@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from pricing.schema.methods import NamedMethod
-from pricing.schema.result import Device, ErrorKind
+from pathprice.pricing.schema.methods import NamedMethod
+from pathprice.pricing.schema.result import Device, ErrorKind
 
 CONFIDENCE = 0.99
 

@@ -14,16 +14,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Dispatcher, TooLarge
-from pricing.methods.common.bounds import confine
-from pricing.methods.common.outcome import Outcome, Shortfall
-from pricing.methods.common.schemes import Run, Scheme
-from pricing.numerics.convergence import MOST_LEVELS, Level, discretization_error, early_error
-from pricing.schema.errors import refusal
-from pricing.schema.methods import NamedMethod
-from pricing.schema.result import Device
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge
+from pathprice.pricing.methods.common.bounds import confine
+from pathprice.pricing.methods.common.outcome import Outcome, Shortfall
+from pathprice.pricing.methods.common.schemes import Run, Scheme
+from pathprice.pricing.numerics.convergence import (
+    MOST_LEVELS,
+    Level,
+    discretization_error,
+    early_error,
+)
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.methods import NamedMethod
+from pathprice.pricing.schema.result import Device
 
 LONG_STEP_MEMORY = 2**28  # past this one step, which nothing interrupts, can take a second
 BEST_RATE = 2e9  # operations a second; no CPU rolls back so large a grid faster

@@ -11,20 +11,20 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.compute.backend import Backend, Piece
-from pricing.compute.deadline import Deadline
-from pricing.methods.convolution import orientation
-from pricing.methods.convolution.scheme import (
+from pathprice.pricing.compute.backend import Backend, Piece
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.convolution import orientation
+from pathprice.pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     Axis,
     exit_probability,
     step_rounding,
 )
-from pricing.numerics.arrays import NO_VARIANCE, Array, DeviceArray, Mask
-from pricing.numerics.weights import read
-from pricing.payoff.contracts import BasketOption
-from pricing.processes.dynamics import Correlated
-from pricing.requests.problem import Problem
+from pathprice.pricing.numerics.arrays import NO_VARIANCE, Array, DeviceArray, Mask
+from pathprice.pricing.numerics.weights import read
+from pathprice.pricing.payoff.contracts import BasketOption
+from pathprice.pricing.processes.dynamics import Correlated
+from pathprice.pricing.requests.problem import Problem
 
 MOST_STRETCH = 15.0  # past this, a kink is too nearly parallel to the last axis to be cut along it
 # The stretch that a grid resolves anyway. A `max` or `min` is cut across the lines too.

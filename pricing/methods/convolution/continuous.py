@@ -12,25 +12,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.market.curves import piece_ends
-from pricing.methods.analytic.barrier import EMPTY_CORRIDOR, first_passage
-from pricing.methods.common.bounds import largest_discount
-from pricing.methods.common.numeraire import paid_span, rebate_parts, tilt_for
-from pricing.methods.convolution.line import LineClaim, Payments
-from pricing.methods.convolution.scheme import (
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.methods.analytic.barrier import EMPTY_CORRIDOR, first_passage
+from pathprice.pricing.methods.common.bounds import largest_discount
+from pathprice.pricing.methods.common.numeraire import paid_span, rebate_parts, tilt_for
+from pathprice.pricing.methods.convolution.line import LineClaim, Payments
+from pathprice.pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     STEP_REACH,
     Axis,
     exit_probability,
     step_rounding,
 )
-from pricing.numerics.arrays import EPSILON, NO_VARIANCE, DeviceArray
-from pricing.numerics.weights import STENCIL
-from pricing.payoff.contracts import ContinuousBarrier, Payoff
-from pricing.processes.dynamics import Lognormal
-from pricing.requests.problem import Problem
+from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE, DeviceArray
+from pathprice.pricing.numerics.weights import STENCIL
+from pathprice.pricing.payoff.contracts import ContinuousBarrier, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.requests.problem import Problem
 
 OVERHANG = STENCIL // 2 + 1  # cells beyond a barrier on which the weights still read values
 

@@ -11,24 +11,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.compute.backend import Backend, Piece
-from pricing.compute.deadline import Deadline
-from pricing.methods.common.numeraire import SHARES
-from pricing.methods.convolution.drops import Drops
-from pricing.methods.convolution.kernels import Kernel
-from pricing.methods.convolution.line import (
-    LINEAR,
-    LineClaim,
-    Payments,
-)
-from pricing.methods.convolution.scheme import (
+from pathprice.pricing.compute.backend import Backend, Piece
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.common.numeraire import SHARES
+from pathprice.pricing.methods.convolution.drops import Drops
+from pathprice.pricing.methods.convolution.kernels import Kernel
+from pathprice.pricing.methods.convolution.line import LINEAR, LineClaim, Payments
+from pathprice.pricing.methods.convolution.scheme import (
     STEP_REACH,
     Axis,
     exit_probability,
     step_rounding,
 )
-from pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array, DeviceArray, Mask
-from pricing.numerics.weights import read
+from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array, DeviceArray, Mask
+from pathprice.pricing.numerics.weights import read
 
 AS_GIVEN = Piece(0.0, (1.0,), (math.inf,))
 BLUR = 24  # cells, over which a filtered kernel spreads a spike

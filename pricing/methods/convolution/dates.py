@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from pricing.market.curves import ZERO, align
-from pricing.methods.common.numeraire import paid_span, rebate_parts, tilt_for
-from pricing.methods.convolution.dated import DatedClaim, Dates
-from pricing.methods.convolution.drops import Drops
-from pricing.methods.convolution.kernels import Gaussian, kernel_of
-from pricing.methods.convolution.line import LINEAR, Payments
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import American, Bermudan, DiscreteBarrier, European, Payoff
-from pricing.processes.dynamics import Asset, Normal
-from pricing.requests.problem import Problem
+from pathprice.pricing.market.curves import ZERO, align
+from pathprice.pricing.methods.common.numeraire import paid_span, rebate_parts, tilt_for
+from pathprice.pricing.methods.convolution.dated import DatedClaim, Dates
+from pathprice.pricing.methods.convolution.drops import Drops
+from pathprice.pricing.methods.convolution.kernels import Gaussian, kernel_of
+from pathprice.pricing.methods.convolution.line import LINEAR, Payments
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import American, Bermudan, DiscreteBarrier, European, Payoff
+from pathprice.pricing.processes.dynamics import Asset, Normal
+from pathprice.pricing.requests.problem import Problem
 
 
 def waits_for_dividends(problem: Problem) -> bool:

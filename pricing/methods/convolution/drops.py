@@ -11,11 +11,11 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.compute.backend import Backend
-from pricing.methods.convolution.kernels import Gaussian, Kernel
-from pricing.methods.convolution.scheme import Axis, exit_probability
-from pricing.numerics.arrays import Array, DeviceArray
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.methods.convolution.kernels import Gaussian, Kernel
+from pathprice.pricing.methods.convolution.scheme import Axis, exit_probability
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.requests.problem import Problem
 
 SQUEEZE = 8.0  # the most that the grid is made finer for features that a drop compresses
 

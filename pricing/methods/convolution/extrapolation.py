@@ -14,14 +14,14 @@ from functools import cache
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Dispatcher, JobKind, Work
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.refinement import refine
-from pricing.methods.common.schemes import Run
-from pricing.methods.convolution.scheme import (
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Dispatcher, JobKind, Work
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.methods.convolution.scheme import (
     SIZES,
     Claim,
     allowed_truncation,
@@ -29,10 +29,10 @@ from pricing.methods.convolution.scheme import (
     most_nodes,
     work_of,
 )
-from pricing.numerics.convergence import SAFETY
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_SCHEDULE
-from pricing.schema.methods import Grid, PathIntegral
+from pathprice.pricing.numerics.convergence import SAFETY
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_SCHEDULE
+from pathprice.pricing.schema.methods import Grid, PathIntegral
 
 MOST_STEPS = 2**16  # in all the pieces together
 

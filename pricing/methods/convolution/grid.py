@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from pricing.compute.dispatch import Dispatcher
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.schemes import Scheme
-from pricing.methods.convolution import extrapolation, scheme
-from pricing.methods.convolution.basket import BasketClaim
-from pricing.methods.convolution.limits import limit_of
-from pricing.methods.convolution.note import GRID_CELLS, note_claims
-from pricing.payoff.contracts import BasketOption
-from pricing.payoff.note import Note
-from pricing.processes.dynamics import Correlated
-from pricing.requests.problem import Problem
-from pricing.schema.errors import refusal
-from pricing.schema.methods import Grid
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.convolution import extrapolation, scheme
+from pathprice.pricing.methods.convolution.basket import BasketClaim
+from pathprice.pricing.methods.convolution.limits import limit_of
+from pathprice.pricing.methods.convolution.note import GRID_CELLS, note_claims
+from pathprice.pricing.payoff.contracts import BasketOption
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes.dynamics import Correlated
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.methods import Grid
 
 MAX_ASSETS = 3
 USUAL_WIDTH = 5.0

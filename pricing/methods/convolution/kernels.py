@@ -14,13 +14,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
-from pricing.compute.backend import Backend
-from pricing.market.curves import Curve
-from pricing.methods.common.numeraire import SHARES
-from pricing.numerics.arrays import NO_VARIANCE, Array, Complex, DeviceArray
-from pricing.processes.dynamics import Dynamics, Lognormal
-from pricing.processes.jumps import NormalJumps
-from pricing.processes.levy import Levy
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.market.curves import Curve
+from pathprice.pricing.methods.common.numeraire import SHARES
+from pathprice.pricing.numerics.arrays import NO_VARIANCE, Array, Complex, DeviceArray
+from pathprice.pricing.processes.dynamics import Dynamics, Lognormal
+from pathprice.pricing.processes.jumps import NormalJumps
+from pathprice.pricing.processes.levy import Levy
 
 ALIKE = 1e-11  # steps that differ by no more than this, relatively, differ by rounding
 RESOLVED = 2 * math.pi**2  # a Gaussian's exponent at the highest frequency, two cells a deviation

@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.market.curves import ZERO, Curve, piece_ends, subdivided, trapezoid
-from pricing.methods.common.numeraire import CASH
-from pricing.methods.convolution.average import AverageClaim
-from pricing.methods.convolution.basket import BasketClaim
-from pricing.methods.convolution.dates import dated_claims, waits_for_dividends
-from pricing.methods.convolution.extrapolation import Limit
-from pricing.methods.convolution.kernels import Jumpy, kernel_of
-from pricing.methods.convolution.lookback import ExtremeClaim
-from pricing.methods.convolution.scheme import Claim
-from pricing.methods.convolution.short_rate import RateClaim
-from pricing.methods.convolution.step import OccupationClaim
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import (
+from pathprice.pricing.market.curves import ZERO, Curve, piece_ends, subdivided, trapezoid
+from pathprice.pricing.methods.common.numeraire import CASH
+from pathprice.pricing.methods.convolution.average import AverageClaim
+from pathprice.pricing.methods.convolution.basket import BasketClaim
+from pathprice.pricing.methods.convolution.dates import dated_claims, waits_for_dividends
+from pathprice.pricing.methods.convolution.extrapolation import Limit
+from pathprice.pricing.methods.convolution.kernels import Jumpy, kernel_of
+from pathprice.pricing.methods.convolution.lookback import ExtremeClaim
+from pathprice.pricing.methods.convolution.scheme import Claim
+from pathprice.pricing.methods.convolution.short_rate import RateClaim
+from pathprice.pricing.methods.convolution.step import OccupationClaim
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import (
     American,
     Average,
     BasketOption,
@@ -32,12 +32,12 @@ from pricing.payoff.contracts import (
     Extreme,
     Occupation,
 )
-from pricing.payoff.note import Note
-from pricing.processes import tails
-from pricing.processes.dynamics import Asset, Correlated
-from pricing.processes.levy import Levy
-from pricing.processes.short_rate import ShortRate
-from pricing.requests.problem import Problem
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.dynamics import Asset, Correlated
+from pathprice.pricing.processes.levy import Levy
+from pathprice.pricing.processes.short_rate import ShortRate
+from pathprice.pricing.requests.problem import Problem
 
 EXERCISE = (1.0, 1.5)  # Howison (2007)
 SYMMETRIC = (2.0, 4.0)  # a step that is the same both ways in time has only even powers

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.methods.common.numeraire import CASH, SHARES, tilt_for
-from pricing.methods.convolution.kernels import Kernel
-from pricing.methods.convolution.scheme import EXPONENTIAL_SCALE, Axis
-from pricing.numerics.arrays import Array, DeviceArray
-from pricing.payoff.contracts import Payoff
-from pricing.processes.dynamics import Asset
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.methods.common.numeraire import CASH, SHARES, tilt_for
+from pathprice.pricing.methods.convolution.kernels import Kernel
+from pathprice.pricing.methods.convolution.scheme import EXPONENTIAL_SCALE, Axis
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.requests.problem import Problem
 
 LEAST_CELLS = 2.0  # to a kernel's deviation; below it the FFT's Gaussian rings
 LINEAR = 0

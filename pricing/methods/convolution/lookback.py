@@ -11,16 +11,21 @@ import math
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.methods.common.numeraire import SHARES, paid_span, tilt_for
-from pricing.methods.convolution.kernels import kernel_of
-from pricing.methods.convolution.line import LineClaim
-from pricing.methods.convolution.scheme import STEP_REACH, Axis, exit_probability, step_rounding
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.payoff.contracts import Extreme, Payoff
-from pricing.processes.dynamics import Asset
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.common.numeraire import SHARES, paid_span, tilt_for
+from pathprice.pricing.methods.convolution.kernels import kernel_of
+from pathprice.pricing.methods.convolution.line import LineClaim
+from pathprice.pricing.methods.convolution.scheme import (
+    STEP_REACH,
+    Axis,
+    exit_probability,
+    step_rounding,
+)
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.payoff.contracts import Extreme, Payoff
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.requests.problem import Problem
 
 
 class ExtremeClaim(LineClaim):

@@ -14,24 +14,24 @@ from operator import mul
 import numpy as np
 from scipy.special import roots_legendre
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.methods.common.numeraire import CASH
-from pricing.methods.convolution.drops import Drops
-from pricing.methods.convolution.kernels import Kernel, kernel_of
-from pricing.methods.convolution.line import LineClaim
-from pricing.methods.convolution.scheme import (
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.common.numeraire import CASH
+from pathprice.pricing.methods.convolution.drops import Drops
+from pathprice.pricing.methods.convolution.kernels import Kernel, kernel_of
+from pathprice.pricing.methods.convolution.line import LineClaim
+from pathprice.pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     STEP_REACH,
     Axis,
     exit_probability,
     step_rounding,
 )
-from pricing.numerics.arrays import EPSILON, Array, DeviceArray
-from pricing.numerics.weights import beyond, read
-from pricing.payoff.note import Leg, Note
-from pricing.processes.dynamics import Correlated
-from pricing.requests.problem import Problem
+from pathprice.pricing.numerics.arrays import EPSILON, Array, DeviceArray
+from pathprice.pricing.numerics.weights import beyond, read
+from pathprice.pricing.payoff.note import Leg, Note
+from pathprice.pricing.processes.dynamics import Correlated
+from pathprice.pricing.requests.problem import Problem
 
 PANEL_CELLS, PANEL_POINTS = 5, 8  # of the integral over k
 GRID_CELLS = 1.2  # to a step's deviation; a grid cannot afford a line's two

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.compute.dispatch import Dispatcher
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.schemes import Scheme
-from pricing.methods.convolution import extrapolation, scheme
-from pricing.methods.convolution.average import AverageClaim
-from pricing.methods.convolution.continuous import continuous_claims
-from pricing.methods.convolution.dates import dated_claims, waits_for_dividends
-from pricing.methods.convolution.limits import limit_of
-from pricing.methods.convolution.line import LEAST_CELLS
-from pricing.methods.convolution.lookback import ExtremeClaim
-from pricing.methods.convolution.note import note_claims
-from pricing.payoff.contracts import (
+from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.convolution import extrapolation, scheme
+from pathprice.pricing.methods.convolution.average import AverageClaim
+from pathprice.pricing.methods.convolution.continuous import continuous_claims
+from pathprice.pricing.methods.convolution.dates import dated_claims, waits_for_dividends
+from pathprice.pricing.methods.convolution.limits import limit_of
+from pathprice.pricing.methods.convolution.line import LEAST_CELLS
+from pathprice.pricing.methods.convolution.lookback import ExtremeClaim
+from pathprice.pricing.methods.convolution.note import note_claims
+from pathprice.pricing.payoff.contracts import (
     American,
     Average,
     Bermudan,
@@ -26,12 +26,12 @@ from pricing.payoff.contracts import (
     European,
     Extreme,
 )
-from pricing.payoff.note import Note
-from pricing.processes.dynamics import Asset, Lognormal, Normal
-from pricing.processes.levy import Levy
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_LINE_NODES
-from pricing.schema.methods import PathIntegral
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes.dynamics import Asset, Lognormal, Normal
+from pathprice.pricing.processes.levy import Levy
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_LINE_NODES
+from pathprice.pricing.schema.methods import PathIntegral
 
 MAX_STEPS = 100_000
 

@@ -11,17 +11,17 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Dispatcher, JobKind, Work
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.refinement import refine
-from pricing.methods.common.schemes import Run, Scheme, SpotReading
-from pricing.numerics.arrays import EPSILON, Array, DeviceArray
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_GRID_NODES, MAX_LINE_NODES
-from pricing.schema.methods import Grid, PathIntegral
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Dispatcher, JobKind, Work
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.common.schemes import Run, Scheme, SpotReading
+from pathprice.pricing.numerics.arrays import EPSILON, Array, DeviceArray
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_GRID_NODES, MAX_LINE_NODES
+from pathprice.pricing.schema.methods import Grid, PathIntegral
 
 # FFT-friendly sizes, each about 1.26 times the last. One list for all back ends keeps grids equal.
 SIZES = tuple(size << shift for shift in range(19) for size in (16, 20, 25))

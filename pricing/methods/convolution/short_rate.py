@@ -14,18 +14,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from pricing.compute.backend import Backend, Piece, Stepper
-from pricing.compute.deadline import Deadline
-from pricing.methods.convolution.line import LineClaim
-from pricing.methods.convolution.scheme import (
+from pathprice.pricing.compute.backend import Backend, Piece, Stepper
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.convolution.line import LineClaim
+from pathprice.pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     Axis,
     exit_probability,
     step_rounding,
 )
-from pricing.numerics.arrays import Array, DeviceArray
-from pricing.payoff.contracts import BondClaim
-from pricing.processes.short_rate import ShortRate
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.payoff.contracts import BondClaim
+from pathprice.pricing.processes.short_rate import ShortRate
 
 CONTINUED_NODES = 7
 

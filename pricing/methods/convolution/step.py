@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.market.curves import trapezoid
-from pricing.methods.common.numeraire import paid_span, tilt_for
-from pricing.methods.convolution.kernels import kernel_of
-from pricing.methods.convolution.line import LineClaim, Payments
-from pricing.methods.convolution.scheme import Axis, exit_probability, step_rounding
-from pricing.numerics.arrays import Array, DeviceArray
-from pricing.payoff.contracts import Occupation
-from pricing.processes.dynamics import Asset
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.market.curves import trapezoid
+from pathprice.pricing.methods.common.numeraire import paid_span, tilt_for
+from pathprice.pricing.methods.convolution.kernels import kernel_of
+from pathprice.pricing.methods.convolution.line import LineClaim, Payments
+from pathprice.pricing.methods.convolution.scheme import Axis, exit_probability, step_rounding
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.payoff.contracts import Occupation
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.requests.problem import Problem
 
 
 class OccupationClaim(LineClaim):

@@ -12,14 +12,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.compute.deadline import Deadline
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.pde.claim import EquationClaim
-from pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
-from pricing.numerics.arrays import Array
-from pricing.numerics.tridiagonal import Floor, Plane, Sweeper
-from pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.tridiagonal import Floor, Plane, Sweeper
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 
 THETA = 1 / 3  # the least that is stable with a mixed derivative
 

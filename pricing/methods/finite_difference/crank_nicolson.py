@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.compute.deadline import Deadline
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.pde.claim import EquationClaim
-from pricing.methods.pde.scheme import Sizes
-from pricing.numerics.tridiagonal import Floor, Sweeper, apply
-from pricing.processes.smile import Local
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.scheme import Sizes
+from pathprice.pricing.numerics.tridiagonal import Floor, Sweeper, apply
+from pathprice.pricing.processes.smile import Local
 
 
 def value(

@@ -9,16 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Work
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.finite_difference import adi, crank_nicolson
-from pricing.methods.pde.claim import EquationClaim
-from pricing.methods.pde.scheme import Sizes, Solver
-from pricing.numerics.tridiagonal import Sweeper
-from pricing.processes.smile import Local
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.finite_difference import adi, crank_nicolson
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.scheme import Sizes, Solver
+from pathprice.pricing.numerics.tridiagonal import Sweeper
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.problem import Problem
 
 LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral

@@ -13,24 +13,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Dispatcher, Work
-from pricing.market.curves import ZERO, piece_ends
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.refinement import refine
-from pricing.methods.common.schemes import Run
-from pricing.methods.finite_difference.engine import LADDER, SOLVER
-from pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pricing.methods.pde.claim import EquationClaim
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.numerics.tridiagonal import Sweeper, apply
-from pricing.payoff.contracts import European, Payoff
-from pricing.processes.dynamics import Lognormal
-from pricing.processes.smile import Local
-from pricing.requests.problem import Problem
-from pricing.schema.methods import ForwardEquation
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.market.curves import ZERO, piece_ends
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.methods.finite_difference.engine import LADDER, SOLVER
+from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.numerics.tridiagonal import Sweeper, apply
+from pathprice.pricing.payoff.contracts import European, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.methods import ForwardEquation
 
 UNIT_PUT = Payoff.vanilla("put", 1.0)
 

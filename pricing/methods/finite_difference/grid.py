@@ -9,10 +9,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
-from pricing.methods.pde.claim import EquationClaim
-from pricing.methods.pde.period import Period
-from pricing.methods.pde.scheme import price_axis
-from pricing.numerics.arrays import Array
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.period import Period
+from pathprice.pricing.methods.pde.scheme import price_axis
+from pathprice.pricing.numerics.arrays import Array
 
 MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nodes
 

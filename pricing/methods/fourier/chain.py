@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from pricing.methods.fourier.contour import ORDER, ContourLine
-from pricing.methods.fourier.transform import Law
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.numerics.together import Places, Prices, refine_together
-from pricing.processes.dynamics import Asset
+from pathprice.pricing.methods.fourier.contour import ORDER, ContourLine
+from pathprice.pricing.methods.fourier.transform import Law
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.numerics.together import Places, Prices, refine_together
+from pathprice.pricing.processes.dynamics import Asset
 
 LADDER = (90, 120, 160, 213, 284, 378, 504)  # 90 nodes give most laws about nine digits
 LEAST_LEVELS = 3

@@ -19,9 +19,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from pricing.methods.common.schemes import Run
-from pricing.methods.fourier.transform import Law, TransformPayoff
-from pricing.numerics.arrays import EPSILON, Array, Complex
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.methods.fourier.transform import Law, TransformPayoff
+from pathprice.pricing.numerics.arrays import EPSILON, Array, Complex
 
 ORDER = 8.0  # of convergence; the most that the error rule may assume
 NEGLIGIBLE = -38.0  # as a logarithm

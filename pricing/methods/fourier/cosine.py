@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from pricing.methods.common.schemes import Run
-from pricing.methods.fourier.transform import Law, TransformPayoff
-from pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.methods.fourier.transform import Law, TransformPayoff
+from pathprice.pricing.numerics.arrays import EPSILON, Array
 
 OUTSIDE = 1e-13  # the probability beyond each end of the interval
 LOWEST = -1e4

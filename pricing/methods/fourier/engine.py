@@ -13,22 +13,22 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Dispatcher, Work
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.outcome import Outcome
-from pricing.methods.common.refinement import Polish, refine
-from pricing.methods.common.schemes import Run
-from pricing.methods.fourier.contour import ORDER, Contour
-from pricing.methods.fourier.cosine import Cosine
-from pricing.methods.fourier.transform import Law, TransformPayoff
-from pricing.numerics.arrays import EPSILON
-from pricing.payoff.contracts import European
-from pricing.processes.dynamics import Asset, Normal
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_FOURIER_NODES
-from pricing.schema.methods import Fourier
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome
+from pathprice.pricing.methods.common.refinement import Polish, refine
+from pathprice.pricing.methods.common.schemes import Run
+from pathprice.pricing.methods.fourier.contour import ORDER, Contour
+from pathprice.pricing.methods.fourier.cosine import Cosine
+from pathprice.pricing.methods.fourier.transform import Law, TransformPayoff
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.payoff.contracts import European
+from pathprice.pricing.processes.dynamics import Asset, Normal
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_FOURIER_NODES
+from pathprice.pricing.schema.methods import Fourier
 
 LADDER = tuple(1 << power for power in range(5, MAX_FOURIER_NODES.bit_length()))
 # Up to here a level costs little more than its call, and each doubles the digits.

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pricing.numerics.arrays import Array, Complex
-from pricing.payoff.contracts import Payoff
-from pricing.processes import tails
-from pricing.processes.dynamics import Asset, Normal
-from pricing.processes.jumps import NO_JUMPS, NormalJumps
-from pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.numerics.arrays import Array, Complex
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.dynamics import Asset, Normal
+from pathprice.pricing.processes.jumps import NO_JUMPS, NormalJumps
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 
 STEEPEST_BEND = math.pi / 8  # a Gaussian still dies off along any ray within π/4
 

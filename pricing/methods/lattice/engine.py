@@ -13,18 +13,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Dispatcher, Work
-from pricing.methods.common.bounds import confine, price_bounds
-from pricing.methods.common.outcome import Outcome, Shortfall
-from pricing.methods.lattice.roll_back import Option, Tree
-from pricing.methods.lattice.trees import branching, least_steps
-from pricing.processes.dynamics import Lognormal
-from pricing.requests.problem import Problem
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_SCHEDULE
-from pricing.schema.methods import Lattice
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.methods.common.bounds import confine, price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome, Shortfall
+from pathprice.pricing.methods.lattice.roll_back import Option, Tree
+from pathprice.pricing.methods.lattice.trees import branching, least_steps
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_SCHEDULE
+from pathprice.pricing.schema.methods import Lattice
 
 FIRST_STEPS = 32
 YARDSTICK_SHARE = 0.1  # of the tolerance

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.compute.deadline import Deadline
-from pricing.methods.lattice.trees import Branching
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import (
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.lattice.trees import Branching
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import (
     American,
     Bermudan,
     ContinuousBarrier,
@@ -18,8 +18,8 @@ from pricing.payoff.contracts import (
     European,
     Payoff,
 )
-from pricing.processes.dynamics import Lognormal
-from pricing.requests.problem import Problem
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.requests.problem import Problem
 
 Option = European | Bermudan | American | DiscreteBarrier | ContinuousBarrier
 MARGIN = 2  # nodes on each side of the root, so that a barrier beside it has neighbours

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.compute.terms import AverageTerms
-from pricing.market.curves import piece_ends, trapezoid
-from pricing.methods.analytic.european import black
-from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components, law_on
-from pricing.methods.monte_carlo.script import MOST_STEPS, Control, Script, Tails
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import Average, Payoff
-from pricing.processes.dynamics import Lognormal
-from pricing.processes.fractional import Fractional
-from pricing.requests.problem import Problem
-from pricing.schema.methods import MonteCarlo
+from pathprice.pricing.compute.terms import AverageTerms
+from pathprice.pricing.market.curves import piece_ends, trapezoid
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components, law_on
+from pathprice.pricing.methods.monte_carlo.script import MOST_STEPS, Control, Script, Tails
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import Average, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.methods import MonteCarlo
 
 SMALL_STEP = 0.025  # up to this deviation and drift, the series has a mean error of 1e-15
 

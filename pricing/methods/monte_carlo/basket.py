@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from pricing.compute.terms import BasketTerms
-from pricing.methods.analytic.european import black
-from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.payoff.contracts import BasketOption
-from pricing.processes.dynamics import Correlated
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.terms import BasketTerms
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails, payout
+from pathprice.pricing.payoff.contracts import BasketOption
+from pathprice.pricing.processes.dynamics import Correlated
+from pathprice.pricing.requests.problem import Problem
 
 
 def basket(problem: Problem, option: BasketOption, assets: Correlated) -> Script:

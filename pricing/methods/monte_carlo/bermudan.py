@@ -13,20 +13,20 @@ from functools import partial
 
 import numpy as np
 
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.dispatch import Dispatcher, TooLarge, Work
-from pricing.compute.simulation import GROUPS
-from pricing.compute.terms import PolicyTerms
-from pricing.methods.common.bounds import confine, price_bounds
-from pricing.methods.common.outcome import Outcome, Shortfall
-from pricing.methods.monte_carlo import rule
-from pricing.methods.monte_carlo.run import SimulationRun
-from pricing.methods.monte_carlo.script import Control, Script, Tails
-from pricing.payoff.contracts import BasketOption, Bermudan
-from pricing.processes.dynamics import Correlated, Lognormal
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_PATHS
-from pricing.schema.methods import MonteCarlo
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge, Work
+from pathprice.pricing.compute.simulation import GROUPS
+from pathprice.pricing.compute.terms import PolicyTerms
+from pathprice.pricing.methods.common.bounds import confine, price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome, Shortfall
+from pathprice.pricing.methods.monte_carlo import rule
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun
+from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails
+from pathprice.pricing.payoff.contracts import BasketOption, Bermudan
+from pathprice.pricing.processes.dynamics import Correlated, Lognormal
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_PATHS
+from pathprice.pricing.schema.methods import MonteCarlo
 
 MOST_DATES = 400  # the nested paths' work goes with their square
 FIRST_PATHS = 4096

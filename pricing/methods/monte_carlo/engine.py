@@ -14,20 +14,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.dispatch import Dispatcher, TooLarge
-from pricing.compute.simulation import GROUPS
-from pricing.market.curves import piece_ends
-from pricing.methods.common.bounds import confine, price_bounds
-from pricing.methods.common.outcome import Outcome, Shortfall
-from pricing.methods.monte_carlo import bermudan, note, one_asset, stepped_path
-from pricing.methods.monte_carlo.average import average
-from pricing.methods.monte_carlo.basket import basket
-from pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, is_even
-from pricing.methods.monte_carlo.run import SimulationRun
-from pricing.methods.monte_carlo.script import Script
-from pricing.methods.monte_carlo.statistics import Summary
-from pricing.payoff.contracts import (
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge
+from pathprice.pricing.compute.simulation import GROUPS
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.methods.common.bounds import confine, price_bounds
+from pathprice.pricing.methods.common.outcome import Outcome, Shortfall
+from pathprice.pricing.methods.monte_carlo import bermudan, note, one_asset, stepped_path
+from pathprice.pricing.methods.monte_carlo.average import average
+from pathprice.pricing.methods.monte_carlo.basket import basket
+from pathprice.pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, is_even
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun
+from pathprice.pricing.methods.monte_carlo.script import Script
+from pathprice.pricing.methods.monte_carlo.statistics import Summary
+from pathprice.pricing.payoff.contracts import (
     Average,
     BasketOption,
     ContinuousBarrier,
@@ -36,12 +36,12 @@ from pricing.payoff.contracts import (
     Extreme,
     Occupation,
 )
-from pricing.payoff.note import Note
-from pricing.processes.dynamics import Asset, Correlated, Lognormal, Normal
-from pricing.processes.fractional import Fractional
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_PATHS
-from pricing.schema.methods import MonteCarlo
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes.dynamics import Asset, Correlated, Lognormal, Normal
+from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_PATHS
+from pathprice.pricing.schema.methods import MonteCarlo
 
 FIRST_PATHS = 4096
 FIRST_STEPS = 16

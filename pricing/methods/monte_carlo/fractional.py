@@ -9,11 +9,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.linalg import cholesky
 
-from pricing.compute.shaping import Shaping
-from pricing.market.curves import piece_ends
-from pricing.numerics.arrays import EPSILON, Array, DeviceArray
-from pricing.processes.dynamics import Lognormal
-from pricing.processes.fractional import Fractional
+from pathprice.pricing.compute.shaping import Shaping
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.numerics.arrays import EPSILON, Array, DeviceArray
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.processes.fractional import Fractional
 
 MOST_UNEVEN_DATES = 2048  # their covariance matrix takes a fifth of a second to build and factor
 MOST_COMPONENTS = 384  # past this, finding them would take long beside a short time limit

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricing.compute.terms import AverageTerms, BarrierTerms, BasketTerms, TerminalTerms
-from pricing.methods.monte_carlo.script import Script, Tails
-from pricing.numerics.arrays import Array
+from pathprice.pricing.compute.terms import AverageTerms, BarrierTerms, BasketTerms, TerminalTerms
+from pathprice.pricing.methods.monte_carlo.script import Script, Tails
+from pathprice.pricing.numerics.arrays import Array
 
 NEAREST, FURTHEST = 2.0, 12.0  # deviations out of the money; more would overflow single precision
 MOST_SCATTER = 0.25  # past it the weights of a call on a sum have a heavy tail

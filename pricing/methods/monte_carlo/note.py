@@ -18,16 +18,16 @@ import math
 
 import numpy as np
 
-from pricing.compute.terms import NoteTerms
-from pricing.market.curves import paired_steps, piece_ends
-from pricing.methods.monte_carlo import smile
-from pricing.methods.monte_carlo.one_asset import NO_BARRIER
-from pricing.methods.monte_carlo.script import MOST_STEPS, Script, Tails
-from pricing.numerics.arrays import Array
-from pricing.payoff.note import Note
-from pricing.processes import tails
-from pricing.processes.smile import Local
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.terms import NoteTerms
+from pathprice.pricing.market.curves import paired_steps, piece_ends
+from pathprice.pricing.methods.monte_carlo import smile
+from pathprice.pricing.methods.monte_carlo.one_asset import NO_BARRIER
+from pathprice.pricing.methods.monte_carlo.script import MOST_STEPS, Script, Tails
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.problem import Problem
 
 LEFT_OUT = 1e-10  # the chance that any bridge left out would have knocked in
 MOST_LOCAL_STEPS = 2**18  # times the assets

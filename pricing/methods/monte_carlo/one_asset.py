@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricing.compute.terms import BarrierTerms, Payout, TerminalTerms
-from pricing.market.curves import piece_ends
-from pricing.methods.analytic.barrier import EMPTY_CORRIDOR
-from pricing.methods.analytic.european import black
-from pricing.methods.common.bounds import largest_discount
-from pricing.methods.monte_carlo.fractional import law_on
-from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.numerics.arrays import NO_VARIANCE, Array
-from pricing.payoff.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
-from pricing.processes.dynamics import Lognormal, Normal
-from pricing.processes.fractional import Fractional
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.terms import BarrierTerms, Payout, TerminalTerms
+from pathprice.pricing.market.curves import piece_ends
+from pathprice.pricing.methods.analytic.barrier import EMPTY_CORRIDOR
+from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.common.bounds import largest_discount
+from pathprice.pricing.methods.monte_carlo.fractional import law_on
+from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails, payout
+from pathprice.pricing.numerics.arrays import NO_VARIANCE, Array
+from pathprice.pricing.payoff.contracts import ContinuousBarrier, DiscreteBarrier, Payoff
+from pathprice.pricing.processes.dynamics import Lognormal, Normal
+from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.requests.problem import Problem
 
 NO_BARRIER = 1e6  # in log price, further than any path goes
 

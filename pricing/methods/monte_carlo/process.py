@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, pdtrc
 
-from pricing.compute.terms import Process
-from pricing.market.curves import ZERO
-from pricing.numerics.arrays import Array
-from pricing.processes.dynamics import Asset
-from pricing.processes.jumps import NO_JUMPS, ExponentialJumps, NormalJumps
-from pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.compute.terms import Process
+from pathprice.pricing.market.curves import ZERO
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.jumps import NO_JUMPS, ExponentialJumps, NormalJumps
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 
 MAX_JUMPS = 128
 MORE_JUMPS = 1e-11  # the chance left to a path's having more jumps than are drawn

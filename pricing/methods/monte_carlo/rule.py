@@ -21,13 +21,13 @@ from typing import Any
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.terms import PolicyTerms
-from pricing.numerics.arrays import Array, DeviceArray
-from pricing.payoff.contracts import BasketOption
-from pricing.processes.dynamics import Correlated
-from pricing.requests.problem import Problem
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.terms import PolicyTerms
+from pathprice.pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.payoff.contracts import BasketOption
+from pathprice.pricing.processes.dynamics import Correlated
+from pathprice.pricing.requests.problem import Problem
 
 FEATURES = 4
 MONOMIALS = tuple(combinations_with_replacement(range(FEATURES + 1), 4))

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from pricing.compute.deadline import OutOfTime
-from pricing.compute.dispatch import Dispatcher, Work
-from pricing.compute.paths import Paths
-from pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
-from pricing.compute.terms import PathTerms
-from pricing.methods.monte_carlo.average import with_short_cuts
-from pricing.methods.monte_carlo.importance import aimed
-from pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
-from pricing.methods.monte_carlo.script import Script
-from pricing.methods.monte_carlo.statistics import Summary, summarise
-from pricing.schema.methods import MonteCarlo
-from pricing.schema.result import Device
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.compute.paths import Paths
+from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
+from pathprice.pricing.compute.terms import PathTerms
+from pathprice.pricing.methods.monte_carlo.average import with_short_cuts
+from pathprice.pricing.methods.monte_carlo.importance import aimed
+from pathprice.pricing.methods.monte_carlo.sampling import bridge_walk, sobol_table, stepwise_walk
+from pathprice.pricing.methods.monte_carlo.script import Script
+from pathprice.pricing.methods.monte_carlo.statistics import Summary, summarise
+from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.pricing.schema.result import Device
 
 
 class SimulationRun:

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.compute.simulation import GROUPS, Words
-from pricing.numerics.arrays import Array
+from pathprice.pricing.compute.simulation import GROUPS, Words
+from pathprice.pricing.numerics.arrays import Array
 
 DIMENSIONS = 21_201
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pricing.compute.shaping import Shaping
-from pricing.compute.simulation import Product
-from pricing.compute.terms import Payout, Terms
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import Payoff
-from pricing.schema.limits import MAX_SIMULATED_STEPS
+from pathprice.pricing.compute.shaping import Shaping
+from pathprice.pricing.compute.simulation import Product
+from pathprice.pricing.compute.terms import Payout, Terms
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.schema.limits import MAX_SIMULATED_STEPS
 
 MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)
 

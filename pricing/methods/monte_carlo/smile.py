@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from pricing.numerics.arrays import Array
-from pricing.processes.smile import Local
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.processes.smile import Local
 
 MOST_ENTRIES = 2**21
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from pricing.compute.simulation import GROUPS, Moments
-from pricing.methods.common.outcome import CONFIDENCE
-from pricing.methods.monte_carlo.script import Control, Script, Tails
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.schema.methods import MonteCarlo
+from pathprice.pricing.compute.simulation import GROUPS, Moments
+from pathprice.pricing.methods.common.outcome import CONFIDENCE
+from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.schema.methods import MonteCarlo
 
 # An event of probability UNSEEN / paths goes undrawn in (1 - CONFIDENCE) / 2 of all runs.
 UNSEEN = math.log(2 / (1 - CONFIDENCE))

@@ -21,20 +21,20 @@ from enum import IntEnum
 
 import numpy as np
 
-from pricing.compute.terms import PathTerms, Payout
-from pricing.market.curves import paired_steps, piece_ends, trapezoid
-from pricing.methods.common.bounds import largest_discount
-from pricing.methods.monte_carlo import smile
-from pricing.methods.monte_carlo.one_asset import NO_BARRIER
-from pricing.methods.monte_carlo.process import (
+from pathprice.pricing.compute.terms import PathTerms, Payout
+from pathprice.pricing.market.curves import paired_steps, piece_ends, trapezoid
+from pathprice.pricing.methods.common.bounds import largest_discount
+from pathprice.pricing.methods.monte_carlo import smile
+from pathprice.pricing.methods.monte_carlo.one_asset import NO_BARRIER
+from pathprice.pricing.methods.monte_carlo.process import (
     MAX_JUMPS,
     longest_step,
     process_of,
     step_coefficients,
 )
-from pricing.methods.monte_carlo.script import Control, Script, Tails, payout
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import (
+from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails, payout
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import (
     Average,
     ContinuousBarrier,
     DiscreteBarrier,
@@ -43,11 +43,11 @@ from pricing.payoff.contracts import (
     Occupation,
     Payoff,
 )
-from pricing.processes import tails
-from pricing.processes.dynamics import Asset
-from pricing.processes.smile import Local
-from pricing.requests.problem import Problem
-from pricing.schema.limits import MAX_SIMULATED_STEPS
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.limits import MAX_SIMULATED_STEPS
 
 _Columns = Callable[[Array], tuple[Array | float, Array | float, Array | float, float]]
 """Takes times to their lower levels, upper levels and weights, and the tally's start."""

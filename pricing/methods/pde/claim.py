@@ -11,14 +11,14 @@ import math
 import numpy as np
 from scipy.special import roots_laguerre
 
-from pricing.market.curves import ZERO, Curve, piece_ends
-from pricing.methods.common.numeraire import SHARES, paid_span, rebate_parts, tilt_for
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.pde.domain import BEYOND, domain_of, finest_of
-from pricing.methods.pde.drop import Drop
-from pricing.methods.pde.period import Period
-from pricing.numerics.arrays import Array
-from pricing.payoff.contracts import (
+from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
+from pathprice.pricing.methods.common.numeraire import SHARES, paid_span, rebate_parts, tilt_for
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.pde.domain import BEYOND, domain_of, finest_of
+from pathprice.pricing.methods.pde.drop import Drop
+from pathprice.pricing.methods.pde.period import Period
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import (
     American,
     Bermudan,
     ContinuousBarrier,
@@ -26,10 +26,10 @@ from pricing.payoff.contracts import (
     European,
     Payoff,
 )
-from pricing.processes.dynamics import Asset
-from pricing.processes.jumps import NO_JUMPS, NormalJumps
-from pricing.processes.stochastic_volatility import StochasticVolatility
-from pricing.requests.problem import Problem
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.jumps import NO_JUMPS, NormalJumps
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.requests.problem import Problem
 
 LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
 

@@ -8,13 +8,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pricing.market.curves import ZERO, piece_ends
-from pricing.methods.pde.period import Period
-from pricing.numerics.arrays import Array
-from pricing.processes import tails
-from pricing.processes.dynamics import Asset
-from pricing.processes.jumps import NO_JUMPS
-from pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.market.curves import ZERO, piece_ends
+from pathprice.pricing.methods.pde.period import Period
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.processes import tails
+from pathprice.pricing.processes.dynamics import Asset
+from pathprice.pricing.processes.jumps import NO_JUMPS
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 
 BEYOND = 1e-10  # the chance of mattering that is left outside each end of the domain
 

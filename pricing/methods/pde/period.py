@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pricing.methods.pde.drop import Drop
+from pathprice.pricing.methods.pde.drop import Drop
 
 
 @dataclass(frozen=True, slots=True)

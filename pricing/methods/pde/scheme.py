@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline
-from pricing.compute.dispatch import Dispatcher, Work
-from pricing.methods.common.bounds import price_bounds
-from pricing.methods.common.outcome import Estimate, Outcome
-from pricing.methods.common.refinement import refine
-from pricing.methods.common.schemes import Run, Scheme, SpotReading
-from pricing.methods.pde.claim import EquationClaim, claims
-from pricing.methods.pde.domain import BEYOND
-from pricing.numerics.arrays import EPSILON, Array
-from pricing.processes.stochastic_volatility import StochasticVolatility
-from pricing.requests.problem import Problem
-from pricing.schema.errors import refusal
-from pricing.schema.limits import MAX_TIME_STEPS
-from pricing.schema.methods import FiniteDifference, Pseudospectral
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Estimate, Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.common.schemes import Run, Scheme, SpotReading
+from pathprice.pricing.methods.pde.claim import EquationClaim, claims
+from pathprice.pricing.methods.pde.domain import BEYOND
+from pathprice.pricing.numerics.arrays import EPSILON, Array
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_TIME_STEPS
+from pathprice.pricing.schema.methods import FiniteDifference, Pseudospectral
 
 LEAST_LEVELS = 4  # kinks and free boundaries fall between nodes, so errors oscillate
 

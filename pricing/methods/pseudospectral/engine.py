@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from pricing.compute.backend import Backend
-from pricing.compute.deadline import Deadline, OutOfTime
-from pricing.compute.dispatch import Work
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.pde.claim import EquationClaim
-from pricing.methods.pde.scheme import Sizes, Solver
-from pricing.methods.pseudospectral.operators import Collocation
-from pricing.numerics.arrays import DeviceArray
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.scheme import Sizes, Solver
+from pathprice.pricing.methods.pseudospectral.operators import Collocation
+from pathprice.pricing.numerics.arrays import DeviceArray
 
 LADDER = tuple(size << shift for shift in range(7) for size in (16, 20, 25))[:-2]
 MOST_WITH_VARIANCE = 160  # nodes; the inverse is then 600 MB

@@ -7,12 +7,18 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pricing.methods.common.outcome import Estimate
-from pricing.methods.pde.claim import EquationClaim
-from pricing.methods.pde.period import Period
-from pricing.methods.pde.scheme import SinhAxis, Sizes, price_axis, variance_axis, variance_terms
-from pricing.numerics.arrays import Array
-from pricing.numerics.chebyshev import (
+from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.period import Period
+from pathprice.pricing.methods.pde.scheme import (
+    SinhAxis,
+    Sizes,
+    price_axis,
+    variance_axis,
+    variance_terms,
+)
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.chebyshev import (
     differentiation,
     gauss_legendre,
     interpolation,
