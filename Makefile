@@ -36,7 +36,7 @@ load: .venv/installed-dev
 	ulimit -n 8192 && $(BIN)/python -m benchmarks.load
 
 fuzz: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 tests/service/test_fuzz.py --hypothesis-profile long
+	$(BIN)/pytest -q -n 2 tests/service/http/test_fuzz.py --hypothesis-profile long
 
 papers: .venv/installed-dev
 	$(BIN)/python -m benchmarks.papers
@@ -48,7 +48,7 @@ audit-ordinary: .venv/installed-dev
 	$(BIN)/python -m tests.audit.ordinary $(TRADES) "$(ONLY)" $(SEED)
 
 kernels: .venv/installed-dev
-	$(BIN)/python -m tests.gpu.report
+	$(BIN)/python -m tests.gpu_engines.report
 
 .venv/installed-cpu: EXTRAS :=
 .venv/installed-gpu: EXTRAS := [gpu]

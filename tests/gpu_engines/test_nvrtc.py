@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from pathprice.gpu_engines.programs import THREADS, Pointer, all_programs
-from tests.gpu.nvrtc import ARCHITECTURES, compile_program
+from tests.gpu_engines.nvrtc import ARCHITECTURES, compile_program
 
 
 @pytest.mark.parametrize("architecture", [ARCHITECTURES[0], ARCHITECTURES[-1]])

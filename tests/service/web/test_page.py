@@ -128,7 +128,7 @@ def test_the_ticket_reads_values_as_a_book_does(page):
 
 def test_a_chain_with_options_says_how_it_was_read(page):
     page.get_by_role("link", name="Book").click()
-    page.locator("#file").set_input_files(ROOT / "tests/desk/inputs/nse-option-chain.csv")
+    page.locator("#file").set_input_files(ROOT / "tests/service/books/inputs/nse-option-chain.csv")
     box(page, "set").fill("spot=23750\nrate=6%\nexpiry=4D")
     box(page, "column").fill("LTP=ignore")
     page.get_by_role("button", name="Price the book").click()

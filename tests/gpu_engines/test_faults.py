@@ -24,7 +24,7 @@ FAILING_NODE = f"""
 from cupy.cuda.runtime import CUDARuntimeError
 from pathprice.cli import main
 from pathprice.service.devices import self_test
-from tests.gpu.double import CupyDouble
+from tests.gpu_engines.double import CupyDouble
 self_test.for_the_gpu = list
 CupyDouble().install().faults["launch"] = CUDARuntimeError({ILLEGAL_ADDRESS})
 raise SystemExit(main(["serve", "--port", "0"]))

@@ -15,8 +15,8 @@ import cupy as real
 import cupyx.scipy.fft as real_fft
 import numpy as np
 
-from tests.gpu.double_array import DeviceArray, operand
-from tests.gpu.shim import HostModule
+from tests.gpu_engines.double_array import DeviceArray, operand
+from tests.gpu_engines.shim import HostModule
 
 NAME = "CuPy double"
 SHIM = threading.Lock()  # its thread indices are globals

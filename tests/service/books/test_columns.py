@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 import pathprice
-from tests.desk.test_books import CALL, one, read, report, saved
 from tests.helpers import serving
+from tests.service.books.test_books import CALL, one, read, report, saved
 
 EST = timezone(timedelta(hours=-5))
 

@@ -5,13 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.gpu.shim import SANITIZE
+from tests.gpu_engines.shim import SANITIZE
 
 SELF_TEST = """
 import sys
 from pathprice.service.devices.hardware import Hardware
 from pathprice.service.settings import Settings
-from tests.gpu.double import CupyDouble
+from tests.gpu_engines.double import CupyDouble
 CupyDouble(edit_source=lambda source: source.replace(*sys.argv[1:])).install()
 hardware = Hardware(Settings(threads=1))
 print("passed" if hardware.gpu else hardware.why_no_gpu)

@@ -7,8 +7,8 @@ from benchmarks import work
 from pathprice.gpu_engines.programs import all_programs
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.settings import Settings
-from tests.gpu.double import CupyDouble
-from tests.gpu.nvrtc import ARCHITECTURES, compile_program
+from tests.gpu_engines.double import CupyDouble
+from tests.gpu_engines.nvrtc import ARCHITECTURES, compile_program
 
 JOBS = {
     "Simulated Asian, one round": work.simulated_asian(100.0, paths=4096),

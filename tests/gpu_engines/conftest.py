@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.gpu.double import CupyDouble
+from tests.gpu_engines.double import CupyDouble
 
 
 @pytest.fixture
