@@ -1,4 +1,4 @@
-"""The load benchmark's yardstick: a bare FastAPI route that echoes its JSON body."""
+"""The load benchmark's baseline: a bare FastAPI route that echoes its JSON body."""
 
 from typing import Any
 

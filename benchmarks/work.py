@@ -24,6 +24,12 @@ def simulated_asian(spot, paths=2**20, precision="double"):
     return [request(spot, terms, method=PLAIN | {"paths": paths, "precision": precision})]
 
 
+def default_asian(spot):
+    """The same with the default settings: Sobol points and a control variate."""
+    (plain,) = simulated_asian(spot)
+    return [plain | {"method": {"type": "monte_carlo", "paths": 2**20}}]
+
+
 def barrier(spot, dates=126):
     terms = {"type": "barrier", "expiry": 0.5, "knock": "out", "lower": 50, "monitoring": dates}
     return [request(0.53 * spot, terms, 0.1, lognormal(0.25), tolerance=1e-7)]

@@ -106,18 +106,18 @@ def american(right, strike, spot=SPOT):
     return _value(option, ql.QdFpAmericanEngine(process(spot), scheme))
 
 
-def _heston_model(model):
-    flat = process()
-    market = flat.riskFreeRate(), flat.dividendYield(), ql.QuoteHandle(ql.SimpleQuote(SPOT))
+def _heston_model(model, spot=SPOT, dividend_yield=YIELD):
+    yields = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, dividend_yield, DAYS))
+    market = process().riskFreeRate(), yields, ql.QuoteHandle(ql.SimpleQuote(spot))
     if model["type"] == "heston":
         return ql.HestonModel(ql.HestonProcess(*market, *list(model.values())[1:]))
     return ql.BatesModel(ql.BatesProcess(*market, *list(model.values())[1:]))
 
 
-def stochastic_volatility(right, strike, model, days=360):
+def stochastic_volatility(right, strike, model, days=360, spot=SPOT, dividend_yield=YIELD):
     option = ql.VanillaOption(_terms(right, strike)[0], ql.EuropeanExercise(TODAY + days))
     engine = ql.AnalyticHestonEngine if model["type"] == "heston" else ql.BatesEngine
-    return _value(option, engine(_heston_model(model), 1e-13, 1_000_000))
+    return _value(option, engine(_heston_model(model, spot, dividend_yield), 1e-13, 1_000_000))
 
 
 def heston_by_differences(right, model, terms):

@@ -2,9 +2,14 @@
 
 import pytest
 
+from pathprice import PriceRequest
+from pathprice.pricing.requests.resolution import resolve
+from tests import references
 from tests.audit import ordinary
 from tests.audit.cases import cells
+from tests.audit.quadrature import transform_quadrature
 from tests.audit.trials import trials_of
+from tests.helpers import BATES, HESTON, request_for
 
 
 @pytest.mark.parametrize("cell", cells(), ids=" ".join)
@@ -16,3 +21,12 @@ def test_the_estimate_covers(cell):
 @pytest.mark.parametrize("name", [n for n, p in ordinary.PRODUCTS.items() if p.share > 0.1])
 def test_an_ordinary_trade_is_covered(name):
     assert max(trial.excess for trial in ordinary.trials_of(name, range(3))) <= 1
+
+
+@pytest.mark.parametrize("model", [HESTON, BATES], ids=["heston", "bates"])
+@pytest.mark.parametrize("right", ["call", "put"])
+def test_the_audits_own_quadrature_agrees_with_quantlib(model, right):
+    request = request_for({"type": "vanilla", "right": right, "strike": 90}, model=model)
+    price, uncertainty = transform_quadrature(model, resolve(PriceRequest(**request)))
+    assert uncertainty < 1e-9
+    assert price == pytest.approx(references.stochastic_volatility(right, 90, model), abs=1e-9)

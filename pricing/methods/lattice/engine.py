@@ -27,7 +27,7 @@ from pathprice.pricing.schema.limits import MAX_SCHEDULE
 from pathprice.pricing.schema.methods import Lattice
 
 FIRST_STEPS = 32
-YARDSTICK_SHARE = 0.1  # of the tolerance
+REFERENCE_SHARE = 0.1  # of the tolerance
 
 ReferencePrice = Callable[[Problem, float, Dispatcher], Outcome | None]
 
@@ -105,7 +105,7 @@ def solve(
                 return forest.value(steps, devices.deadline)
 
             price, device = devices.run(Work(None, steps**2, 400 * steps), task)
-            truth = truth or reference_price(problem, YARDSTICK_SHARE * tolerance, devices)
+            truth = truth or reference_price(problem, REFERENCE_SHARE * tolerance, devices)
             price = price if math.isfinite(price) else best.price
             error = max(price - bounds[0], bounds[1] - price) * (1 + 1e-12)
             if truth:

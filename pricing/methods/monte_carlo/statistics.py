@@ -79,12 +79,12 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
 
     if sobol:
         standard_error = unit * _between_groups(groups.y - beta * groups.c, paths)
-        doubt_error = unit * _between_groups(groups.d, paths)
+        bias_error = unit * _between_groups(groups.d, paths)
     else:
         standard_error = spread(beta) / math.sqrt(paths - 1)
-        doubt_error = unit * _deviation(dd, d, dd) / math.sqrt(paths - 1)
+        bias_error = unit * _deviation(dd, d, dd) / math.sqrt(paths - 1)
     price = unit * (y - beta * c) + beta * control.mean
-    bias, noise = unit * abs(d), quantile * doubt_error
+    bias, noise = unit * abs(d), quantile * bias_error
     if script.noisy:  # only what stands out of the noise is known to need more steps
         lost = min(bias, noise)
         bias, noise = NOISY_SAFETY * (bias - lost), NOISY_SAFETY * (noise + lost)

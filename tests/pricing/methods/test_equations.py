@@ -3,6 +3,7 @@
 import math
 
 import pytest
+import QuantLib as ql  # noqa: N813
 
 import pathprice
 from pathprice.service.operations.pricer import Pricer
@@ -40,8 +41,10 @@ def test_suhs_fifteen_puts(model, volatility):
             price({**VANILLA, "expiry": 0.5}, method=m, tolerance=0.01, **options)
             for m in (*SOLVERS, "fourier")
         ]
-        assert all(result.error.tolerance_met for result in results)
-        agree(*results)
+        truth = references.stochastic_volatility("put", 100, options["model"], 180, spot, 0.0)
+        for result in results:
+            assert result.error.tolerance_met
+            assert_covers(result, truth, 1e-8)
 
 
 @pytest.mark.parametrize("spot", [80, 90, 100, 110, 120])
@@ -49,7 +52,9 @@ def test_sixty_chebyshev_nodes_price_suhs_black_scholes_puts(spot):
     options = {"market": {"spot": spot, "dividend_yield": 0}, "model": {"volatility": 0.3}}
     put = {**VANILLA, "expiry": 0.5}
     result = price(put, method={"type": "pseudospectral", "nodes": 60}, **options)
-    assert abs(result.price - price(put, **options).price) <= min(result.error.estimate, 1e-5)
+    forward, discount = spot * math.exp(0.025), math.exp(-0.025)
+    truth = ql.blackFormula(ql.Option.Put, 100, forward, 0.3 * 0.5**0.5, discount)
+    assert abs(result.price - truth) <= min(result.error.estimate + 1e-13, 1e-5)
 
 
 @pytest.mark.parametrize(

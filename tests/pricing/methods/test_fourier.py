@@ -180,7 +180,7 @@ def test_a_chain_shares_the_transform_and_prices_as_singly(monkeypatch):
     assert len(calls) <= 12
 
 
-def test_a_strike_that_runs_out_of_time_does_not_starve_its_kin():
+def test_a_strike_that_runs_out_of_time_does_not_starve_its_chain():
     options = {"model": GAMMA | {"nu": 2}, "method": {"type": "fourier", "scheme": "cos"}}
     hog, other = (request_for(CALL, tolerance=t, time_limit=0.1, **options) for t in (1e-13, 1e-2))
     starved, spared = pathprice.price_batch([hog, other])

@@ -3,6 +3,7 @@ import re
 
 import numpy as np
 import pytest
+import QuantLib as ql  # noqa: N813
 
 import pathprice
 from tests import references
@@ -36,7 +37,10 @@ def test_changs_table(scheme, steps, printed):
     result = tree(terms, scheme, steps, **options)
     assert result.price == pytest.approx(printed, abs=1.5e-5)
     assert result.amplification_factor == pytest.approx(math.exp(-0.05 / steps), rel=1e-14)
-    assert_covers(result, price(terms, **options).price, 1e-13)
+    truth = ql.blackFormula(
+        ql.Option.Call, 40, 42 * math.exp(0.05), 0.2 * 0.5**0.5, math.exp(-0.05)
+    )
+    assert_covers(result, truth, 1e-13)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
