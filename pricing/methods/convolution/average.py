@@ -38,6 +38,7 @@ class AverageClaim(LineClaim):
 
     arrays = 40
     least_levels = 4  # an interpolation's error swings with its points' places in their cells
+    weights_order = 11.5  # with a fourth level in, the weights are near their order of 12
 
     def __init__(
         self, problem: Problem, option: Average, asset: Asset, times: Array, weights: Array

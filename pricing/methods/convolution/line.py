@@ -63,6 +63,7 @@ class Payments:
 class LineClaim:
     dimensions = 1
     least_levels = 3
+    weights_order = 10.0  # they are of order 12, which the coarsest trusted levels have not reached
     sharp = False
     jumps = False
     """Whether the value jumps at a cut."""
@@ -88,8 +89,7 @@ class LineClaim:
             return 0.0
         if self.sharp:
             return 1.0 if self.jumps else 1.5
-        # The weights are of order 12, which the coarsest trusted levels have not quite reached.
-        return 10.0
+        return self.weights_order
 
     def swing(self, cells: float) -> float:
         return 1.0
