@@ -108,3 +108,9 @@ def test_the_table_of_settings():
 def test_the_public_names_are_listed():
     ((_, names),) = table_rows("api.md", r"\| Python ")
     assert sorted(names.removeprefix("pathprice.").split("`, `")) == sorted(pathprice.__all__)
+
+
+def test_the_files_that_the_docs_name_exist():
+    named = re.findall(r"`((?:pricing|service|cpu_fallback|gpu_engines|tests)/[\w/.]*)`", PAGES)
+    assert len(named) > 20
+    assert [path for path in named if not (ROOT / path).exists()] == []
