@@ -126,7 +126,8 @@ class DatedClaim(LineClaim):
             return 0.0
         spacing = Axis.over(*self._span(width), nodes).spacing
         if self.drops:
-            return self.bound * self.drops.hidden_error(spacing)
+            cuts = np.isfinite(self.lower) | np.isfinite(self.upper) | self.exercise
+            return self.bound * self.drops.hidden_error(spacing, cuts, jumps=self.jumps)
         near = np.minimum(np.abs(self.lower), np.abs(self.upper)) < BLUR * spacing
         spikes = self.kernel.unresolved(np.cumsum(self.lengths)[near], spacing)
         return self.bound * float(spikes.max(initial=0.0))

@@ -14,10 +14,13 @@ from scipy.special import ndtr
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.methods.convolution.kernels import Gaussian, Kernel
 from pathprice.pricing.methods.convolution.scheme import Axis, exit_probability
-from pathprice.pricing.numerics.arrays import Array, DeviceArray
+from pathprice.pricing.numerics.arrays import Array, DeviceArray, Mask
 from pathprice.pricing.requests.problem import Problem
 
 SQUEEZE = 8.0  # the most that the grid is made finer for features that a drop compresses
+# Of the error that `_interpolation_error` derives: 2·5!·6!/12! times the largest tenth derivative
+# of a unit kink, or of a unit jump, that a unit Gaussian has smoothed.
+KINK_ERROR, JUMP_ERROR = 0.016, 0.042
 
 
 class Drops:
@@ -61,11 +64,36 @@ class Drops:
         left = axis.growth(1, nodes, backend) - float(self.sizes[date])
         return xp.minimum(xp.log(xp.maximum(left, least)), axis.points(nodes, backend))
 
-    def hidden_error(self, spacing: float) -> float:
-        """Gives the trapezoid rule's error at each kink, as a share of the largest value."""
+    def hidden_error(self, spacing: float, cuts: Mask, *, jumps: bool) -> float:
+        """Gives the error that coarser levels do not show, as a share of the largest value.
+
+        `cuts` marks the dates on which the value gets a kink, or with `jumps` a jump.
+        """
         paid = self.sizes > 0
         deviations = np.array([*map(self.kernel.deviation, self.clock[paid].tolist())])
+        errors = self._ruin_error(spacing, paid, deviations)
+        errors += self._interpolation_error(spacing, paid, cuts, jumps)
+        return float((errors / deviations).sum())
+
+    def _ruin_error(self, spacing: float, paid: Mask, deviations: Array) -> Array:
+        """Gives the trapezoid rule's error at the kink where each dividend wipes out the price."""
         z = np.minimum((np.log(self.spent[paid]) - self.start) / deviations, 0.0)
         chances = 2 * ndtr(z) * (1 - z) if isinstance(self.kernel, Gaussian) else 1.0
         kinks = np.minimum(self.sizes[paid] * math.exp(-self.level) * spacing / 12, 1.0)
-        return float((spacing * kinks * chances / deviations).sum())
+        return spacing * kinks * chances
+
+    def _interpolation_error(self, spacing: float, paid: Mask, cuts: Mask, jumps: bool) -> Array:
+        """Gives the error of reading the values where each dividend drops the nodes.
+
+        Interpolation errs by the twelfth derivative, times a factor that has a kink wherever the
+        drop is a whole number of cells. The rest averages out, so a level errs only if such a
+        place is near the next cut, and coarse levels, whose cells exceed the drop, never do.
+        """
+        later = np.append(self.clock[cuts], np.inf)
+        steps = later[np.searchsorted(later, self.clock[paid], "right")] - self.clock[paid]
+        widths = np.array([self.kernel.finest(step) for step in np.minimum(steps, 1e3).tolist()])
+        widths = np.maximum(widths, spacing)
+        cells_dropped = self.sizes[paid] * math.exp(-self.level) / spacing
+        size = JUMP_ERROR if jumps else KINK_ERROR * widths
+        peak_density = 1 / math.sqrt(2 * math.pi)
+        return peak_density * size * cells_dropped * widths**2 * (spacing / widths) ** 12

@@ -104,9 +104,12 @@ class NoteClaim(LineClaim):
         return self.bound * (step_rounding(self.dimensions * self.steps, size) + positions)
 
     def hidden_error(self, nodes: int, width: float) -> float:
+        if not self.drops:
+            return 0.0
         low, high = self._spans(width)[0].tolist()
         spacing = Axis.over(low, high, nodes).spacing
-        return self.bound * self.drops.hidden_error(spacing) if self.drops else 0.0
+        cuts = np.isfinite(self.levels) | np.isfinite(self.barriers)
+        return self.bound * self.drops.hidden_error(spacing, cuts, jumps=True)
 
     def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
         values, axes = self._roll_back(nodes, width, backend, deadline)

@@ -209,3 +209,11 @@ def test_an_exercise_boundary_beside_the_diagonal_leaves_no_plateau():
         for n in (80, 400)
     )
     assert abs(coarse - fine) < 2e-6 * scale
+
+
+def test_a_dividend_of_a_whole_cell_at_the_strike_is_covered():
+    dividends = [{"time": t, "amount": a} for t, a in ((0.456, 0.38), (0.588, 0.5), (1.414, 2.31))]
+    market = {"rate": 0.055, "dividend_yield": 0.006, "dividends": dividends}
+    terms, model = {**VANILLA, "strike": 101.3, "expiry": 1.5}, {"volatility": 0.365}
+    loose, tight = (price(terms, market=market, model=model, tolerance=t) for t in (1e-4, 1e-11))
+    assert_covers(loose, tight.price, tight.error.estimate)

@@ -91,14 +91,19 @@ def test_a_job_that_waits_out_its_time_still_gets_a_true_answer(node):
 
 
 def test_memory_is_reserved_before_it_is_used():
+    def take_turns():
+        first, second = (scheduler.admit(None, 0.0) for _ in range(2))
+        with first.room(work, Deadline(0), on_cpu=True):
+            with pytest.raises(OutOfTime), second.room(work, Deadline(0), on_cpu=True):
+                pass
+            assert scheduler.memory.used == work.memory
+        with second.room(work, Deadline(0), on_cpu=True):
+            assert not scheduler.memory.waiting
+
     scheduler, work = Scheduler(Settings(memory_mb=100)), Work(None, 1, 60 << 20)
-    first, second = (scheduler.admit(None, 0.0) for _ in range(2))
-    with first.room(work, Deadline(0), on_cpu=True):
-        with pytest.raises(OutOfTime), second.room(work, Deadline(0), on_cpu=True):
-            pass
-        assert scheduler.memory.used == work.memory
-    with second.room(work, Deadline(0), on_cpu=True):
-        assert not scheduler.memory.waiting
+    # A call may lower its thread's priority for good, and later tests would inherit that.
+    with ThreadPoolExecutor() as pool:
+        pool.submit(take_turns).result()
 
 
 def test_a_body_that_stalls_is_refused(node):
