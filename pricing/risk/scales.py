@@ -111,4 +111,9 @@ def _dates(problem: Problem, index: int) -> tuple[Array, Array]:
         times = np.append(times, problem.dividends.times)
         distances = np.append(distances, np.zeros(len(problem.dividends.times)))
     later = times > 0
-    return np.append(times[later], contract.expiry), np.append(distances[later], 0.0)
+    last = 0.0
+    if isinstance(contract, American) and not problem.dividends and contract.payoff.strike:
+        ends = np.append(0.0, piece_ends([asset.carry], contract.expiry))
+        gaps = asset.log_ratio(contract.payoff.strike) - asset.carry.totals(ends)
+        last = max(gaps.min(), -gaps.max(), 0.0)  # from the forward's path to the strike
+    return np.append(times[later], contract.expiry), np.append(distances[later], last)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from pathprice.pricing.schema.methods import Analytic
 ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
 ORDER = 6.5
+NEVER_REACHED = 10.0  # deviations; a path goes so far with the chance 2e-23
 SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time
 
 
@@ -58,6 +59,28 @@ def as_put(problem: Problem) -> tuple[float, tuple[float, float, float, float]]:
     if option.payoff.sign < 0:
         return option.payoff.strike, (-level, rate, dividend, deviation)
     return asset.spot, (level, dividend, rate, deviation)
+
+
+def settled_exercise(problem: Problem) -> Literal["now", "at expiry"] | None:
+    """Tells when an American is exercised, if that is sure without finding its boundary.
+
+    Beyond rates that never make exercise pay, it looks only where the volatility is so low beside
+    the drift that the boundary's equation would need many nodes.
+    """
+    _, (log_spot, rate, dividend, deviation) = as_put(problem)
+    if not (rate > 0 or dividend < rate):
+        return "at expiry"
+    carry, variance = rate - dividend, deviation**2
+    if rate <= 0 or not 0 < PRICING_POINTS * deviation < abs(carry):
+        return None
+    # The boundary lies between the perpetual put's (Merton, 1973) and its own limit at expiry.
+    drift = carry - variance / 2
+    root = math.sqrt(drift**2 + 2 * rate * variance)
+    inverse_power = variance / (drift + root) if drift > 0 else (root - drift) / (2 * rate)
+    if log_spot < -math.log1p(inverse_power) - ROUNDING:
+        return "now"
+    highest = math.log(rate / dividend) if dividend > rate else 0.0
+    return "at expiry" if log_spot + min(drift, 0.0) - highest > NEVER_REACHED * deviation else None
 
 
 def solve_americans(

@@ -10,7 +10,7 @@ import math
 from pathprice.pricing.compute.deadline import Deadline, OutOfTime
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.analytic import step
-from pathprice.pricing.methods.analytic.american_refinement import as_put
+from pathprice.pricing.methods.analytic.american_refinement import as_put, settled_exercise
 from pathprice.pricing.methods.analytic.asian import geometric_asian
 from pathprice.pricing.methods.analytic.barrier import continuous_barrier
 from pathprice.pricing.methods.analytic.bonds import bond_claim
@@ -60,8 +60,7 @@ def why_unsupported(problem: Problem) -> str | None:
 def batch_key(problem: Problem) -> str | None:
     """Gives one key to all Americans that are ever exercised early, as they are solved together."""
     if isinstance(problem.contract, American) and problem.contract.payoff.strike > 0:
-        _, (_, rate, dividend, _) = as_put(problem)
-        return "american" if rate > 0 or dividend < rate else None
+        return None if settled_exercise(problem) else "american"
     return None
 
 
@@ -97,6 +96,9 @@ def _closed_form(problem: Problem, deadline: Deadline) -> Estimate:
     match contract, asset:
         case American(), Lognormal() if not contract.payoff.strike:
             return certain_price(problem)  # the asset itself, or nothing
+        case American(), Lognormal() if settled_exercise(problem) == "now":
+            paid = float(contract.payoff.at(problem.spots)[0])
+            return Estimate(paid, 2 * math.ulp(max(asset.spot, contract.payoff.strike)))
         case European() | American(), Lognormal() | Normal():
             formula = black if isinstance(asset, Lognormal) else bachelier
             carry, variance = asset.carry.total(expiry), asset.variance.total(expiry)

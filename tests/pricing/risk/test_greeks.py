@@ -132,3 +132,20 @@ def test_greeks_with_no_time_are_left_out_and_not_guessed():
     result = pathprice.price(request)
     assert result.greeks == {}
     assert any("left out" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("right", "strike", "delta", "rho"),
+    [
+        ("put", 120, -1, 0),
+        ("put", 80, 0, 0),
+        ("call", 80, np.exp(-0.02), 80 * np.exp(-0.05)),
+        ("call", 120, 0, 0),
+    ],
+)
+def test_an_american_with_nearly_no_volatility_has_sharp_greeks(right, strike, delta, rho):
+    terms, names = AMERICAN | {"right": right, "strike": strike}, ["delta", "gamma", "vega", "rho"]
+    result = price(terms, model={"volatility": 1e-5}, greeks=names)
+    assert not result.warnings
+    for greek, truth in zip(result.greeks.values(), (delta, 0, 0, rho), strict=True):
+        assert abs(greek.value - truth) <= greek.error < 1e-4
