@@ -5,6 +5,7 @@ PORT ?= 8000
 CASES ?= 20000
 TRADES ?= 3000
 SEED ?= 1
+RELEASE := bdd967b
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
@@ -14,7 +15,7 @@ SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 # The install leaves bytecode to the first import. Without it, each new process would lose seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint bench load fuzz papers audit audit-ordinary kernels
+.PHONY: serve test lint bench pairs load fuzz papers audit audit-ordinary kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
@@ -29,8 +30,11 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
 
-bench: .venv/installed-dev .venv/financepy/installed
+bench: .venv/installed-dev .venv/financepy/installed .venv/release/installed
 	$(BIN)/python -m benchmarks $(ONLY)
+
+pairs: .venv/installed-dev
+	$(BIN)/python -m benchmarks.pairs $(ONLY)
 
 load: .venv/installed-dev
 	ulimit -n 8192 && $(BIN)/python -m benchmarks.load
@@ -61,6 +65,12 @@ kernels: .venv/installed-dev
 .venv/financepy/installed: benchmarks/financepy.txt | $(BIN)/python
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
+.venv/release/installed: | $(BIN)/python
+	$(PYTHON) -m venv $(@D)
+	git archive --prefix=source/ $(RELEASE) | tar -x -C $(@D)
+	cd $(@D)/source && ../bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt .
 	@touch $@
 
 $(BIN)/python:

@@ -1,6 +1,5 @@
 """Monte Carlo beside FinancePy and plain NumPy, and the three-index note."""
 
-import json
 import subprocess
 import sys
 from functools import partial
@@ -55,15 +54,8 @@ def beside_others():
 
 
 def note():
-    request = json.loads((Path(__file__).parents[1] / "examples/note.json").read_text())
-
-    def at(spot, precision):
-        market = request["market"] | {"spot": [s * spot / 100 for s in request["market"]["spot"]]}
-        method = {"type": "monte_carlo", "precision": precision}
-        return [request | {"market": market, "method": method, "greeks": None, "statistics": False}]
-
     print("\n| The note | Time | Price | Paths |")
-    for precision, seconds, result in on_each_device(at, 3):
+    for precision, seconds, result in on_each_device(work.note, 3):
         print(
             f"| {result.device.name}, {precision} | {shown(seconds)} "
             f"| {result.price:.2f} ± {result.error.estimate:.2f} | {result.method.paths:,} |"

@@ -1,9 +1,12 @@
 """What is timed. Each function gives plain requests at a spot."""
 
+import json
 import random
+from pathlib import Path
 
 PLAIN = {"type": "monte_carlo", "sampler": "pseudo", "variance_reduction": False}
 FIXINGS = 252
+HESTON = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "xi": 0.5, "rho": -0.7}
 
 
 def request(spot, instrument, rate=0.05, model=None, dividend_yield=0.0, **fields):
@@ -24,10 +27,104 @@ def simulated_asian(spot, paths=2**20, precision="double"):
     return [request(spot, terms, method=PLAIN | {"paths": paths, "precision": precision})]
 
 
-def default_asian(spot):
+def default_asian(spot, paths=2**20):
     """The same with the default settings: Sobol points and a control variate."""
     (plain,) = simulated_asian(spot)
-    return [plain | {"method": {"type": "monte_carlo", "paths": 2**20}}]
+    return [plain | {"method": {"type": "monte_carlo", "paths": paths}}]
+
+
+def capped_asian(spot, paths=2**20):
+    """The plain Asian as a script, with each fixing capped."""
+    events = [
+        {"at": FIXINGS, "do": "total += min(S, 120)"},
+        {"at": "expiry", "do": f"pay(max(total / {FIXINGS} - 100, 0))"},
+    ]
+    script = {"type": "script", "expiry": FIXINGS / 360, "state": {"total": 0}, "events": events}
+    return [simulated_asian(spot, paths)[0] | {"instrument": script}]
+
+
+def _simulated(spot, terms, paths, model=None):
+    return [request(spot, terms, model=model, method={"type": "monte_carlo", "paths": paths})]
+
+
+def simulated_barrier(spot):
+    return _simulated(
+        spot, {"type": "barrier", "knock": "out", "lower": 80, "monitoring": 52}, 2**19
+    )
+
+
+def simulated_lookback(spot):
+    return _simulated(spot, {"type": "lookback", "monitoring": 52}, 2**19)
+
+
+def heston_asian(spot):
+    return _simulated(spot, {"type": "asian", "fixings": 52}, 2**17, HESTON)
+
+
+def large_basket(spot):
+    terms = {"type": "basket", "combine": "sum"}
+    return _simulated([spot] * 10, terms, 2**21, lognormal(0.2, correlation=0.5))
+
+
+def bermudan_basket(spot):
+    terms = max_call(spot)[0]["instrument"]
+    return _simulated([spot] * 5, terms, 2**16, lognormal(0.2, correlation=0.0))
+
+
+def note(spot, precision="double"):
+    """The three-index note of the examples, without Greeks."""
+    whole = json.loads((Path(__file__).parents[1] / "examples/note.json").read_text())
+    market = whole["market"] | {"spot": [s * spot / 100 for s in whole["market"]["spot"]]}
+    method = {"type": "monte_carlo", "precision": precision}
+    return [whole | {"market": market, "method": method, "greeks": None, "statistics": False}]
+
+
+def scripted_note(spot):
+    (built_in,) = note(spot)
+    terms = built_in["instrument"]
+    observations, end = terms["observations"], terms["observations"]["schedule"]["end"]
+    redemption = [
+        "worst = min(S / initial)",
+        "if worst >= trigger[i] or (i == n - 1 and not knocked_in):",
+        "    pay(notional * (1 + coupon[i]), at=t + lag[i])",
+        "    stop()",
+        "elif i == n - 1:",
+        "    pay(notional * worst, at=t + lag[i])",
+    ]
+    script = {
+        "type": "script",
+        "expiry": end,
+        "terms": {
+            "notional": terms["notional"],
+            "initial": terms["initial_levels"],
+            "trigger": observations["barriers"],
+            "coupon": observations["coupons"],
+            "lag": [days / 365 for days in (4, 2, 2, 2, 2, 2)],
+        },
+        "state": {"knocked_in": 0},
+        "events": [
+            {"at": {"calendar": "korea"}, "do": "if min(S / initial) <= 0.5: knocked_in = 1"},
+            {"at": observations["schedule"], "do": redemption},
+        ],
+    }
+    return [built_in | {"instrument": script}]
+
+
+def surface(spot):
+    strikes = [spot * share for share in (0.5, 0.75, 1, 1.25, 1.6)]
+    smiles = [[0.29, 0.24, 0.2, 0.18, 0.175], [0.27, 0.235, 0.205, 0.19, 0.18]]
+    return {"times": [1, 3], "strikes": strikes, "implied_vols": smiles}
+
+
+def local_note(spot):
+    (lognormal_note,) = note(spot)
+    market = {
+        field: value for field, value in lognormal_note["market"].items() if field != "quanto"
+    }
+    surfaces = [surface(level) for level in lognormal_note["instrument"]["initial_levels"]]
+    model = {"type": "local_vol", "surfaces": surfaces, "correlation": 0.5}
+    method = {"type": "monte_carlo", "paths": 2**15}
+    return [lognormal_note | {"market": market, "model": model, "method": method}]
 
 
 def barrier(spot, dates=126):
@@ -52,6 +149,12 @@ def heston_american(spot):
     """Clarke and Parrott's, at ten times the scale."""
     model = {"type": "heston", "v0": 0.0625, "kappa": 5, "theta": 0.16, "xi": 0.9, "rho": 0.1}
     return [request(spot, {"exercise": "american", "expiry": 0.25}, 0.1, model, tolerance=1e-3)]
+
+
+def heston_barrier(spot):
+    """A year of daily dates, under the American's model and to its tolerance."""
+    terms = {"type": "barrier", "right": "call", "knock": "out", "lower": 85, "monitoring": 252}
+    return [request(spot, terms, 0.1, heston_american(spot)[0]["model"], tolerance=1e-3)]
 
 
 def bermudan(spot):
@@ -82,10 +185,9 @@ def europeans(spot):
 
 
 def heston_chain(spot):
-    model = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "xi": 0.5, "rho": -0.7}
     return [
         request(
-            spot, {"right": "call", "strike": strike, "expiry": k / 5}, 0.05, model, tolerance=1e-7
+            spot, {"right": "call", "strike": strike, "expiry": k / 5}, 0.05, HESTON, tolerance=1e-7
         )
         for k in range(1, 11)
         for strike in (70 + 0.6 * i for i in range(100))

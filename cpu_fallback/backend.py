@@ -7,28 +7,17 @@ from typing import Any
 import numpy as np
 
 from pathprice.cpu_fallback.boundary import settle
-from pathprice.cpu_fallback.draws import jump_words, normals, pseudo_normals
-from pathprice.cpu_fallback.note import note
-from pathprice.cpu_fallback.payoffs import Sample, sample
-from pathprice.cpu_fallback.policy import policy
-from pathprice.cpu_fallback.process import DrawnJumps
-from pathprice.cpu_fallback.stepped_path import stepped_path
+from pathprice.cpu_fallback.interpreter import samples
 from pathprice.cpu_fallback.stepper import NumpyStepper
 from pathprice.cpu_fallback.sweep import NumpyStages, solve, solve_above
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
-from pathprice.pricing.compute.terms import NoteTerms, PathTerms, PolicyTerms
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, Plane, Stages
 
-BLOCK_PATH_STEPS = 1 << 15  # a block's arrays stay in the cache
-LOOPING = (
-    "SteppedPath",
-    "Policy",
-    "Note",
-    "LocalNote",
-)  # over dates in Python, so blocks are larger
+BLOCK_PATH_STEPS = 1 << 19
+MOST_BLOCK_PATHS = 128 * GROUPS  # so that the registers stay in the cache
 
 
 class NumpyBackend:
@@ -57,43 +46,26 @@ class NumpyBackend:
     ) -> Solution:
         return settle(puts, start, rules, guess)
 
-    def normals(self, seed: int, draws: int, count: int) -> Array:
-        return pseudo_normals(seed, np.arange(count, dtype=np.uint64), draws)
+    def record(self, simulation: Simulation, count: int) -> Array:
+        records, block = np.empty((simulation.records, count)), _block(simulation)
+        for start in range(0, count, block):
+            samples(simulation, start, min(block, count - start), records[:, start : start + block])
+        return records
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        block = block_size(BLOCK_PATH_STEPS // simulation.draws, 8 * GROUPS)
-        if simulation.product in LOOPING:
-            block = min(block_size(2**19 // simulation.cost, 8 * GROUPS), 128 * GROUPS)
-        sums = PairwiseSum()
+        block, sums = _block(simulation), PairwiseSum()
         for start in range(first, first + count, block):
             sums.add(_block_sums(simulation, start, min(block, first + count - start)))
         return sums.total
 
 
+def _block(simulation: Simulation) -> int:
+    return min(block_size(BLOCK_PATH_STEPS // simulation.cost, 8 * GROUPS), MOST_BLOCK_PATHS)
+
+
 def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
-    y, c, d = np.array(_samples(simulation, first, count), dtype=np.float64).mean(axis=0)
+    y, c, d = samples(simulation, first, count, np.empty((0, count)))
     moments = np.zeros((MOMENTS, count + -count % GROUPS))
     moments[:, :count] = y, y * y, c, c * c, y * c, d, d * d, y != 0
     sums: Array = moments.reshape(MOMENTS, -1, GROUPS).sum(axis=1)
     return sums
-
-
-def _samples(simulation: Simulation, first: int, count: int) -> list[Sample]:
-    """Simulates the paths, and their mirror images too if they are antithetic."""
-    terms, sides = simulation.terms, (1, -1)[: simulation.sides]
-    paths = np.arange(first, first + count, dtype=np.uint64)
-    if isinstance(terms, PolicyTerms):
-        return [policy(simulation, terms, paths, side) for side in sides]
-    draws = normals(simulation, first, count)
-    if isinstance(terms, NoteTerms):
-        return [note(simulation, terms, paths, draws, side) for side in sides]
-    if isinstance(terms, PathTerms):
-        words = jump_words(simulation, first, count, int(terms.process.jumps))
-        return [
-            stepped_path(simulation, terms, s * draws, DrawnJumps.of(terms.process, words, s))
-            for s in sides
-        ]
-    if shaping := simulation.shaping:
-        draws = shaping.increments(draws, shaping.tables, np.fft)
-    draws = draws.astype(simulation.dtype, copy=False)
-    return [sample(simulation, side * draws) for side in sides]

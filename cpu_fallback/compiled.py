@@ -12,7 +12,7 @@ from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
 from pathprice.cpu_fallback.library import address, load
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
-from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, PRODUCTS, Simulation
+from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, Plane
@@ -25,8 +25,9 @@ class _SimulationCall(ctypes.Structure):
     """Mirrors `Call` in native/simulate.h."""
 
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in ("walk", "rows", "terms", "sobol")),
-        *((name, ctypes.c_int32) for name in ("product", "single", "draws", "row_count", "sides")),
+        *((name, ctypes.c_void_p) for name in ("walk", "numbers", "code", "sobol", "records")),
+        *((name, ctypes.c_int32) for name in ("is_dual", "single", "draws", "sides")),
+        *((name, ctypes.c_int32) for name in ("registers", "recorded")),
         *((name, ctypes.c_uint64) for name in ("seed", "first", "count")),
         ("sums", ctypes.c_void_p),
     )
@@ -92,7 +93,16 @@ class CompiledBackend(NumpyBackend):
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         if simulation.shaping:  # FFTs and matrices are NumPy's work
             return super().simulate(simulation, first, count)
-        tables, sobol = simulation.tables(), simulation.sobol
+        return self._sums(simulation, first, count, np.empty((0, 0)))
+
+    def record(self, simulation: Simulation, count: int) -> Array:
+        records = np.empty((simulation.records, count))
+        self._sums(simulation, 0, count, records)
+        return records
+
+    def _sums(self, simulation: Simulation, first: int, count: int, records: Array) -> Array:
+        tables, sobol = (*simulation.tables(), simulation.code), simulation.sobol
+        sizes = simulation.walk_draws, simulation.sides, simulation.registers, records.shape[1]
         block = block_size(BLOCK_PATH_STEPS // simulation.cost, GROUPS)
         starts = range(first, first + count, block)
         sums = np.empty((len(starts), MOMENTS, GROUPS))
@@ -100,11 +110,10 @@ class CompiledBackend(NumpyBackend):
             _SimulationCall(
                 *(table.ctypes.data for table in tables),
                 None if sobol is None else sobol.ctypes.data,
-                PRODUCTS.index(simulation.product),
+                records.ctypes.data,
+                simulation.is_dual,
                 simulation.single,
-                len(simulation.walk),
-                len(simulation.rows),
-                simulation.sides,
+                *sizes,
                 simulation.seed,
                 start,
                 min(block, first + count - start),

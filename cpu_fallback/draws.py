@@ -19,8 +19,7 @@ Wide = NDArray[Any]  # uint64
 _LOW = 0xFFFFFFFF
 
 
-def normals(simulation: Simulation, first: int, count: int) -> Array:
-    paths = np.arange(first, first + count, dtype=np.uint64)
+def normals(simulation: Simulation, paths: Wide) -> Array:
     if simulation.sobol is None:
         return pseudo_normals(simulation.seed, paths, simulation.draws)
     return inverse_normal(
@@ -37,13 +36,13 @@ def pseudo_normals(seed: int, paths: Wide, draws: int, streams: Wide | int = 0) 
     return pairs.reshape(-1, len(paths))[:draws]
 
 
-def jump_words(simulation: Simulation, first: int, count: int, jumps: int) -> Words:
+def jump_words(simulation: Simulation, paths: Wide, streams: Wide | int) -> Words:
     """Draws the random words that place and size the jumps; shape (jumps, 3 or more, paths)."""
-    paths = np.arange(first, first + count, dtype=np.uint64)
+    jumps = simulation.layout.jumps
     if simulation.sobol is None:
-        return _pseudo_words(simulation.seed, paths, jumps, 1)
+        return _pseudo_words(simulation.seed, paths, jumps, streams + 1)
     words = sobol_words(simulation.sobol[simulation.draws :], *np.divmod(paths, GROUPS))
-    return words.reshape(jumps, 3, count)
+    return words.reshape(jumps, 3, len(paths))
 
 
 def uniform(words: Words) -> Array:
@@ -86,16 +85,3 @@ def sobol_words(table: Words, points: Wide, groups: Wide) -> Words:
     x ^= x * 0x05526C56
     x ^= x * 0x53A22864
     return reversed_bits(x)
-
-
-def brownian(simulation: Simulation, draws: Array) -> Array:
-    """Gives the path w on each date. With several factors, `draws` are one factor's."""
-    walk = simulation.walk[:: len(simulation.walk) // len(draws)].astype(draws.dtype)
-    shocks = walk[:, 2:3] * draws
-    if simulation.sobol is None or simulation.shaping:
-        return np.cumsum(shocks, axis=0)
-    dates, ahead = [np.zeros_like(shocks[0])], [np.zeros_like(shocks[0])]
-    for (last, following, _, completed), shock in zip(walk, shocks, strict=True):
-        ahead.append(last * dates[-1] + following * ahead[-1] + shock)
-        dates += [ahead.pop() for _ in range(int(completed))]
-    return np.array(dates[1:])

@@ -15,6 +15,7 @@ from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, 
 from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
 BLOCKS_A_MULTIPROCESSOR = 8  # 2,048 threads: as many as one can hold
+REGISTER_BYTES = 2**28  # for all the threads of a launch
 
 
 class CupyBackend:
@@ -31,7 +32,7 @@ class CupyBackend:
         self.xp, self.fft, self.name = cupy, fft, name
         self.most_blocks = BLOCKS_A_MULTIPROCESSOR * multiprocessors
         self.support = Launcher(cupy, programs.support_program())
-        self.products = cache(lambda name: Launcher(cupy, programs.simulation_program(name)))
+        self.runners = cache(lambda *runner: Launcher(cupy, programs.simulation_program(*runner)))
         self.uploaded: tuple[Simulation, DeviceArray, list[DeviceArray]] | None = None
         self.thrift = 1
         """A simulation takes this many times less memory at once."""
@@ -52,16 +53,14 @@ class CupyBackend:
     def stepper(self, shape: tuple[int, ...]) -> CupyStepper:
         return CupyStepper(self.xp, self.fft, self.steps, shape)
 
-    def normals(self, seed: int, draws: int, count: int) -> DeviceArray:
-        return self._fill(None, draws, seed, 0, count)
+    def record(self, simulation: Simulation, count: int) -> Array:
+        words, tables = self._tables(simulation)
+        records = self.xp.empty((simulation.records, count), dtype=np.float64)
+        self._sums(simulation, tables, (_sampler(words), words, simulation.seed), 0, count, records)
+        return self.to_host(records)
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
-        cupy, shaping = self.xp, simulation.shaping
-        if self.uploaded is None or self.uploaded[0] is not simulation:
-            words = None if simulation.sobol is None else cupy.asarray(simulation.sobol)
-            host = (*simulation.tables(), *(shaping.tables if shaping else ()))
-            self.uploaded = simulation, words, [*map(cupy.asarray, host)]
-        _, words, tables = self.uploaded
+        (words, tables), shaping = self._tables(simulation), simulation.shaping
         if not shaping:
             source = _sampler(words), words, simulation.seed
             return self.to_host(self._sums(simulation, tables, source, first, count))
@@ -70,9 +69,18 @@ class CupyBackend:
         for start in range(first, first + count, most):
             some = min(most, first + count - start)
             normals = self._fill(words, shaping.draws, simulation.seed, start, some)
-            moves = cupy.ascontiguousarray(shaping.increments(normals, tables[3:], self.fft))
+            moves = self.xp.ascontiguousarray(shaping.increments(normals, tables[3:], self.fft))
             sums = sums + self._sums(simulation, tables[:3], ("Stored", moves, some), 0, some)
         return self.to_host(sums)
+
+    def _tables(self, simulation: Simulation) -> tuple[DeviceArray, list[DeviceArray]]:
+        """Gives the Sobol table and the others on the device, where the last simulation's stay."""
+        if self.uploaded is None or self.uploaded[0] is not simulation:
+            words = None if simulation.sobol is None else self.xp.asarray(simulation.sobol)
+            shaped = simulation.shaping.tables if simulation.shaping else ()
+            host = (*simulation.tables(), simulation.code, *shaped)
+            self.uploaded = simulation, words, [*map(self.xp.asarray, host)]
+        return self.uploaded[1:]
 
     def _fill(
         self, words: DeviceArray, draws: int, seed: int, first: int, count: int
@@ -91,17 +99,19 @@ class CupyBackend:
         source: tuple[str, DeviceArray, int],
         first: int,
         count: int,
+        records: DeviceArray = None,
     ) -> DeviceArray:
-        (sampler, draws, seed), blocks = (
-            source,
-            min(-(-count // THREADS), -(-self.most_blocks // self.thrift)),
-        )
+        (sampler, draws, seed), registers = source, simulation.registers
+        most = min(self.most_blocks, REGISTER_BYTES // (8 * THREADS * registers))
+        blocks = min(-(-count // THREADS), -(-most // self.thrift))
+        memory = self.xp.empty((blocks, registers, THREADS), dtype=tables[0].dtype)
         partials = self.xp.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
         sums = self.xp.empty((MOMENTS, GROUPS), dtype=np.float64)
-        kernel = programs.simulation_kernel(simulation.product, sampler, single=simulation.single)
-        sizes = len(simulation.walk), len(simulation.rows), simulation.sides
-        self.products(simulation.product).launch(
-            kernel, blocks, *tables, draws, *sizes, seed, first, count, partials
+        runner = sampler, "DUAL" if simulation.is_dual else "WHOLE"
+        kernel = programs.simulation_kernel(*runner, single=simulation.single)
+        paths = simulation.walk_draws, simulation.sides, seed, first, count
+        self.runners(*runner).launch(
+            kernel, blocks, *tables, draws, *paths, memory, registers, records, partials
         )
         self.support.launch("add_blocks", 1, partials, blocks, sums)
         return sums

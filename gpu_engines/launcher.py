@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pathprice.gpu_engines.programs import OPTIONS, THREADS, Parameter, Pointer, Program
+from pathprice.gpu_engines.programs import OPTIONS, THREADS, Module, Parameter, Pointer
 
 
 class Launcher:
-    def __init__(self, cupy: Any, program: Program) -> None:
+    def __init__(self, cupy: Any, program: Module) -> None:
         self.cupy, self.program = cupy, program
         module = cupy.RawModule(
             code=program.source, options=OPTIONS, name_expressions=list(program.kernels)

@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pathprice.pricing.compute.kernels.pieces import AXES, PIECE_SET, SHAPE
 from pathprice.pricing.compute.kernels.source import header, shared_source
-from pathprice.pricing.compute.simulation import PRODUCTS, SHAPED
 from pathprice.pricing.numerics import weights
 from pathprice.pricing.numerics.arrays import Array
 
@@ -33,7 +31,7 @@ Parameter: TypeAlias = Pointer | np.dtype[Any]
 
 
 @dataclass(frozen=True, slots=True)
-class Program:
+class Module:
     source: str
     kernels: dict[str, tuple[Parameter, ...]]
     """By C++ name."""
@@ -44,9 +42,13 @@ _DOUBLES = Pointer(np.float64)
 _SOURCES = {"Pseudo": Pointer(np.uint32, True), "Sobol": Pointer(np.uint32), "Stored": _DOUBLES}
 
 
-def simulation_kernel(name: str, sampler: str, *, single: bool) -> str:
+RUNNERS = (("Pseudo", "WHOLE"), ("Sobol", "WHOLE"), ("Pseudo", "DUAL"), ("Stored", "WHOLE"))
+"""The interpreter's samplers and modes."""
+
+
+def simulation_kernel(sampler: str, mode: str, *, single: bool) -> str:
     real = "float" if single else "double"
-    return f"simulate<{name}<{sampler}<Lanes<{real}>>>, {real}>"
+    return f"simulate<Interpreter<{sampler}<Lanes<{real}>>, {mode}>, {real}>"
 
 
 def fill_kernel(sampler: str) -> str:
@@ -54,50 +56,36 @@ def fill_kernel(sampler: str) -> str:
 
 
 @cache
-def simulation_program(name: str) -> Program:
-    """Gives one product's kernels. Each is a program of its own, as they compile slowly."""
+def simulation_program(sampler: str, mode: str) -> Module:
+    """Gives one runner's kernels. Each is a module of its own, as they compile slowly."""
     kernels: dict[str, tuple[Parameter, ...]] = {}
-    samplers = ("Pseudo",) if name == "Policy" else ("Pseudo", "Sobol")
-    instances = [*product(samplers, (False, True)), *[("Stored", False)] * (name in SHAPED)]
-    for sampler, single in instances:
-        table = Pointer(np.float32 if single else np.float64)
-        parameters = (
-            table,
-            table,
-            table,
-            _SOURCES[sampler],
-            _INT,
-            _INT,
-            _INT,
-            _WIDE,
-            _WIDE,
-            _WIDE,
-            _DOUBLES,
-        )
-        kernels[simulation_kernel(name, sampler, single=single)] = parameters
-    return _simulating(kernels, name)
+    for single in (False,) if sampler == "Stored" else (False, True):
+        real = np.float32 if single else np.float64
+        tables = Pointer(real), Pointer(real), Pointer(np.int32), _SOURCES[sampler]
+        sizes, memory = (_INT, _INT, _WIDE, _WIDE, _WIDE), (Pointer(real), _INT)
+        name = simulation_kernel(sampler, mode, single=single)
+        kernels[name] = (*tables, *sizes, *memory, Pointer(real, optional=True), _DOUBLES)
+    return _simulating(kernels)
 
 
 @cache
-def support_program() -> Program:
+def support_program() -> Module:
     kernels: dict[str, tuple[Parameter, ...]] = {"add_blocks": (_DOUBLES, _INT, _DOUBLES)}
     for sampler in ("Pseudo", "Sobol"):
         kernels[fill_kernel(sampler)] = (_SOURCES[sampler], _INT, _WIDE, _WIDE, _INT, _DOUBLES)
     return _simulating(kernels)
 
 
-def all_programs() -> list[Program]:
-    return [*map(simulation_program, PRODUCTS), support_program(), step_program()]
+def all_programs() -> list[Module]:
+    return [*(simulation_program(*runner) for runner in RUNNERS), support_program(), step_program()]
 
 
-def _simulating(kernels: dict[str, tuple[Parameter, ...]], name: str = "") -> Program:
-    return Program(
-        "\n".join((_read("lanes.cu"), shared_source(name), _read("simulate.cu"))), kernels
-    )
+def _simulating(kernels: dict[str, tuple[Parameter, ...]]) -> Module:
+    return Module("\n".join((_read("lanes.cu"), shared_source(), _read("simulate.cu"))), kernels)
 
 
 @cache
-def step_program() -> Program:
+def step_program() -> Module:
     tables = f"""
 #define UNROLL _Pragma("unroll")
 constexpr int STENCIL = {weights.STENCIL}, NEWTON_STEPS = {weights.NEWTON_STEPS};
@@ -106,7 +94,7 @@ constexpr int FIRST_ROOT_OFFSET = {weights.ROOT_OFFSETS[0]};
 __device__ const double WEIGHTS[STENCIL][STENCIL + 1] = {_initialiser(weights.WEIGHTS)};
 __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.ROOT_BASIS)};
 """
-    return Program(
+    return Module(
         tables + header("cuts.h") + _read("steps.cu"),
         {
             "damp": (Pointer(np.complex128), SHAPE, COVARIANCE),

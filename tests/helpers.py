@@ -8,6 +8,9 @@ from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
 import pathprice
+from pathprice.pricing.methods.monte_carlo.planning import plan_of, reduced
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun
+from pathprice.pricing.schema.methods import MonteCarlo
 from pathprice.service.http.app import create_app
 from pathprice.service.settings import Settings
 
@@ -57,6 +60,13 @@ def note_request(*, note=None, **options):
     return request_for({}, **({"statistics": False} | options)) | {"instrument": terms}
 
 
+def script_request(*events, **options):
+    """A one-year script with these (at, do) events, in the market of `request_for`."""
+    script = {"type": "script", "expiry": 1, "events": [{"at": at, "do": do} for at, do in events]}
+    script |= {name: options.pop(name) for name in ("terms", "state", "history") if name in options}
+    return request_for({}, **options) | {"instrument": script}
+
+
 def price(instrument, **options):
     return pathprice.price(request_for(instrument, **options))
 
@@ -104,3 +114,8 @@ def until(condition, seconds=60):
         assert time.monotonic() < end, "it never happened"
         time.sleep(0.02)
     return value
+
+
+def simulation_of(problem, steps=1, **settings):
+    plan = plan_of(reduced(problem), steps)
+    return SimulationRun.of(plan, MonteCarlo(**settings)).simulation

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from tests.random_sheets import random_sheet
+
 KINDS = (
     "european",
     "bachelier",
@@ -26,19 +28,30 @@ MODELS = ("heston", "bates", "svjj", "merton", "kou", "variance_gamma", "nig", "
 LEVY = MODELS[3:]
 NOTES = ("note", "note_on_two", "note_on_three")
 BONDS = ("european_bond", "bermudan_bond", "american_bond")
+TOUCHES = ("continuous_touch", "discrete_touch")
+SCRIPTS = ("finite_script", "choosing_script", "path_script", "script_on_three")
 
 
 def random_request(kind, seed, model=None, *, ordinary=False):
-    """`kind` is one of KINDS, BONDS or NOTES. `model` is one of MODELS, "fractional",
+    """`kind` is one of those above. `model` is one of MODELS, "fractional",
     "local_vol", or "dividends" for Black-Scholes with cash dividends. An `ordinary` request
     lies in no hard corner."""
-    random = np.random.default_rng([(*KINDS, *BONDS, *NOTES, "zero_bond").index(kind), seed])
+    random = np.random.default_rng(
+        [(*KINDS, *BONDS, *NOTES, "zero_bond", *TOUCHES, *SCRIPTS).index(kind), seed]
+    )
     maker = _Maker(random, ordinary)
     if kind.endswith("bond"):
         return maker.bond(kind.partition("_")[0], model)
     request = maker.request(kind)
+    spots = request["market"]["spot"]
     if model == "dividends":
-        return request | {"market": request["market"] | {"dividends": maker.dividends()}}
+        return request | {"market": request["market"] | {"dividends": maker.dividends(spots)}}
+    if model == "local_vol" and isinstance(spots, list):
+        surfaces = [maker.parameters(model) for _ in spots]
+        correlation = request["model"]["correlation"]
+        return request | {
+            "model": {"type": model, "surfaces": surfaces, "correlation": correlation}
+        }
     return request | {"model": {"type": model, **maker.parameters(model)}} if model else request
 
 
@@ -74,7 +87,7 @@ class _Maker:
 
     def request(self, kind):
         assets = self.pick(2, 2, 3) if "basket" in kind else 1
-        assets += NOTES.index(kind) if kind in NOTES else 0
+        assets += NOTES.index(kind) if kind in NOTES else 2 * (kind == "script_on_three")
         reach = 0.15 if self.hard else 0.06
         rate = self.random.uniform(-reach / 3, reach)
         market = {
@@ -94,6 +107,10 @@ class _Maker:
             model.update(volatility=volatilities, correlation=self.correlation(assets))
         if kind in NOTES:
             return {"instrument": self.note(assets), "market": market, "model": model}
+        if kind in TOUCHES:
+            return {"instrument": self.touch(kind), "market": market, "model": model}
+        if kind in SCRIPTS:
+            return {"instrument": random_sheet(self, kind), "market": market, "model": model}
         instrument = {
             "right": self.pick("call", "put"),
             "strike": self.level(self.random.normal() * (2 if self.hard else 0.7)),
@@ -101,6 +118,14 @@ class _Maker:
             **self.terms(kind, assets),
         }
         return {"instrument": instrument, "market": market, "model": model}
+
+    def touch(self, kind):
+        barrier = self.terms(kind.replace("touch", "barrier"), 1)
+        terms = {
+            name: barrier[name] for name in ("lower", "upper", "monitoring") if name in barrier
+        }
+        how = self.pick({}, {"paid": "at_touch"}, {"pays_if": "untouched"})
+        return {"type": "touch", "expiry": self.expiry, "cash": self.spot, **terms, **how}
 
     def note(self, assets):
         dates = int(self.between(1, 9))
@@ -122,12 +147,15 @@ class _Maker:
             "knock_in": self.pick(None, knock_in, knock_in, knock_in),
         }
 
-    def dividends(self):
+    def dividends(self, spots):
         size = self.spot * (self.between(0.01, 1.3) if self.hard else self.between(0.005, 0.04))
         times = [
             self.pick(0.5, 1.0, self.random.uniform(0.05, 0.95)) for _ in range(self.pick(1, 3))
         ]
-        return [{"time": self.expiry * time, "amount": size / len(times)} for time in times]
+        dividends = [{"time": self.expiry * time, "amount": size / len(times)} for time in times]
+        if isinstance(spots, list):
+            return [own | {"asset": k % len(spots)} for k, own in enumerate(dividends)]
+        return dividends
 
     def bond(self, exercise, model):
         uniform, cir = self.random.uniform, self.pick(True, False)

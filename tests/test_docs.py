@@ -13,6 +13,7 @@ from pathprice.cli import _parser
 from pathprice.pricing.methods.table import METHODS
 from pathprice.service.settings import PREFIX, Settings
 from tests.helpers import serving
+from tests.sheet_pages import FOLDER, NAMES, page_of
 
 ROOT = Path(__file__).parents[1]
 URL = "http://127.0.0.1:8000"
@@ -114,3 +115,11 @@ def test_the_files_that_the_docs_name_exist():
     named = re.findall(r"`((?:pricing|service|cpu_fallback|gpu_engines|tests)/[\w/.]*)`", PAGES)
     assert len(named) > 20
     assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_each_term_sheet_has_its_page():
+    """`python -m tests.sheet_pages` writes them."""
+    assert {page.stem: page.read_text() for page in FOLDER.iterdir()} == {
+        name: page_of(name) for name in NAMES
+    }
+    assert all(f"(term-sheets/{name}.md)" in PAGES for name in NAMES)

@@ -59,12 +59,17 @@ template <class T> struct Lanes {
     using Word = Pack<uint32_t>;
     using Wide = Pack<uint64_t>;  // the even lanes' words, and then the odd, in the low halves
     using Where = Paths;
+    using Registers = Real*;
     static constexpr int DRAWS_AT_ONCE = 32;
 
     static Word load(const uint32_t* words, int first = 0) {
         Word out;
         std::memcpy(&out, words + first, sizeof out);
         return out;
+    }
+
+    static void store(T* by_path, Paths paths, const Real& x) {
+        std::memcpy(by_path + paths.point * GROUPS + paths.group, &x, sizeof x);
     }
 
     static Word groups(int first) {

@@ -1,4 +1,4 @@
-// `Lanes` that hold any paths at all. Few of a note's paths need their daily dates, and a vector
+// `Lanes` that hold any paths at all. Few paths need a latch's dates filled in, and a vector
 // would wait for each of them, so those are gathered into vectors of their own.
 
 struct ScatteredPaths {
@@ -8,6 +8,8 @@ struct ScatteredPaths {
 template <class T> struct Scattered : Lanes<T> {
     using Word = Pack<uint32_t>;
     using Where = ScatteredPaths;
+
+    static void store(T*, const Where&, const Pack<T>&) {}  // code that records does not leap
 
     static Word groups(const Word& group) { return group; }
 
@@ -32,18 +34,18 @@ template <template <class> class Sampler, class S> class Waiting {
     int count = 0;
 
   public:
-    void add(const Job<S>& job, uint32_t point, uint32_t group, double* sums) {
+    void add(const Job<S>& job, uint32_t point, uint32_t group, Pack<S>* registers, double* sums) {
         points[count] = point, groups[count] = group;
-        if (++count == LANES) finish(job, sums);
+        if (++count == LANES) finish(job, registers, sums);
     }
 
-    APART void finish(const Job<S>& job, double* sums) {
+    APART void finish(const Job<S>& job, Pack<S>* registers, double* sums) {
         if (!count) return;
         const ScatteredPaths paths = {Lanes<S>::load(points), Lanes<S>::load(groups)};
-        const auto sample = averaged_sample<Note<Sampler<Scattered<S>>>>(job, paths);
-        S paid[LANES];
-        std::memcpy(paid, &sample.payoff, sizeof paid);
-        for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, paid[k], 0, 0);
+        const auto sample = averaged_sample<Interpreter<Sampler<Scattered<S>>, WHOLE>>(job, paths, registers);
+        S values[3][LANES];
+        std::memcpy(values, &sample, sizeof values);
+        for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, values[0][k], values[1][k], 0);
         count = 0;
     }
 };

@@ -1,67 +1,58 @@
 // The extension's simulations. setup.py compiles them once for each instruction set.
 
+#include <vector>
+
 #include "pack.h"
 #include "job.h"
 #include "lanes.h"
 #include "samplers.h"
-#include "products.h"
+#include "instructions.h"
 #include "process.h"
-#include "stepped_path.h"
-#include "policy.h"
-#include "note.h"
+#include "leaps.h"
+#include "interpreter.h"
 #include "scattered.h"
 
 struct Call {
-    const void *walk, *rows, *terms, *sobol;
-    int32_t product, single, draws, row_count, sides;
+    const void *walk, *numbers, *code, *sobol;
+    void* records;
+    int32_t is_dual, single, draws, sides, registers, recorded;
     uint64_t seed, first, count;
     double* sums;
 };
 
-// With a `Queue`, a path whose bias is not 0 is left to that.
-template <class S, class Product, class Queue = bool>
+// If the code leaps, a path that needs its dates filled in is left to the queue.
+template <template <class> class Sampler, class S, int MODE>
 __attribute__((flatten, noinline)) static void run(const Call& call) {
-    constexpr bool queues = !std::is_same_v<Queue, bool>;
-    [[maybe_unused]] Queue queue{};
     const Job<S> job = {static_cast<const Draw<S>*>(call.walk),
-                        static_cast<const S*>(call.rows),
-                        static_cast<const S*>(call.terms),
+                        static_cast<const S*>(call.numbers),
+                        static_cast<const int*>(call.code),
                         static_cast<const SobolDimension*>(call.sobol),
-                        call.draws, call.row_count, call.sides, call.seed};
+                        call.draws, call.sides, call.seed, static_cast<S*>(call.records), call.recorded};
+    const bool leaps = reinterpret_cast<const Layout*>(job.code)->leaps;
+    std::vector<Pack<S>> registers(call.registers);
+    Waiting<Sampler, S> queue;
     double sums[MOMENTS * GROUPS] = {};
     const uint64_t end = call.first + call.count;
     for (uint64_t path = call.first; path < end; path += LANES) {
         const Paths paths = {unsigned(path / GROUPS), int(path % GROUPS)};
-        const auto sample = averaged_sample<Product>(job, paths);
+        const auto sample = averaged_sample<Interpreter<Sampler<Lanes<S>>, MODE>>(job, paths, registers.data());
         S values[3][LANES];
         std::memcpy(values, &sample, sizeof values);
         const int lanes = end - path < LANES ? int(end - path) : LANES;
-        for (int k = 0; k < lanes; ++k) {
-            if constexpr (queues)
-                if (values[2][k]) {
-                    queue.add(job, paths.point, paths.group + k, sums);
-                    continue;
-                }
-            add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
+        if (!leaps)
+            for (int k = 0; k < lanes; ++k) add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
+        for (int k = 0; leaps && k < lanes; ++k) {
+            if (values[2][k]) queue.add(job, paths.point, paths.group + k, registers.data(), sums);
+            else add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], 0);
         }
     }
-    if constexpr (queues) queue.finish(job, sums);
+    queue.finish(job, registers.data(), sums);
     std::memcpy(call.sums, sums, sizeof sums);
 }
 
-// In the order of simulation.PRODUCTS.
-template <template <class> class Kind, class S> static void run_product(const Call& call) {
-    using Sampler = Kind<Lanes<S>>;
-    constexpr void (*products[])(const Call&) = {
-        run<S, Terminal<Sampler>>, run<S, DatedBarrier<Sampler>>, run<S, BridgedBarrier<Sampler>>,
-        run<S, Average<Sampler>>, run<S, Basket<Sampler>>, run<S, SteppedPath<Sampler>>,
-        run<S, Policy<Pseudo<Lanes<S>>>>, run<S, Note<Sampler, true>, Waiting<Kind, S>>,
-        run<S, LocalNote<Sampler>>};
-    products[call.product](call);
-}
-
 template <class S> static void run_sampler(const Call& call) {
-    call.sobol ? run_product<Sobol, S>(call) : run_product<Pseudo, S>(call);
+    if (call.is_dual) run<Pseudo, S, DUAL>(call);
+    else call.sobol ? run<Sobol, S, SKETCH>(call) : run<Pseudo, S, SKETCH>(call);
 }
 
 EXPORT void simulate(const Call* call) {

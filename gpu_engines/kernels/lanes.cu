@@ -21,15 +21,27 @@ inline void multiply_wide(unsigned x, unsigned factor, unsigned& high, unsigned&
     low = x * factor;
 }
 
+constexpr int THREADS = 256;  // of a block
+
+// A thread's registers lie a block's width apart, so that a warp reads each in one transaction.
+template <class T> struct Strided {
+    T* first;
+
+    T& operator[](int index) const { return first[index * THREADS]; }
+    Strided operator+(int count) const { return {first + count * THREADS}; }
+};
+
 template <class T> struct Lanes {
     using Scalar = T;
     using Real = T;
     using Word = unsigned;
     using Wide = unsigned;
     using Where = struct Paths;
+    using Registers = Strided<T>;
     static constexpr int DRAWS_AT_ONCE = 4;
 
     static Word load(const unsigned* words, int group) { return words[group]; }
+    template <class Path> static void store(T* by_path, Path path, T x) { by_path[path.point * 32 + path.group] = x; }
     static Word groups(int group) { return group; }
     static Wide widened(Word x) { return x; }
     static Word narrowed(Wide x) { return x; }

@@ -1,18 +1,19 @@
 // Fused Monte Carlo: a thread takes a path from its random numbers to its payoff, and keeps only
-// sums. A warp holds one point in all 32 groups, so its threads never diverge.
+// sums. A warp holds one point in all 32 groups, so its threads part only where
+// a path stops early.
 
-constexpr int WARPS = 8;
-constexpr int THREADS = WARPS * GROUPS;
+constexpr int WARPS = THREADS / GROUPS;
 constexpr int SUMS = MOMENTS * GROUPS;
 static_assert(THREADS == SUMS, "each thread of a block adds up one of its sums");
 
-// `partials` is (blocks, MOMENTS, GROUPS).
-template <class Product, class S>
-__global__ void simulate(const Draw<S>* walk, const S* rows, const S* terms,
-                         const SobolDimension* sobol, int draws, int row_count, int sides,
-                         unsigned long long seed, unsigned long long first,
-                         unsigned long long count, double* partials) {
-    const Job<S> job = {walk, rows, terms, sobol, draws, row_count, sides, seed};
+// `memory` is (blocks, registers, THREADS), and `partials` is (blocks, MOMENTS, GROUPS).
+template <class Runner, class S>
+__global__ void simulate(const Draw<S>* walk, const S* numbers, const int* code,
+                         const SobolDimension* sobol, int draws, int sides, unsigned long long seed,
+                         unsigned long long first, unsigned long long count, S* memory, int registers,
+                         S* records, double* partials) {
+    const Job<S> job = {walk, numbers, code, sobol, draws, sides, seed, records, int(count)};
+    const Strided<S> own = {memory + (long long)blockIdx.x * registers * THREADS + threadIdx.x};
     const int group = threadIdx.x % GROUPS, warp = threadIdx.x / GROUPS;
     const unsigned long long stride = (unsigned long long)gridDim.x * THREADS;
 
@@ -20,7 +21,7 @@ __global__ void simulate(const Draw<S>* walk, const S* rows, const S* terms,
     __shared__ double sums[WARPS][SUMS];
     for (int moment = 0; moment < MOMENTS; ++moment) sums[warp][moment * GROUPS + group] = 0;
     for (unsigned long long i = blockIdx.x * THREADS + threadIdx.x; i < count; i += stride) {
-        const auto sample = averaged_sample<Product>(job, Paths{unsigned((first + i) / GROUPS), group});
+        const auto sample = averaged_sample<Runner>(job, Paths{unsigned((first + i) / GROUPS), group}, own);
         add_moments(&sums[warp][group], GROUPS, sample.payoff, sample.control, sample.bias);
     }
     __syncthreads();
@@ -34,24 +35,28 @@ __global__ void simulate(const Draw<S>* walk, const S* rows, const S* terms,
 template <class Sampler>
 __global__ void fill(const SobolDimension* sobol, int draws, unsigned long long seed,
                      unsigned long long first, int count, double* normals) {
-    const Job<double> job = {nullptr, nullptr, nullptr, sobol, draws, 0, 1, seed};
+    const Job<double> job = {nullptr, nullptr, nullptr, sobol, draws, 1, seed, nullptr, 0};
     const int path = blockIdx.x * THREADS + threadIdx.x;
     if (path >= count) return;
     const Paths paths = {unsigned((first + path) / GROUPS), path % GROUPS};
-    Sampler::draw(job, paths, [&](int i, double z) { normals[(long long)i * count + path] = z; });
+    Normals<Sampler> stream(job, paths, 0u, draws);
+    for (int i = 0; i < draws; ++i) normals[(long long)i * count + path] = stream.next();
 }
 
 // A sampler of increments that lie in memory as (dates, paths). They take the place of the Sobol
 // table, and the number of paths that of the seed.
 template <class L> struct Stored {
+    using Lane = L;
     using S = typename L::Scalar;
     using R = typename L::Real;
-    static constexpr bool bridged = false;
+    using Where = Paths;
+    static constexpr int AT_ONCE = 1;
 
-    template <class Use> static void draw(const Job<S>& job, Paths paths, Use use) {
-        const S* own = reinterpret_cast<const S*>(job.sobol) + paths.point * GROUPS + paths.group;
-        for (int i = 0; i < job.draws; ++i) use(i, own[i * job.seed]);
+    static void fill(const Job<S>& job, Paths paths, unsigned, int first, int, R (&z)[AT_ONCE]) {
+        z[0] = reinterpret_cast<const S*>(job.sobol)[first * job.seed + paths.point * GROUPS + paths.group];
     }
+
+    static void jump_words(const Job<S>&, Paths, unsigned, int, unsigned (&x)[4]) { x[0] = x[1] = x[2] = 0; }
 };
 
 // One block. The order is fixed, so a price repeats to the last bit; atomic adds would not.

@@ -69,8 +69,11 @@ class Backend(Protocol):
 
     def stepper(self, shape: tuple[int, ...]) -> Stepper: ...
 
-    def normals(self, seed: int, draws: int, count: int) -> DeviceArray:
-        """Gives the pseudo-random draws of the first `count` paths; shape (draws, count)."""
+    def record(self, simulation: Simulation, count: int) -> Array:
+        """Gives what the first `count` paths record; shape (records, count).
+
+        The count is a multiple of GROUPS.
+        """
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         """Gives the sums over `count` paths from `first`, which is a multiple of GROUPS.

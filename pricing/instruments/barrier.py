@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, Tag
 
-from pathprice.pricing.instruments.option import Option
+from pathprice.pricing.instruments.option import OnSpots, Option
 from pathprice.pricing.market.clock import Clock
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.contracts import (
@@ -37,12 +37,9 @@ _EACH_TIME = Field(max_length=MAX_SCHEDULE)
 _LEVELS = one_of("a number, or a list with one entry a monitoring time")
 
 
-class Barrier(Option):
-    """A vanilla that reaching a level brings to life or ends."""
+class Barred(OnSpots):
+    """Holds the levels of a barrier or a touch, and when they are watched."""
 
-    type: Literal["barrier"] = "barrier"
-    strike: NonNegative
-    knock: Literal["in", "out"]
     lower: (
         Annotated[
             Annotated[NonNegative, Tag(NUMBER)]
@@ -60,26 +57,33 @@ class Barrier(Option):
         | None
     ) = None
     monitoring: Monitoring = "continuous"
-    rebate: NonNegative = 0.0
-    """Paid when knocked out, or at expiry when never knocked in."""
     touched: Flag = False
     """The barrier was reached before today."""
 
-    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
-        payoff, knock_in = Payoff.vanilla(self.right, self.strike), self.knock == "in"
-        continuous = isinstance(self.monitoring, str)
+    def barred(
+        self,
+        payoff: Payoff,
+        plain: Contract,
+        knock_in: bool,
+        rebate: float,
+        clock: Clock,
+        spot: float,
+    ) -> Contract:
+        """Gives the contract. `plain` is the one that pays the `payoff` with no barrier."""
+        continuous, expiry = isinstance(self.monitoring, str), plain.expiry
         times, lower, upper = self._watched(clock)
         now = times == 0
-        reached_now = bool(np.any(now & ((spots[0] <= lower) | (spots[0] >= upper))))
+        reached_now = bool(np.any(now & ((spot <= lower) | (spot >= upper))))
         if self.touched or reached_now:
-            rebate = 0.0 if self.touched else self.rebate
-            return European(payoff, expiry) if knock_in else Payment(rebate, 0.0)
+            return plain if knock_in else Payment(0.0 if self.touched else rebate, 0.0)
         if expiry == 0 or (now.all() and not continuous):
-            return Payment(self.rebate, expiry) if knock_in else European(payoff, expiry)
-        terms = (payoff, expiry, knock_in, self.rebate)
+            return Payment(rebate, expiry) if knock_in else plain
+        terms, kind = (payoff, expiry, knock_in, rebate), "barrier" if payoff.asset else "touch"
         if continuous:
-            return ContinuousBarrier(*terms, float(lower[0]), float(upper[0]))
-        return DiscreteBarrier(*terms, times[~now], lower[~now], upper[~now])
+            return ContinuousBarrier(
+                *terms, float(lower[0]), float(upper[0]), f"{kind}: continuous"
+            )
+        return DiscreteBarrier(*terms, times[~now], lower[~now], upper[~now], f"{kind}: discrete")
 
     def edges(self, clock: Clock, spots: tuple[float, ...], asset: int) -> Sequence[float]:
         times, lower, upper = self._watched(clock)
@@ -113,6 +117,21 @@ class Barrier(Option):
         lower = np.full(count, 0.0 if self.lower is None else self.lower, dtype=np.float64)
         upper = np.full(count, math.inf if self.upper is None else self.upper, dtype=np.float64)
         return lower, upper
+
+
+class Barrier(Barred, Option):
+    """A vanilla that reaching a level brings to life or ends."""
+
+    type: Literal["barrier"] = "barrier"
+    strike: NonNegative
+    knock: Literal["in", "out"]
+    rebate: NonNegative = 0.0
+    """Paid when knocked out, or at expiry when never knocked in."""
+
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Contract:
+        payoff = Payoff.vanilla(self.right, self.strike)
+        vanilla = European(payoff, expiry)
+        return self.barred(payoff, vanilla, self.knock == "in", self.rebate, clock, spots[0])
 
 
 def check_levels(lower: _Level, upper: _Level) -> None:

@@ -36,7 +36,7 @@ class Clock:
     def years(self, time: Time, loc: Location) -> float:
         """Gives the years from now to a time, which must not be past."""
         years = self._to_come(time, loc)
-        return float(self._aged(np.array(years))) if self.elapsed else years
+        return float(self.aged(np.array(years))) if self.elapsed else years
 
     def signed(self, time: Time, loc: Location) -> float:
         """Gives the years from the valuation date to a time. They are negative if it is past."""
@@ -89,7 +89,7 @@ class Clock:
                 where = (*loc, late) if times is schedule else loc
                 message = f"{times[late]} is after the expiry; drop it or extend the expiry"
                 raise refusal(where, message)
-        return self._aged(years[years >= max(lapses * self.elapsed - SAME_TIME, 0.0)])
+        return self.aged(years[years >= max(lapses * self.elapsed - SAME_TIME, 0.0)])
 
     def behind(self, schedule: Schedule | str, loc: Location) -> int:
         """Counts a schedule's dates that are past."""
@@ -133,7 +133,8 @@ class Clock:
             )
         return years
 
-    def _aged(self, years: Array) -> Array:
+    def aged(self, years: Array) -> Array:
+        """Turns years from the valuation date into years from now."""
         if not self.elapsed:
             return years
         return np.where(years > max(self.elapsed * (1 + SAME_TIME), 0), years - self.elapsed, 0.0)

@@ -18,6 +18,7 @@ from pathprice.pricing.methods.finite_difference import forward_equation
 from pathprice.pricing.methods.fourier import engine as fourier
 from pathprice.pricing.methods.lattice import engine as lattice
 from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo import planning
 from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
@@ -73,7 +74,9 @@ class Method:
 
     def default_tolerance(self, problem: Problem) -> float:
         two_factors = self.variance_axis and isinstance(problem.dynamics, StochasticVolatility)
-        return (OTHER_TOLERANCE if two_factors else self.relative_tolerance) * problem.scale
+        is_stack = self.variance_axis and problem.contract.product in _ROLLED_BACK
+        share = OTHER_TOLERANCE if two_factors or is_stack else self.relative_tolerance
+        return share * problem.scale
 
     def run(
         self,
@@ -129,13 +132,18 @@ def _collocated(problem: Problem, chosen: Any, tolerance: float, devices: Dispat
 _NOTE = "autocallable"
 _EUROPEANS = {"vanilla: european": "", "digital": ""}
 _EARLY = {"vanilla: bermudan": "", "vanilla: american": ""}
-_BARRIERS = {"barrier: continuous": "", "barrier: discrete": ""}
+_CONTINUOUS_BARRIERS = ("barrier: continuous", "touch: continuous")
+_DATED_BARRIERS = dict.fromkeys(("barrier: discrete", "touch: discrete"), "")
+_BARRIERS = dict.fromkeys(_CONTINUOUS_BARRIERS, "") | _DATED_BARRIERS
 _BASKETS = ("basket: european", "basket: bermudan", "basket: american")
 _LOOKBACKS = {"lookback: continuous": "", "lookback: discrete": ""}
 _ON_A_LINE = _EUROPEANS | _EARLY | _BARRIERS | {"asian: arithmetic": ""} | _LOOKBACKS | {"step": ""}
-_ON_A_LINE |= {_NOTE: "one asset"}
+_ROLLED_BACK = {_NOTE: "one asset", "script": "one asset; a finite state"}
+_ON_A_LINE |= _ROLLED_BACK
 _ASIANS = {"asian: geometric": "", "asian: arithmetic": ""}
-_SIMULATED = _EUROPEANS | _BARRIERS | _ASIANS | _LOOKBACKS | {"step": ""}
+_DATED = _EUROPEANS | {"vanilla: bermudan": ""} | _DATED_BARRIERS | _ASIANS
+_DATED |= {"lookback: discrete": "", _NOTE: "", "script": "choices must stop it"}
+_SIMULATED = _DATED | _BARRIERS | {"lookback: continuous": "", "step": ""}
 _BONDS = {"zero_bond": "", "bond_option: european": ""}
 _RATES = ("vasicek", "cir")
 _LEVY = ("merton", "kou", "variance_gamma", "nig", "cgmy")
@@ -150,7 +158,7 @@ METHODS = (
             "black_scholes": {
                 **_EUROPEANS,
                 "vanilla: american": "no curves; one boundary",
-                "barrier: continuous": "no curves",
+                **dict.fromkeys(_CONTINUOUS_BARRIERS, "no curves"),
                 "asian: geometric": "",
                 "lookback: continuous": "no curves",
                 "step": "no curves",
@@ -203,13 +211,16 @@ METHODS = (
     ),
     Method(
         settings.FiniteDifference(),
-        dict.fromkeys((*_DIFFUSIONS, "local_vol"), _EUROPEANS | _EARLY | _BARRIERS),
-        finite_difference.SOLVER.solve,
-        finite_difference.SOLVER.why_unsupported,
+        dict.fromkeys(
+            (*_DIFFUSIONS, "kou", "local_vol"), _EUROPEANS | _EARLY | _BARRIERS | _ROLLED_BACK
+        ),
+        finite_difference.solve,
+        finite_difference.why_unsupported,
+        defers=finite_difference.defers,
         variance_axis=True,
         on_gpu=False,
         dividends=True,
-        schemes=finite_difference.SOLVER.schemes,
+        schemes=finite_difference.schemes,
         reads=finite_difference.reads,
     ),
     Method(
@@ -222,7 +233,7 @@ METHODS = (
     ),
     Method(
         settings.Pseudospectral(),
-        dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | {"barrier: continuous": ""}),
+        dict.fromkeys(_DIFFUSIONS, _EUROPEANS | _EARLY | dict.fromkeys(_CONTINUOUS_BARRIERS, "")),
         _collocated,
         pseudospectral.SOLVER.why_unsupported,
         variance_axis=True,
@@ -232,15 +243,16 @@ METHODS = (
     Method(
         settings.MonteCarlo(),
         {
-            "black_scholes": _SIMULATED
-            | dict.fromkeys(("vanilla: bermudan", *_BASKETS[:2], _NOTE), ""),
-            "local_vol": _SIMULATED | {_NOTE: ""},
+            **dict.fromkeys(
+                ("black_scholes", "local_vol"), _SIMULATED | dict.fromkeys(_BASKETS[:2], "")
+            ),
             **dict.fromkeys(("merton", "kou", "heston", "bates", "svjj"), _SIMULATED),
+            **dict.fromkeys(_LEVY[2:], _DATED | dict.fromkeys(_ASIANS, "on dates")),
             "bachelier": _EUROPEANS,
-            "fractional": _EUROPEANS | {"barrier: discrete": ""} | _ASIANS,
+            "fractional": _EUROPEANS | _DATED_BARRIERS | _ASIANS,
         },
         monte_carlo.solve,
-        monte_carlo.why_unsupported,
+        planning.why_unsupported,
         dividends=True,
         relative_tolerance=OTHER_TOLERANCE,
     ),

@@ -124,7 +124,7 @@ class LocalVol(SeveralAssets):
     implied_vols: _Table | None = None
     """One row for each time, with one entry for each strike."""
     surfaces: Annotated[tuple[Surface, ...], ASSETS] | None = None
-    """One for each asset of a note."""
+    """One for each asset."""
 
     def each(self, assets: int) -> list[tuple[Surface, Location]]:
         own = {name: getattr(self, name) for name in Surface.model_fields}

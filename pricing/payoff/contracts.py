@@ -12,6 +12,7 @@ import numpy as np
 
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +90,7 @@ class DiscreteBarrier:
     """One level a time; 0 where there is none."""
     upper: Array
     """One level a time; infinite where there is none."""
-    product: ClassVar[str] = "barrier: discrete"
+    product: str = "barrier: discrete"
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,7 +103,7 @@ class ContinuousBarrier:
     rebate: float
     lower: float
     upper: float
-    product: ClassVar[str] = "barrier: continuous"
+    product: str = "barrier: continuous"
 
 
 @dataclass(frozen=True, slots=True)
@@ -200,4 +201,5 @@ Contract: TypeAlias = (
     | BondClaim
     | BasketOption
     | Note
+    | Program
 )

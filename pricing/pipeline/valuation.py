@@ -12,6 +12,8 @@ from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.solver import Job, solve
 from pathprice.pricing.payoff.contracts import sign_of
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
+from pathprice.pricing.risk.cash_flows import cash_flows
 from pathprice.pricing.risk.greeks import greeks
 from pathprice.pricing.risk.note_statistics import note_statistics
 
@@ -26,7 +28,8 @@ def price(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
     It leaves time for what `completed` adds.
     """
     share = PRICE_SHARE_BEFORE_STATISTICS if _wants_statistics(jobs[0]) else 1.0
-    with within(devices, PRICE_SHARE if any(job.request.greeks for job in jobs) else share):
+    more_follow = any(job.request.greeks or job.request.cash_flows for job in jobs)
+    with within(devices, PRICE_SHARE if more_follow else share):
         return solve(jobs, devices)
 
 
@@ -35,10 +38,10 @@ def _wants_statistics(job: Job) -> bool:
 
 
 def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome, dict[str, Any]]:
-    """Gives the result's further fields: Greeks, a note's statistics, a vanilla's time value."""
+    """Gives the result's further fields: Greeks, statistics, cash flows, a vanilla's time value."""
     instrument, contract = job.request.instrument, job.problem.contract
     fields: dict[str, Any] = {}
-    warnings = []
+    warnings: list[str] = []
     if isinstance(instrument, Vanilla):
         gain = sign_of(instrument.right) * (job.request.market.spots[0] - instrument.strike)
         intrinsic = gain if gain > 0 else 0.0
@@ -49,6 +52,11 @@ def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome,
         warnings += ["some statistics are coarse; see their errors, or raise time_limit"] * (
             not met
         )
+    elif isinstance(contract, Program) and job.request.cash_flows and job.problem.payments:
+        with within(devices, STATISTICS_SHARE if job.request.greeks else 1.0):
+            fields["cash_flows"], warnings = cash_flows(
+                job, contract, job.problem.payments, devices
+            )
     if job.request.greeks:
         fields["greeks"], said = greeks(job, devices)
         warnings += said

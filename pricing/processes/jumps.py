@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expm1, gamma, log1p
+from scipy.special import expm1, gamma, log1p, ndtr
 
-from pathprice.pricing.numerics.arrays import Complex, expm1_ratio, log1p_ratio
+from pathprice.pricing.numerics.arrays import Array, Complex, expm1_ratio, log1p_ratio
 
 EVERYWHERE = (-math.inf, math.inf)
 
@@ -23,6 +23,8 @@ class Jumps(Protocol):
     def strip(self) -> tuple[float, float]: ...
 
     def cumulant(self, w: Complex) -> Complex: ...
+
+    def __hash__(self) -> int: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +42,12 @@ class NormalJumps:
 
     def cumulant(self, w: Complex) -> Complex:
         return np.asarray(self.intensity * expm1(self.exponent(w)))
+
+    def mean_excess(self, gaps: Array) -> Array:
+        """Gives E[(gap + J)⁺] for one jump."""
+        deviation = max(self.deviation, 1e-100)
+        z = (gaps + self.mean) / deviation
+        return np.asarray(deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)))
 
     def mirrored(self) -> NormalJumps:
         """Gives the jumps of -ln S with the share for numéraire."""
@@ -71,6 +79,23 @@ class ExponentialJumps:
         rising = self.up / (self.up_rate - w) if self.up else 0.0
         falling = self.down / (self.down_rate + w) if self.down else 0.0
         return np.asarray(w * (rising - falling))
+
+    @property
+    def intensity(self) -> float:
+        return self.up + self.down
+
+    def mean_excess(self, gaps: Array) -> Array:
+        """Gives E[(gap + J)⁺] for one jump."""
+        above, below = np.maximum(gaps, 0.0), np.minimum(gaps, 0.0)
+        rising = self.up * np.exp(self.up_rate * below) / self.up_rate
+        falling = self.down * np.expm1(-self.down_rate * above) / self.down_rate
+        return np.asarray(above + (rising + falling) / self.intensity)
+
+    def mirrored(self) -> ExponentialJumps:
+        """Gives the jumps of -ln S with the share for numéraire."""
+        up_rate, down_rate = self.down_rate + 1, self.up_rate - 1 if self.up else 1.0
+        up, down = self.down * self.down_rate / up_rate, self.up * self.up_rate / down_rate
+        return ExponentialJumps(up, down, up_rate, down_rate)
 
 
 @dataclass(frozen=True, slots=True)

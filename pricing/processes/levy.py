@@ -9,7 +9,7 @@ import numpy as np
 from pathprice.pricing.market.curves import ZERO, Curve
 from pathprice.pricing.numerics.arrays import Array, Complex, Mask
 from pathprice.pricing.processes.dynamics import Asset
-from pathprice.pricing.processes.jumps import Jumps, NormalJumps
+from pathprice.pricing.processes.jumps import ExponentialJumps, Jumps, NormalJumps
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +28,6 @@ class Levy(Asset):
         return (low < powers) & (powers < high)
 
     def mirrored(self) -> Levy:
-        if not isinstance(self.jumps, NormalJumps):
-            raise TypeError("only normal jumps have a mirror image here")
+        if not isinstance(self.jumps, NormalJumps | ExponentialJumps):
+            raise TypeError("only normal and exponential jumps have a mirror image here")
         return Levy(1 / self.spot, ZERO - self.carry, self.variance, self.jumps.mirrored())

@@ -68,6 +68,8 @@ class Local(Asset):
     smiles: Smiles
     side: int = 1
     """-1 for the mirror image, whose log price is minus the surface's."""
+    quanto: float = 0.0
+    """The price grows more slowly than `carry` by this times its local volatility."""
 
     @property
     def pieces(self) -> Curve:
@@ -125,7 +127,14 @@ class Local(Asset):
         """
         most = (self.smiles.spent(time) @ self.smiles.probed_variances).max()
         typical = self.variance.total(time)
-        return np.asarray(np.where(abs(w.real - 0.5) < 0.5, typical, most) / 2 * w * (w - 1))
+        is_typical = abs(w.real - 0.5) < 0.5
+        drift = np.where(is_typical, 0.0, np.abs(w.real) * self.quanto_growth(time))
+        return np.asarray(np.where(is_typical, typical, most) / 2 * w * (w - 1) + drift)
+
+    def quanto_growth(self, time: float) -> float:
+        """Bounds how far the quanto's drift moves the log price, either way."""
+        most = (self.smiles.spent(time) @ self.smiles.probed_variances).max()
+        return 2 * abs(self.quanto) * math.sqrt(max(most, 0.0) * time)
 
     def mirrored(self) -> Local:
-        return Local(1 / self.spot, ZERO - self.carry, self.smiles, -self.side)
+        return Local(1 / self.spot, ZERO - self.carry, self.smiles, -self.side, self.quanto)

@@ -25,15 +25,24 @@ def moment_range(asset: Asset, time: float) -> tuple[float, float]:
 
 
 def reach(asset: Asset, time: float, probability: float) -> tuple[float, float]:
-    """Gives two bounds, each of which X passes before `time` with at most this probability.
+    """Gives two bounds, each of which X passes before `time` with at most this probability."""
+    low, high = reaches(asset, time, np.array([probability]))[:, 0].tolist()
+    return low, high
 
-    Doob's inequality on exp(p·X), at the best power p. The low one may be minus infinity.
+
+def reaches(asset: Asset, time: float, probabilities: Array, tilt: float = 0.0) -> Array:
+    """Gives the two bounds for each probability; shape (2, probabilities).
+
+    They are by Doob's inequality on exp(p·X), at the best power p. The low one may be minus
+    infinity. With a `tilt` within [0, 1], each path counts with the weight exp(tilt·X).
     """
-    exponent, ends = -math.log(probability), []
-    for candidates in (-_STEPS, 1 + _STEPS):
+    exponents, ends = -np.log(probabilities)[:, None], []
+    for candidates, martingale in ((-_STEPS, 0.0), (1 + _STEPS, 1.0)):
         powers, logs = _moments(asset, time, candidates)
-        ends.append(float(((logs + exponent) / np.abs(powers)).min(initial=math.inf)))
-    return -ends[0], min(ends[1], exponent)
+        distances = np.maximum(np.abs(np.append(powers, martingale) - tilt), 1e-300)
+        with np.errstate(over="ignore"):
+            ends.append(((np.append(logs, 0.0) + exponents) / distances).min(axis=1))
+    return np.array([-ends[0], ends[1]])
 
 
 def upper_moments(asset: Asset, time: float) -> tuple[Array, Array]:

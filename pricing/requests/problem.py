@@ -12,6 +12,7 @@ from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
 from pathprice.pricing.market.dividends import Dividends
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.contracts import American, BasketOption, Bermudan, Contract, European
+from pathprice.pricing.payoff.payment_bounds import PaymentBounds
 from pathprice.pricing.processes.dynamics import Correlated, Dynamics
 
 
@@ -27,6 +28,8 @@ class Problem:
     dividends: Dividends | None = None
     moves: Array | None = None
     """Changes in the log spots at which one grid is to be read; shape (readings, assets)."""
+    payments: PaymentBounds | None = None
+    """The bounds on what a program pays."""
 
     @property
     def assets(self) -> tuple[Any, ...]:
@@ -59,9 +62,9 @@ class Problem:
     def on_one_asset(self) -> Problem | None:
         """Gives the same problem on a single lognormal asset, if there is one."""
         option, dynamics = self.contract, self.dynamics
-        if not (isinstance(option, BasketOption) and isinstance(dynamics, Correlated)):
+        if not isinstance(option, BasketOption):
             return self
-        if option.combine != "geometric":
+        if option.combine != "geometric" or self.dividends or not isinstance(dynamics, Correlated):
             return None
         contract: Contract = European(option.payoff, option.expiry)
         if option.american:

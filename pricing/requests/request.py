@@ -64,6 +64,8 @@ class PriceRequest(Request):
     """Plain derivatives: per unit of spot, per 1.00 of volatility or rate, and per year."""
     statistics: Flag = True
     """Whether a note's result has its probabilities and its expected life."""
+    cash_flows: Flag = False
+    """Whether a script's result has each date's mean payment, and the chance of having stopped."""
     device: Literal["auto", "cpu", "gpu"] = "auto"
     time_limit: TimeLimit = 30.0
     """Seconds. When they run out, the best price so far comes back."""

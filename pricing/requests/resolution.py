@@ -12,6 +12,8 @@ from pathprice.pricing.instruments import Instrument
 from pathprice.pricing.instruments.asian import Asian
 from pathprice.pricing.instruments.autocallable import Autocallable
 from pathprice.pricing.instruments.bonds import Bond
+from pathprice.pricing.instruments.script import Script
+from pathprice.pricing.instruments.term_sheet import TermSheet
 from pathprice.pricing.market.clock import Clock
 from pathprice.pricing.market.curves import ZERO, Curve
 from pathprice.pricing.market.dividends import Dividends
@@ -19,18 +21,19 @@ from pathprice.pricing.market.inputs import Market
 from pathprice.pricing.models import Model
 from pathprice.pricing.models.black_scholes import BlackScholes
 from pathprice.pricing.models.fractional import NO_EARLY_EXERCISE
+from pathprice.pricing.models.local_vol import LocalVol
 from pathprice.pricing.models.short_rate import RateModel
 from pathprice.pricing.payoff.contracts import (
-    Average,
     BasketOption,
     Contract,
     European,
-    Extreme,
-    Occupation,
     Payment,
 )
-from pathprice.pricing.processes.dynamics import Asset, Correlated, Dynamics, Lognormal
+from pathprice.pricing.payoff.program import Program
+from pathprice.pricing.processes.dynamics import Asset, Correlated, Dynamics, Lognormal, Several
 from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.bands import with_program
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.shifts import RATE, TIME, Shift, by_asset, shifted_model
@@ -44,6 +47,9 @@ def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
     With a `shift`, it is the same trade in a market that has moved.
     """
     instrument, market, model = request.instrument, request.market, request.model
+    if request.cash_flows and not isinstance(instrument, Script | TermSheet):
+        message = f"is for a script or a term sheet; drop it, or write the {instrument.type} as one"
+        raise refusal(("cash_flows",), message, kind="unsupported")
     clock = clock_of(request, shift.get(TIME, 0.0) if shift else 0.0)
     if isinstance(instrument, Bond) or isinstance(model, RateModel):
         return _bond_problem(request, shifted_model(model, shift, 1) if shift else model, clock)
@@ -68,13 +74,28 @@ def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
             ("instrument", "strike"),
             f"must be 0 or more under {model.type}; the bachelier model takes any strike",
         )
-    contract = instrument.resolve(clock, expiry, spots)
+    if isinstance(instrument, Script):
+        contract: Contract = instrument.program(clock, spots, listed=isinstance(market.spot, tuple))
+    else:
+        contract = instrument.resolve(clock, expiry, spots)
     if isinstance(contract, BasketOption) and isinstance(dynamics, Correlated):
         _check_powers(contract, dynamics)
     if isinstance(dynamics, Fractional):
         dynamics = _fractional(dynamics, instrument, contract, clock)
     dividends = _dividends(request, contract, clock) if market.dividends else None
-    return Problem(contract, dynamics, rate, model.type, scale, dividends)
+    problem = Problem(contract, dynamics, rate, model.type, scale, dividends)
+    return _with_its_size(problem, contract) if isinstance(contract, Program) else problem
+
+
+def _with_its_size(problem: Problem, program: Program) -> Problem:
+    """Bounds a script's payments, whose size then sets the default tolerance."""
+    if problem.model in ("bachelier", "fractional"):
+        message = f"no method prices a script under {problem.model}; use black_scholes"
+        raise refusal(("model", "type"), message, kind="unsupported")
+    if isinstance(problem.dynamics, Correlated) and len(problem.assets) == 1:
+        problem = replace(problem, dynamics=problem.assets[0])
+    problem = with_program(problem, program)
+    return replace(problem, scale=(problem.payments and problem.payments.size) or 1.0)
 
 
 def clock_of(request: PriceRequest, elapsed: float = 0.0) -> Clock:
@@ -99,16 +120,20 @@ def _dynamics(
     rate: Curve,
     carries: list[Curve],
 ) -> Dynamics:
-    if market.quanto:
-        if not isinstance(model, BlackScholes):
-            message = f"has no meaning under {model.type} here; use black_scholes"
-            raise refusal(("market", "quanto"), message, kind="unsupported")
+    if market.quanto and not isinstance(model, BlackScholes | LocalVol):
+        message = f"has no meaning under {model.type} here; use black_scholes or local_vol"
+        raise refusal(("market", "quanto"), message, kind="unsupported")
+    pulls = (
+        [
+            quanto.correlation * quanto.fx_volatility if quanto else 0.0
+            for quanto, _ in market.quantos
+        ]
+        if market.quanto
+        else []
+    )
+    if pulls and isinstance(model, BlackScholes):
         volatilities = model.volatilities(clock, len(spots))
-        for i, (quanto, _) in enumerate(market.quantos):
-            pull, (own, _) = (
-                quanto.correlation * quanto.fx_volatility if quanto else 0,
-                volatilities[i],
-            )
+        for i, (pull, (own, _)) in enumerate(zip(pulls, volatilities, strict=True)):
             carries[i] -= Curve(tuple([pull * sigma for sigma in own.rates]), own.breaks)
     if max([curve.largest_total(expiry) for curve in (rate, *carries)]) > MAX_LOG_GROWTH:
         raise refusal(
@@ -117,7 +142,14 @@ def _dynamics(
             "rates are fractions, so 5% is 0.05",
         )
     dynamics: Dynamics = model.resolve(clock, expiry, spots, carries)
-    return dynamics
+    if isinstance(dynamics, Several) and pulls:
+        pairs = zip(dynamics.assets, pulls, strict=True)
+        return replace(dynamics, assets=tuple(_as_quanto(asset, pull) for asset, pull in pairs))
+    return _as_quanto(dynamics, pulls[0]) if isinstance(dynamics, Local) and pulls else dynamics
+
+
+def _as_quanto(asset: Asset, pull: float) -> Asset:
+    return replace(asset, quanto=pull) if isinstance(asset, Local) else asset
 
 
 def _bond_problem(request: PriceRequest, model: Model, clock: Clock) -> Problem:
@@ -155,10 +187,7 @@ def _dividends(request: PriceRequest, contract: Contract, clock: Clock) -> Divid
     if not dividends or isinstance(contract, Payment):
         return None
     model = request.model.type
-    if isinstance(contract, Average | Extreme | Occupation | BasketOption) or model in (
-        "bachelier",
-        "fractional",
-    ):
+    if model in ("bachelier", "fractional"):
         message = (
             f"no method prices cash dividends for {contract.product} under {model}; "
             "use dividend_yield"

@@ -65,7 +65,7 @@ class Directions:
     def rough(self) -> bool:
         """Tells whether the price may have a kink in it that is at no known place."""
         problem = self.problem
-        if self.job.certain or scales.is_exercisable_now(problem):
+        if self.job.certain or scales.may_turn_today(problem):
             return True
         first = scales.first_event(problem)
         return any(

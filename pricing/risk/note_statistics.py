@@ -24,9 +24,14 @@ LOOSER = 20  # than the price's tolerance, as a share of the notional
 FINEST, COARSEST = 1e-6, 5e-3
 
 
+def figure_tolerance(job: Job) -> float:
+    """Gives the tolerance of a figure that goes beside the price, as a share of its size."""
+    return min(max(LOOSER * job.tolerance / job.problem.scale, FINEST), COARSEST)
+
+
 def note_statistics(job: Job, note: Note, devices: Dispatcher) -> tuple[NoteStatistics, bool]:
     """Gives the statistics, and tells whether every figure is as accurate as was aimed at."""
-    tolerance = min(max(LOOSER * job.tolerance / job.problem.scale, FINEST), COARSEST)
+    tolerance = figure_tolerance(job)
     settings = Auto() if isinstance(job.request.method, Auto) else job.refining
     met = True
 

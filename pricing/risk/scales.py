@@ -9,7 +9,9 @@ import numpy as np
 from pathprice.pricing.market.curves import piece_ends
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.contracts import American, Average, DiscreteBarrier
+from pathprice.pricing.payoff.distances import level_distances
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes import tails
 from pathprice.pricing.processes.dynamics import Asset, Normal
 from pathprice.pricing.processes.short_rate import ShortRate
@@ -81,12 +83,16 @@ def first_event(problem: Problem) -> float:
 
 
 def has_early_exercise(problem: Problem) -> bool:
-    return problem.contract.product.endswith(("american", "bermudan"))
-
-
-def is_exercisable_now(problem: Problem) -> bool:
     contract = problem.contract
-    if contract.product.endswith("american"):
+    if isinstance(contract, Program):
+        return contract.has_choices
+    return contract.product.endswith(("american", "bermudan"))
+
+
+def may_turn_today(problem: Problem) -> bool:
+    """Tells whether exercise, or a script's event, may put a kink anywhere in today's price."""
+    contract = problem.contract
+    if contract.product.endswith("american") or getattr(contract, "sees_today", False):
         return True
     return has_early_exercise(problem) and 0 in getattr(contract, "times", ())
 
@@ -100,7 +106,9 @@ def _dates(problem: Problem, index: int) -> tuple[Array, Array]:
     if isinstance(contract, Average):
         times = np.array([contract.expiry / 2 if own is None else own.mean()])
         return times * contract.future_weight**2, np.zeros(1)
-    if isinstance(contract, DiscreteBarrier):
+    if isinstance(contract, Program):
+        times, distances = level_distances(contract, problem.spots, index, MOST_DATES)
+    elif isinstance(contract, DiscreteBarrier):
         levels = asset.log_ratios(np.array([contract.lower, contract.upper]))
         distances = np.abs(levels - asset.carry.totals(times)).min(axis=0)
     elif isinstance(contract, Note) and len(contract.watches):

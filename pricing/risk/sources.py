@@ -18,7 +18,7 @@ from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
 from pathprice.pricing.methods.common.refinement import LONG_STEP_MEMORY, run_level
 from pathprice.pricing.methods.common.schemes import Scheme
 from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
-from pathprice.pricing.methods.monte_carlo.bermudan import as_basket
+from pathprice.pricing.methods.monte_carlo.planning import has_choices, plan_of, reduced
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.methods.monte_carlo.statistics import NOISY_SAFETY, Summary
 from pathprice.pricing.methods.solver import Job, solve_each
@@ -188,23 +188,20 @@ class SamePaths(Source):
         cache, paths = (key, effort), FIRST_PATHS * 4**effort
         if cache not in self.runs:
             earlier = self.runs.get((key, effort - 1))
-            if earlier and not earlier[0].script.bias_order and earlier[0].paths < paths:
+            if earlier and not earlier[0].plan.bias_order and earlier[0].paths < paths:
                 run = earlier[0]
             else:
                 steps = monte_carlo.FIRST_STEPS << effort
-                run = SimulationRun(monte_carlo.write_script(self._guided(key), 1), self.settings)
-                if run.script.bias_order:
-                    steps = min(steps, run.script.most_steps)
-                    run = SimulationRun(
-                        monte_carlo.write_script(self._guided(key), steps), self.settings
-                    )
+                run = SimulationRun.of(plan_of(self._guided(key), 1), self.settings)
+                if run.plan.bias_order:
+                    steps = min(steps, run.plan.most_steps)
+                    run = SimulationRun.of(plan_of(self._guided(key), steps), self.settings)
             self.runs[cache] = run, run.complete(paths, self.devices)
         run, summary = self.runs[cache]
-        return summary, run.script.noisy
+        return summary, run.plan.noisy
 
     def _guided(self, key: Key) -> Problem:
-        problem, base = self.problem(key), self.job.problem
-        problem = problem.on_one_asset() or problem
+        problem, base = reduced(self.problem(key)), self.job.problem
         if isinstance(problem.dynamics, Correlated) and isinstance(base.dynamics, Correlated):
             guide = base.dynamics.factors(base.contract.expiry)
             return replace(problem, dynamics=replace(problem.dynamics, guide=guide))
@@ -219,7 +216,7 @@ def source_for(
     Trees and fitted exercise rules are too uneven to difference, if another method will do.
     """
     simulated = isinstance(job.settings, MonteCarlo)
-    fitted = simulated and as_basket(job.problem.on_one_asset() or job.problem) is not None
+    fitted = simulated and has_choices(job.problem)
     if fitted or not job.method.automatic:
         job = job.sibling(job.problem, tolerance, Auto())
     if job.method.schemes:

@@ -154,3 +154,7 @@ Monitoring: TypeAlias = Annotated[
     _Count | _Times | _Rule | Annotated[Literal["continuous"], Tag(TEXT)],
     one_of('a count, a list of times, a rule for dates or "continuous"'),
 ]
+EventDates: TypeAlias = Annotated[
+    _Count | _Times | _Rule | Annotated[Literal["expiry"], Tag(TEXT)],
+    one_of('a count, a list of times, a rule for dates or "expiry"'),
+]

@@ -68,6 +68,17 @@ class NoteStatistics(Frozen):
     """In years."""
 
 
+class CashFlow(Frozen):
+    """One date of a script, under the pricing measure."""
+
+    time: float
+    """In years."""
+    payment: Figure
+    """The mean of what that date's events pay, not discounted."""
+    stopped: Figure
+    """The chance that the contract has stopped by then."""
+
+
 class PriceResult(Frozen):
     id: str | None = None
     price: float
@@ -78,6 +89,7 @@ class PriceResult(Frozen):
     timing: Timing
     greeks: dict[str, Greek] | None = None
     statistics: NoteStatistics | None = None
+    cash_flows: list[CashFlow] | None = None
     intrinsic_value: float | None = None
     """Of a vanilla: its payoff at today's spot."""
     time_value: float | None = None
@@ -119,6 +131,9 @@ class PriceResult(Frozen):
             figures = {f"ends at {time:.2f}": figure for time, figure in dated}
             figures |= {"knock-in": notes.knock_in, "loss": notes.loss, "life": notes.expected_life}
             lines += [(name, with_error(f.value, f.error)) for name, f in figures.items()]
+        for flow in self.cash_flows or ():
+            paid, stopped = (with_error(f.value, f.error) for f in (flow.payment, flow.stopped))
+            lines.append((f"at {flow.time:.4f}", f"pays {paid}; has stopped {stopped}"))
         lines += [("warning", warning) for warning in self.warnings]
         return "\n".join(f"{name:<13}{printable(text)}" for name, text in lines)
 

@@ -20,6 +20,7 @@ from pathprice.service.books.fields import (
     FRACTIONS,
     LEVELS,
     LISTS,
+    NAMED_VALUES,
     SCHEDULES,
     TIMES,
 )
@@ -97,6 +98,13 @@ class Cells:
                 raise CellError(f"is not valid JSON ({error}); or list values as 1|2|3") from None
         if field == "method":
             return re.sub(r"[\s-]+", "_", shown(cell).lower())
+        if field in NAMED_VALUES:
+            pairs = [
+                self._named_value(pair, column) for pair in shown(cell).split(";") if pair.strip()
+            ]
+            if len(dict(pairs)) < len(pairs):
+                raise CellError("gives one name twice; keep one value for each")
+            return dict(pairs)
         entries = _entries(cell)
         if field in SCHEDULES:
             return self._schedule(entries, column)
@@ -106,6 +114,16 @@ class Cells:
             return self.time(cell, column)
         values = [self._quantity(entry, column, amount or field in AMOUNTS) for entry in entries]
         return values if len(values) > 1 or field in LISTS else values[0]
+
+    def _named_value(self, pair: str, column: Column) -> tuple[str, Any]:
+        """Reads one of a script's terms or schedules, such as `trigger=95%|90%`."""
+        name, equals, text = map(str.strip, pair.partition("="))
+        if not (name and equals and text):
+            raise CellError("should be name=value, with ; between the pairs and | within a list")
+        if column.field == "dates":
+            return name, text if text == "expiry" else self._schedule(_entries(text), column)
+        values = [self._quantity(entry, column, amount=False) for entry in _entries(text)]
+        return name, values if len(values) > 1 else values[0]
 
     def number(self, cell: Any) -> numbers.Number:
         if isinstance(cell, str):

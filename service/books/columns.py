@@ -15,7 +15,15 @@ from pathprice.service.books.evidence import (
     unit_fits,
     unread_column,
 )
-from pathprice.service.books.fields import ALSO_FIGURES, DESCRIPTORS, FIELDS, MODELS, TIMES
+from pathprice.service.books.fields import (
+    ALSO_FIGURES,
+    DESCRIPTORS,
+    FIELDS,
+    INSTRUMENTS,
+    MODELS,
+    OF_THEIR_TYPE,
+    TIMES,
+)
 from pathprice.service.books.headers import Meaning, meaning_of
 from pathprice.service.books.phrases import symbol_terms
 from pathprice.service.books.table import Table, file_fault, shown, tidied
@@ -70,6 +78,7 @@ class ColumnReading:
         self.table, titles = table, {squeezed(title) for title in table.header}
         self.layout = next((layout for layout in LAYOUTS if layout.signs <= titles), None)
         self._mapped = self._mapped_places(options)
+        self._fields_of_absent_types = OF_THEIR_TYPE - self._fields_of_its_types(options)
         self.unread: list[Unread] = []
         found = [column for place in range(len(table.header)) for column in self._columns_at(place)]
         found += self._constants(options, file_name)
@@ -98,6 +107,17 @@ class ColumnReading:
     def _named(self, place: int) -> dict[str, str]:
         names = dict.fromkeys(self.table.letters(place, index) for index in (0, 1))
         return {"column": "/".join(names), "title": self.table.header[place][:40]}
+
+    def _fields_of_its_types(self, options: BookOptions) -> set[str]:
+        titles = [self._mapped.get(place, title) for place, title in enumerate(self.table.header)]
+        cells = [[cell] for cell in options.given.values()]
+        cells += [
+            self.table.column(at)
+            for at, title in enumerate(titles)
+            if (m := meaning_of(title)) and m.field == "type"
+        ]
+        kinds = {WORDS["type"].get(squeezed(shown(cell))) for own in cells for cell in own}
+        return {name for kind in kinds for name in INSTRUMENTS.get(kind or "", ())}
 
     def _mapped_places(self, options: BookOptions) -> dict[int, str]:
         """A column is named by its title, or else by its letter."""
@@ -128,7 +148,7 @@ class ColumnReading:
             return [Column(place, title, meaning.field, rank, meaning.unit, how)]
 
         named, texts = meaning_of(title), [shown(cell) for cell in cells[:MOST_WORDS]]
-        if named and not holds(named, texts):
+        if named and not (holds(named, texts) and named.field not in self._fields_of_absent_types):
             named = None
         if named and named.field not in (*DESCRIPTORS, "quantity", "id"):
             return [_checked(place, title, named)]

@@ -29,8 +29,18 @@ DESCRIPTORS = ("right", "side", "exercise", "knock", "type")
 """Their words can stand together in one cell, as in "short American put"."""
 ALSO_FIGURES = ("delta", "theta", "rho", "alpha", "beta")
 """On a row whose model has no such parameter, these are the user's own figures."""
+OF_THEIR_TYPE = {"terms", "state", "events", "history", "sheet", "dates", "paid", "pays_if"}
+"""Desks have columns of these names too, so they count only if the book has a type with them."""
+NAMED_VALUES = {"terms", "state", "dates"}
 TIMES = {"expiry", "maturity", "valuation_date"}
-SCHEDULES = {"monitoring", "fixings", "exercise_times", "observations", "knock_in_monitoring"}
+SCHEDULES = {
+    "dates",
+    "monitoring",
+    "fixings",
+    "exercise_times",
+    "observations",
+    "knock_in_monitoring",
+}
 LISTS = {"past_fixings", "weights", "barriers", "coupons", "times", "strikes"}
 LEVELS = {"strike", "lower", "upper", "barrier", "initial_levels"}
 """These are amounts, or percentages of the spot."""

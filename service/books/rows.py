@@ -87,6 +87,8 @@ def resolve_units(values: dict[str, Any]) -> None:
             return [resolved(name, entry) for entry in value]
         if isinstance(value, dict) and "time" in value:
             return value | {"time": resolved(name, value["time"])}
+        if isinstance(value, dict) and name == "dates":
+            return {key: resolved(name, own) for key, own in value.items()}
         if not isinstance(value, OfSpot):
             return value / days_a_year if isinstance(value, Days) else value
         initial = values.get("initial_levels") if name != "initial_levels" else None
@@ -95,7 +97,7 @@ def resolve_units(values: dict[str, Any]) -> None:
         return float(f"{value * base:.15g}")
 
     for name in sorted(values, key=lambda name: name != "initial_levels"):
-        if name in LEVELS or isinstance(values[name], Days | list):
+        if name in LEVELS or name == "dates" or isinstance(values[name], Days | list):
             values[name] = resolved(name, values[name])
 
 

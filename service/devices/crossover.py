@@ -15,8 +15,8 @@ from pathprice.pricing.compute.deadline import NEVER, Deadline
 from pathprice.pricing.compute.dispatch import JobKind
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.methods.convolution import grid, path_integral
-from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
-from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.methods.monte_carlo.planning import plan_of
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.methods.pde.claim import claims
 from pathprice.pricing.methods.pde.scheme import Sizes
 from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
@@ -69,8 +69,8 @@ def _seconds(task: Task, backend: Backend) -> float:
 
 def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
     if kind == "monte_carlo":
-        script = monte_carlo.write_script(sample_problem(type="asian", fixings=64), steps=1)
-        simulation = simulation_of(script, MonteCarlo())
+        plan = plan_of(sample_problem(type="asian", fixings=64), 1)
+        simulation = SimulationRun.of(plan, MonteCarlo()).simulation
         for paths in (4**power for power in range(4, 13)):
             yield paths * simulation.cost, partial(_simulate, simulation, paths)
         return

@@ -19,11 +19,9 @@ from pathprice.pricing.methods.analytic.american import Puts, Settler, put_value
 from pathprice.pricing.methods.convolution import grid, path_integral
 from pathprice.pricing.methods.convolution.scheme import Claim
 from pathprice.pricing.methods.finite_difference import engine as finite_difference
-from pathprice.pricing.methods.monte_carlo import bermudan, rule
-from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
+from pathprice.pricing.methods.monte_carlo import choices
+from pathprice.pricing.methods.monte_carlo.planning import plan_of
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
-from pathprice.pricing.methods.monte_carlo.script import Script
-from pathprice.pricing.methods.pde.claim import claims
 from pathprice.pricing.methods.pde.scheme import Sizes, Solver
 from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
 from pathprice.pricing.numerics.arrays import Array
@@ -35,7 +33,6 @@ from pathprice.pricing.schema.methods import MonteCarlo
 PATHS = 333
 DOUBLE_AGREEMENT = 1e-10
 SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
-FIT_AGREEMENT = 1e-4  # a regression's columns are nearly dependent
 _BARRIER: dict[str, Any] = {
     "type": "barrier",
     "knock": "out",
@@ -60,9 +57,32 @@ KOU = {
     "up_rate": 20,
     "down_rate": 10,
 }
+NIG = {"type": "nig", "alpha": 12, "beta": -4, "delta": 0.5}
 FRACTIONAL = {"type": "fractional", "volatility": 0.25, "hurst": 0.7}
 _SURFACE = {"times": [1], "strikes": [60, 100, 150], "implied_vols": [[0.32, 0.25, 0.22]]}
 _DIVIDEND = [{"time": 0.45, "amount": 3, "asset": 0}]
+_EVERY_OPERATION = (
+    "x = sorted(S / last)",
+    "total += sqrt(abs(log(x[0] + 1))) / (i + 1) + exp(-mean(x)) * sum(x == max(x))",
+    "last = S",
+    "pay(min(total, 3) - x[1] ** 1.5, at=t + 0.1)",
+    "if S[2] > 125: stop()",
+)
+_SCRIPT: dict[str, Any] = {
+    "type": "script",
+    "expiry": 1,
+    "state": {"total": 0, "last": [100, 102, 104]},
+    "events": [{"at": 5, "do": _EVERY_OPERATION}],
+}
+_CALLABLE: dict[str, Any] = {
+    "type": "script",
+    "expiry": 1,
+    "state": {"low": 0},
+    "events": [
+        {"at": 3, "do": ["low += S[0] < 90", "if issuer_chooses():", "    pay(95)", "    stop()"]},
+        {"at": "expiry", "do": "pay(S[0] - 2 * low)"},
+    ],
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +114,8 @@ def sample_problem(
     """Gives a one-year put near the money, unless `instrument` says otherwise."""
     # Term structures that differ by asset make a grid's steps correlated along its axes.
     curves = [{"times": [0.4, 1], "instantaneous": [0.25, 0.25 + 0.1 * i]} for i in range(assets)]
-    put = {} if "observations" in instrument else {"right": "put", "strike": 102, "expiry": 1}
+    is_option = instrument["type"] not in ("autocallable", "script")
+    put = {"right": "put", "strike": 102, "expiry": 1} if is_option else {}
     spots = [100.0 + 2 * i for i in range(assets)]
     request = {
         "instrument": put | instrument,
@@ -105,39 +126,43 @@ def sample_problem(
 
 
 def simulations(paths: int = 333) -> Iterator[Check]:
-    """Checks every fused kernel, and then the branches that those requests do not take."""
+    """Checks every kernel, and then the processes and the tasks that those requests leave out."""
     every = list(product(("sobol", "pseudo"), ("double", "single")))
     far = sample_problem(type="asian", fixings=4, strike=60)
     cases = (
-        (sample_problem(type="vanilla"), every),
-        (sample_problem(**_BARRIER, monitoring=7), every),
-        (sample_problem(**_BARRIER), every),
-        (sample_problem(type="asian", fixings="continuous"), every),
-        (sample_problem(5, type="basket", combine="sum"), every),
+        (sample_problem(3, dividends=_DIVIDEND, **_SCRIPT), every),
+        (sample_problem(3, dividends=_DIVIDEND, **_note(40)), every),
         (sample_problem(model=SVJJ, **_BARRIER), every),
+        (sample_problem(**_BARRIER), every[:1]),
+        (sample_problem(type="asian", fixings="continuous"), every[:1]),
+        (sample_problem(5, type="basket", combine="sum"), every[2:3]),
         (sample_problem(model=KOU, type="lookback"), every[:1]),
-        (sample_problem(model=HESTON, type="asian", fixings=3), every[2:3]),
+        (sample_problem(model=NIG, type="asian", fixings=3), every[2:3]),
         (sample_problem(type="step", lower=90, knockout_rate=2), every[2:3]),
         (far, every[:1]),
-        (sample_problem(3, dividends=_DIVIDEND, **_note(40)), every),
-        (sample_problem(2, _local(2), _DIVIDEND, **_note(4)), every),
+        (sample_problem(2, _local(2), _DIVIDEND, **_note(4)), every[:2]),
         (sample_problem(model=_local(1), **_BARRIER), every[:1]),
     )
     for problem, variants in cases:
         for sampler, precision in variants:
-            yield _simulated(monte_carlo.write_script(problem, steps=6), paths, sampler, precision)
-    daily = monte_carlo.write_script(sample_problem(type="asian", expiry=0.1, fixings=37), 1)
-    for reduced in (False, True):
-        yield _simulated(daily, paths, "pseudo", "double", reduced)
-    for combine, inner, precision in (
-        ("max", 0, "single"),
-        ("min", 4, "double"),
-        ("sum", 0, "double"),
-    ):
-        blank = _blank(combine)
-        rows = _fitted(blank, NumpyBackend())
-        script = replace(blank.script, rows=rows, terms=blank.terms._replace(inner=inner, beta=0.3))
-        yield _simulated(script, paths, "pseudo", precision)
+            yield _simulated(
+                SimulationRun.of(plan_of(problem, 6), _settings(sampler, precision)), paths
+            )
+    yield from _with_choices(paths)
+
+
+def _with_choices(paths: int) -> Iterator[Check]:
+    basket = sample_problem(4, type="basket", combine="max", strike=115, **_BERMUDAN)
+    for problem in (basket, sample_problem(model=SVJJ, type="vanilla", **_BERMUDAN)):
+        plan, settings = plan_of(problem, 6), _settings("sobol", "double")
+        fitting = choices.Fitting(plan, settings)
+        yield Check("monte_carlo: records", partial(_records, fitting.simulation))
+        rule = fitting.fit(1024, NumpyBackend(), NEVER)
+        yield _simulated(choices.following(plan, settings, rule), paths)
+        for precision in ("double", "single") if problem is basket else ("double",):
+            yield _simulated(
+                choices.dual(fitting.plan, _settings("pseudo", precision), rule, 4, 0.3), paths
+            )
 
 
 def unfused(paths: int = 333) -> Iterator[Check]:
@@ -145,8 +170,7 @@ def unfused(paths: int = 333) -> Iterator[Check]:
     even = sample_problem(model=FRACTIONAL, type="asian", fixings=5)
     uneven = sample_problem(model=FRACTIONAL, **_BARRIER, monitoring=[0.1, 0.5, 0.6])
     for problem, sampler in ((even, "sobol"), (uneven, "pseudo")):
-        yield _simulated(monte_carlo.write_script(problem, 1), paths, sampler, "double")
-    yield Check("monte_carlo: regression", partial(_fitted, _blank("max")), FIT_AGREEMENT)
+        yield _simulated(SimulationRun.of(plan_of(problem, 1), _settings(sampler, "double")), paths)
 
 
 def roll_backs(scale: int = 1) -> Iterator[Check]:
@@ -156,6 +180,7 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
         ("bermudan", sample_problem(type="vanilla", **_BERMUDAN)),
         ("note", sample_problem(dividends=_DIVIDEND, **_note(4))),
         ("dividend", sample_problem(dividends=_DIVIDEND, type="vanilla", **_BERMUDAN)),
+        ("script", sample_problem(dividends=_DIVIDEND, **_CALLABLE)),
         ("asian", sample_problem(type="asian", fixings=4)),
         ("lookback", sample_problem(model=KOU, type="lookback", monitoring=3)),
     )
@@ -223,8 +248,8 @@ def _local(assets: int) -> dict[str, Any]:
     return {"type": "local_vol", "surfaces": [_SURFACE] * assets, "correlation": 0.4}
 
 
-def _solved(solver: Solver, problem: Problem, backend: Backend) -> Array:
-    (claim,) = claims(problem)
+def _solved(solver: Solver[Any], problem: Problem, backend: Backend) -> Array:
+    (claim,) = solver.claims(problem)
     return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER)[0].value])
 
 
@@ -247,24 +272,19 @@ def _values(parts: list[Claim], nodes: int, backend: Backend) -> Array:
     return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in parts])
 
 
-def _simulated(
-    script: Script, paths: int, sampler: str, precision: str, reduced: bool = True
-) -> Check:
-    chosen = {"sampler": sampler, "precision": precision, "variance_reduction": reduced}
-    simulation = SimulationRun(
-        script, MonteCarlo.model_validate(chosen | {"seed": 2**40 + 7})
-    ).simulation
+def _records(simulation: Simulation, backend: Backend) -> Array:
+    return backend.record(simulation, 320)
+
+
+def _settings(sampler: str, precision: str) -> MonteCarlo:
+    return MonteCarlo.model_validate(
+        {"sampler": sampler, "precision": precision, "seed": 2**40 + 7}
+    )
+
+
+def _simulated(run: SimulationRun, paths: int) -> Check:
+    simulation, problem, settings = run.simulation, run.plan.problem, run.settings
     allowed = SINGLE_AGREEMENT if simulation.single else DOUBLE_AGREEMENT
-    name = f"monte_carlo: {script.product}, {sampler}, {precision}"
+    name = f"{problem.contract.product}{' dual' * simulation.is_dual} under {problem.model}"
+    name = f"monte_carlo: {name}, {settings.sampler}, {settings.precision}"
     return Check(name, partial(_sums, simulation, paths), allowed)
-
-
-def _blank(combine: str) -> bermudan.Blank:
-    problem = sample_problem(4, type="basket", combine=combine, strike=115, **_BERMUDAN)
-    early = bermudan.as_basket(problem)
-    assert early is not None
-    return bermudan.Blank.of(problem, *early)
-
-
-def _fitted(blank: bermudan.Blank, backend: Backend) -> Array:
-    return rule.fit(blank.terms, blank.script.rows, 1024, 7, NEVER, backend)

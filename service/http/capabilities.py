@@ -1,9 +1,10 @@
-"""What /v1/capabilities says: the table of methods, this node's devices, and the limits."""
+"""What /v1/capabilities says: the methods, the term sheets, the devices and the limits."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from pathprice.pricing.instruments.library.sheets import NAMES, sheet_named
 from pathprice.pricing.methods.table import METHODS
 from pathprice.pricing.schema import limits
 from pathprice.pricing.schema.result import VERSION
@@ -24,6 +25,12 @@ _LIMITS = {
     "pseudospectral_nodes": limits.MAX_SPECTRAL_NODES,
     "lattice_steps": limits.MAX_SCHEDULE,
     "observations": limits.MAX_OBSERVATIONS,
+    "script_characters": limits.MAX_SCRIPT_LENGTH,
+    "script_nesting": limits.MAX_SCRIPT_NESTING,
+    "script_operations": limits.MAX_UNROLLED,
+    "script_events": limits.MAX_EVENTS,
+    "script_event_dates": limits.MAX_EVENT_DATES,
+    "script_state": limits.MAX_STATE,
     "surface_side": limits.MAX_SURFACE_SIDE,
     "scenarios": limits.MAX_SCENARIOS,
     "scenario_prices": limits.MAX_SCENARIO_PRICES,
@@ -55,6 +62,9 @@ def capabilities(hardware: Hardware, settings: Settings) -> dict[str, Any]:
             }
             for method in METHODS
         ],
+        "term_sheets": {
+            name: sheet_named(name).model_dump(exclude_defaults=True) for name in NAMES
+        },
         "devices": {
             "cpu": {
                 "name": (hardware.compiled or hardware.numpy).name,

@@ -54,6 +54,46 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "market": _MARKET,
         "model": {"type": "variance_gamma", "sigma": 0.12, "theta": -0.14, "nu": 0.2},
     },
+    "touch: double no-touch": {
+        "instrument": {
+            "type": "touch",
+            "expiry": 0.5,
+            "lower": 85,
+            "upper": 115,
+            "pays_if": "untouched",
+        },
+        "market": _MARKET,
+        "model": _MODEL,
+    },
+    "script: Parisian put": {
+        "instrument": {
+            "type": "script",
+            "expiry": 1,
+            "terms": {"level": 85, "strike": 100},
+            "state": {"weeks": 0},
+            "events": [
+                {
+                    "at": 52,
+                    "do": ["weeks = weeks + 1 if S < level else 0", "if weeks == 4: stop()"],
+                },
+                {"at": "expiry", "do": "pay(max(strike - S, 0))"},
+            ],
+        },
+        "market": _MARKET,
+        "model": _MODEL,
+    },
+    "term_sheet: phoenix, with cash flows": {
+        "instrument": {
+            "type": "term_sheet",
+            "sheet": "phoenix",
+            "expiry": 2,
+            "terms": {"coupon": 0.02, "coupon_level": 0.75, "knock_in": 0.6},
+            "dates": {"observations": 8, "knock_in": 24},
+        },
+        "market": _MARKET,
+        "model": _MODEL,
+        "cash_flows": True,
+    },
     "digital: FX, pays cash": {
         "instrument": {
             "type": "digital",

@@ -84,8 +84,8 @@ export class Ticket {
       return labelled(path, form, input);
     }
     const text = written(value);
-    const roomy = text.length > 24 || /^(observations|implied_vols|greeks)$/.test(path.at(-1));
-    const nested = /[{[]/.test(text) || path.at(-1) === "observations";
+    const roomy = text.length > 24 || /^(observations|events|terms|dates|implied_vols|greeks)$/.test(path.at(-1));
+    const nested = /[{[]/.test(text) || /^(observations|events)$/.test(path.at(-1));
     const input = nested ? make("textarea", { rows: text.split("\n").length }) : make("input");
     Object.assign(input, { value: text, spellcheck: false, placeholder: written(form.default) });
     input.setAttribute("autocapitalize", "off");

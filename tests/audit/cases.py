@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathprice.pricing.methods.table import METHODS
-from tests.random_requests import random_request
+from tests.random_requests import SCRIPTS, random_request
 
 KINDS = {
     "vanilla: european": ["european"],
@@ -14,6 +14,9 @@ KINDS = {
     "vanilla: american": ["american"],
     "barrier: continuous": ["continuous_barrier"],
     "barrier: discrete": ["discrete_barrier"],
+    "touch: continuous": ["continuous_touch"],
+    "touch: discrete": ["discrete_touch"],
+    "script": list(SCRIPTS),
     "asian: geometric": ["geometric_asian"],
     "asian: arithmetic": ["arithmetic_asian"],
     "lookback: continuous": ["continuous_lookback"],
@@ -35,10 +38,12 @@ _VARIANCE, _JUMPS = "heston|bates|svjj", "merton|kou|variance_gamma|nig|cgmy"
 _EFFORT = (
     ("analytic", 9, 12),
     ("fourier", 9, 20),
-    ("monte_carlo .*bermudan", 2.7, 3),
+    ("monte_carlo black_scholes .*(bermudan|choosing)", 2.7, 3),
+    ("monte_carlo .*(bermudan|choosing)", 2.3, 0.5),
     (f"monte_carlo ({_VARIANCE}|local_vol)", 3, 1),
     ("monte_carlo black_scholes", 3.7, 8),
     ("monte_carlo", 3.3, 2),
+    ("finite_difference .*(note|script)", 3.7, 1),
     ("grid .*(american|three)", 3.7, 3),
     ("grid", 5, 8),
     (f"(finite_difference|pseudospectral) ({_VARIANCE})", 3.7, 1),
@@ -48,6 +53,7 @@ _EFFORT = (
     (f"path_integral ({_JUMPS}) (continuous|american|step)", 4, 1),
     (f"path_integral ({_JUMPS})", 6.5, 4),
     ("path_integral .*(american|continuous_lookback|step)", 6, 3),
+    ("path_integral .*script", 8, 8),
     ("path_integral", 9, 18),
 )
 SCHEMES = {
@@ -78,11 +84,14 @@ def cells():
 
 
 def _exists(method, model, kind):
-    if "_on_" in kind and not (method in ("grid", "monte_carlo") and model == "black_scholes"):
-        return False
-    dated = re.search("european|bermudan$|american$|barrier|note", kind)
-    dated = dated and (method, kind) != ("path_integral", "continuous_barrier")
-    return model != "dividends" or (kind == "note" if method == "monte_carlo" else dated)
+    is_simulated = method == "monte_carlo"
+    if "_on_" in kind or kind == "path_script":
+        is_correlated = model in ("black_scholes", "local_vol", "dividends")
+        is_on_a_grid = (method, model) == ("grid", "black_scholes")
+        return is_on_a_grid or (is_simulated and (is_correlated or kind == "path_script"))
+    dated = re.search("european|bermudan$|american$|barrier|touch|note|script", kind)
+    dated = dated and not (method == "path_integral" and "continuous" in kind)
+    return model != "dividends" or is_simulated or dated
 
 
 def case(cell, seed):

@@ -42,12 +42,16 @@ PRODUCTS = {
     "basket: bermudan sum": Product("bermudan_basket", combines=("sum",), share=1 / 3),
     "basket: bermudan max, min": Product("bermudan_basket", combines=("max", "min"), share=1 / 3),
     "autocallable": Product("note"),
+    "script: finite state": Product("finite_script", share=1 / 3),
+    "script: with choices": Product("choosing_script", share=1 / 3),
     "bond_option: bermudan": Product("bermudan_bond", share=1 / 3),
     "Kou barrier: discrete": Product("discrete_barrier", "kou", share=1 / 3),
     "Kou vanilla: bermudan": Product("bermudan", "kou", share=1 / 3),
     "cash dividends: european": Product("european", "dividends", share=1 / 3),
     "cash dividends: american": Product("american", "dividends", share=1 / 30),
     "local_vol vanilla: american": Product("american", "local_vol", share=1 / 30),
+    "Heston barrier: discrete": Product("discrete_barrier", "heston", share=1 / 10),
+    "Heston script: finite state": Product("finite_script", "heston", share=1 / 30),
     "Heston vanilla: american": Product("american", "heston", share=1 / 100),
 }
 

@@ -14,18 +14,16 @@ from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.compute.paths import PairwiseSum, Paths
 from pathprice.pricing.methods.analytic.american import Puts, put_values
-from pathprice.pricing.methods.monte_carlo.engine import why_unsupported, write_script
-from pathprice.pricing.methods.monte_carlo.run import SimulationRun, simulation_of
+from pathprice.pricing.methods.monte_carlo.planning import why_unsupported
 from pathprice.pricing.requests.resolution import resolve
 from pathprice.pricing.requests.validation import validate
-from pathprice.pricing.schema.methods import MonteCarlo
 from pathprice.service.devices import self_test
 from pathprice.service.devices.hardware import Hardware
 from pathprice.service.devices.self_test import sample_problem
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.settings import Settings
 from tests import references
-from tests.helpers import assert_covers, request_for
+from tests.helpers import assert_covers, request_for, simulation_of
 from tests.random_requests import KINDS, MODELS, random_request
 
 
@@ -49,8 +47,7 @@ def test_random_requests(backend, sampler):
             problem = resolve(validate(random_request(kind, seed, jumpy and MODELS[seed % 5])))
             if why_unsupported(problem):
                 continue
-            script = write_script(problem.on_one_asset() or problem, steps=5)
-            simulation = SimulationRun(script, MonteCarlo(sampler=sampler, seed=seed)).simulation
+            simulation = simulation_of(problem, 5, sampler=sampler, seed=seed)
             got, wanted = (b.simulate(simulation, 64, 301)[:-1] for b in (backend, NumpyBackend()))
             np.testing.assert_allclose(
                 got, wanted, rtol=1e-9 if jumpy else 1e-10, atol=1e-12, err_msg=f"{kind} {seed}"
@@ -78,8 +75,8 @@ def test_resampling_wraps_round_and_keeps_what_is_no_number(backend):
 
 
 def test_neither_threads_nor_splits_change_a_sum(backend):
-    script = write_script(self_test.sample_problem(type="asian", fixings=100), 1)
-    simulation = simulation_of(script, MonteCarlo())
+    problem = self_test.sample_problem(type="asian", fixings=100)
+    simulation = simulation_of(problem)
     whole = backend.simulate(simulation, 0, 50_001)
     parts = backend.simulate(simulation, 0, 960) + backend.simulate(simulation, 960, 49_041)
     np.testing.assert_allclose(parts, whole, rtol=1e-12)
@@ -90,7 +87,7 @@ def test_neither_threads_nor_splits_change_a_sum(backend):
 def test_without_the_extension_numpy_prices_in_memory_that_does_not_grow(monkeypatch):
     monkeypatch.setattr(library, "_path", lambda instruction_set: None)
     pricer, peaks = Pricer(Settings()), []
-    for paths in (2**17, 2**17, 2**22):
+    for paths in (2**19, 2**19, 2**23):
         tracemalloc.start()
         method = {"type": "monte_carlo", "paths": paths}
         result = pricer.price(request_for({"type": "vanilla"}, method=method))
@@ -110,8 +107,8 @@ def test_a_build_that_fails_its_self_test_is_not_used(monkeypatch, caplog):
 
 @pytest.mark.parametrize("compiled_work", [0, 1e30], ids=["compiled", "numpy"])
 def test_a_sum_is_the_same_to_the_last_digit_however_it_is_cut(compiled_work):
-    script = write_script(sample_problem(type="asian", fixings=48), 1)
-    paths, totals = Paths(simulation_of(script, MonteCarlo()), 4096, 300_000), []
+    problem = sample_problem(type="asian", fixings=48)
+    paths, totals = Paths(simulation_of(problem), 4096, 300_000), []
     for threads, block_steps in ((1, 2**30), (3, 2**22), (2, 2**23)):
         hardware = Hardware(Settings(threads=threads, compiled_work=compiled_work))
         backend, total = hardware.cpu_for(Work("monte_carlo", 1, 0, compiled=True)), PairwiseSum()

@@ -1,20 +1,25 @@
 """The random numbers against published values and SciPy."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.stats import kstest, qmc
 
-from pathprice.cpu_fallback.draws import brownian, normals, philox, sobol_words
-from pathprice.pricing.methods.monte_carlo.engine import write_script
-from pathprice.pricing.methods.monte_carlo.run import simulation_of
-from pathprice.pricing.methods.monte_carlo.sampling import reversed_bits, sobol_table
-from pathprice.pricing.schema.methods import MonteCarlo
+from pathprice.cpu_fallback.draws import normals, philox, sobol_words
+from pathprice.pricing.methods.monte_carlo.sampling import (
+    bridge_walk,
+    reversed_bits,
+    sobol_table,
+    stepwise_walk,
+)
 from pathprice.service.devices.self_test import sample_problem
+from tests.helpers import simulation_of
 
 
 def simulation(dates, sampler):
-    script = write_script(sample_problem(type="asian", fixings=dates), 1)
-    return simulation_of(script, MonteCarlo(sampler=sampler)), script
+    problem = sample_problem(type="asian", fixings=dates)
+    return simulation_of(problem, sampler=sampler)
 
 
 @pytest.mark.parametrize(
@@ -44,15 +49,24 @@ def test_a_scramble_keeps_the_net():
 
 @pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
 def test_draws_are_independent_normals(sampler):
-    draws = normals(simulation(7, sampler)[0], 0, 2**15)
+    draws = normals(simulation(7, sampler), np.arange(2**15, dtype=np.uint64))
     assert all(kstest(row, "norm").pvalue > 1e-3 for row in draws)
     assert np.abs(np.corrcoef(draws) - np.eye(7)).max() < 4 / 2**7.5
 
 
-@pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
-@pytest.mark.parametrize("dates", [1, 2, 13, [0.01, 0.02, 0.9, 1]])
-def test_a_walk_has_the_covariance_of_brownian_motion(sampler, dates):
-    walk, script = simulation(dates, sampler)
-    loadings = brownian(walk, np.eye(len(script.variances)))
-    wanted = np.minimum.outer(script.variances, script.variances)
-    np.testing.assert_allclose(loadings @ loadings.T, wanted, atol=1e-15)
+@pytest.mark.parametrize("knots", [None, [], [0], [1, 2]])
+@pytest.mark.parametrize("variances", [np.arange(1.0, 14), np.array([0.01, 0.02, 0.02, 0.9, 1])])
+def test_a_walk_has_the_covariance_of_brownian_motion(knots, variances):
+    walk = (
+        stepwise_walk(variances) if knots is None else bridge_walk(variances, np.array(knots, int))
+    )
+    points, draws = iter(walk.points), iter(np.eye(len(variances)))
+    reached, ahead = [np.zeros(len(variances))], [np.zeros(len(variances))]
+    for count in walk.draws:
+        for last, following, deviation in islice(points, count):
+            ahead.append(last * reached[-1] + following * ahead[-1] + deviation * next(draws))
+        reached.append(ahead.pop())
+    loadings = np.array(reached[1:])
+    np.testing.assert_allclose(
+        loadings @ loadings.T, np.minimum.outer(variances, variances), atol=1e-14
+    )

@@ -5,8 +5,11 @@ from collections import Counter
 
 import pytest
 
+from pathprice.gpu_engines.device import Gpu
+from pathprice.pricing.compute.deadline import NEVER
 from tests.helpers import AMERICAN, BARRIER, SVJJ, request_for, serving
-from tests.random_requests import BONDS, KINDS, LEVY, MODELS, random_request
+from tests.random_requests import BONDS, KINDS, LEVY, MODELS, SCRIPTS, TOUCHES, random_request
+from tests.random_scripts import assert_pays_as_the_walker
 
 # Each passes its default threshold.
 LARGE = {
@@ -65,8 +68,9 @@ def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_the_cpu(cupy, kind):
             ("discrete_barrier", "fractional"),
             ("arithmetic_asian", "fractional"),
         ],
+        [(kind, None) for kind in (*SCRIPTS, *TOUCHES)],
     ],
-    ids=["dated", "limits", "other models"],
+    ids=["dated", "limits", "other models", "scripts"],
 )
 def test_random_requests_agree_with_numpy(cupy, cases):
     compared = Counter()
@@ -110,3 +114,9 @@ def test_a_forced_gpu_prices_a_european_by_a_method_that_runs_there(cupy):
         )
     assert (result["method"]["type"], result["device"]["type"]) == ("path_integral", "gpu")
     assert refused["detail"][0]["loc"] == ["body", "device"]
+
+
+def test_random_scripts_pay_what_a_tree_walker_does(cupy):
+    gpu = Gpu()
+    gpu.run(lambda backend: [assert_pays_as_the_walker(backend, seed) for seed in range(12)], NEVER)
+    gpu.close()

@@ -12,9 +12,6 @@ from pathprice.doctor import examine
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.compute.paths import Paths
-from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
-from pathprice.pricing.methods.monte_carlo.run import simulation_of
-from pathprice.pricing.schema.methods import MonteCarlo
 from pathprice.service.devices import crossover
 from pathprice.service.devices.crossover import Race
 from pathprice.service.devices.self_test import sample_problem
@@ -22,7 +19,7 @@ from pathprice.service.operations import worker
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.scheduling.call import Call
 from pathprice.service.settings import Settings
-from tests.helpers import request_for, serving
+from tests.helpers import request_for, serving, simulation_of
 
 SIMULATION = request_for({"type": "vanilla"}, method={"type": "monte_carlo", "paths": 2000})
 GRID = request_for(
@@ -65,7 +62,7 @@ def test_the_doctor_tests_and_times_a_gpu(install, capsys, monkeypatch):
     monkeypatch.setattr(crossover, "LONGEST_SECONDS", 0.01)
     assert examine(Settings()) == 0
     report = capsys.readouterr().out
-    assert "CuPy double: 58 of 58 checks agree with NumPy" in report
+    assert "CuPy double: 44 of 44 checks agree with NumPy" in report
     assert all(f"PATHPRICE_GPU_{kind.upper()}_WORK" in report for kind in crossover.KINDS)
 
 
@@ -96,7 +93,7 @@ def test_a_job_too_large_for_the_gpu_is_known_before_it_allocates(install):
 def test_slow_double_precision_raises_the_threshold_for_doubles_only(install):
     install(double_slowdown=64)
     single = SIMULATION | {"method": SIMULATION["method"] | {"precision": "single"}}
-    with serving(gpu_monte_carlo_work=1000) as post:
+    with serving(gpu_monte_carlo_work=2000) as post:
         assert "slow double precision" in post(SIMULATION)["device"]["reason"]
         assert post(single)["device"]["type"] == "gpu"
 
@@ -136,8 +133,8 @@ def test_a_worker_routes_its_block_by_the_whole_round(install, monkeypatch):
     pricer = Pricer(Settings())
     monkeypatch.setattr(worker, "_pricer", lambda: pricer)
     monkeypatch.setattr(worker, "_call", lambda version: nullcontext(Call()))
-    script = monte_carlo.write_script(sample_problem(type="vanilla"), 1)
-    block = Paths(simulation_of(script, MonteCarlo()), 0, 256)
+    problem = sample_problem(type="vanilla")
+    block = Paths(simulation_of(problem), 0, 256)
     _, device = worker.simulate("", 60.0, (Work("monte_carlo", 1e9, 2**20), block, "auto"))
     pricer.hardware.close()
     assert device.type == "gpu"

@@ -7,11 +7,8 @@ import pytest
 from pathprice.gpu_engines.device import Gpu
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.methods.convolution import grid, path_integral
-from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
-from pathprice.pricing.methods.monte_carlo.run import simulation_of
-from pathprice.pricing.schema.methods import MonteCarlo
 from pathprice.service.devices.self_test import sample_problem
-from tests.helpers import BARRIER
+from tests.helpers import BARRIER, simulation_of
 
 
 def events_of(double, task):
@@ -48,8 +45,8 @@ def test_a_time_loop_neither_transfers_nor_waits(
 
 
 def test_a_simulation_uploads_its_tables_once(install):
-    script = monte_carlo.write_script(sample_problem(type="asian", fixings=12), 1)
-    simulation = simulation_of(script, MonteCarlo())
+    problem = sample_problem(type="asian", fixings=12)
+    simulation = simulation_of(problem)
     events = Counter(
         events_of(install(), lambda gpu: [gpu.simulate(simulation, 512 * i, 512) for i in range(5)])
     )

@@ -1,19 +1,17 @@
 // What a simulation is given and what it returns: pricing/compute/simulation.py.
 //
 // A back end's `Lanes` offers the types Scalar, Real (a Scalar for each path), Word (32 bits for
-// each path), Wide (a Word as multiply_wide takes it) and Where (which paths they are); DRAWS_AT_ONCE;
-// and load, groups, widened, narrowed, lowest_bit, reversed, to_real (of a signed word) and sin_cos
-// (of π times a number within ±½). It also overloads choose, lesser, greater, exp, log, sqrt,
-// multiply_wide, in_any_lane and interpolate (linearly, in a table). log is asked only of normal
-// numbers below 2^60.
+// each path), Wide (a Word as multiply_wide takes it), Where (which paths they are) and Registers
+// (a pointer to Reals); DRAWS_AT_ONCE; and load, store, groups, widened, narrowed, lowest_bit,
+// reversed, to_real (of a signed word) and sin_cos (of π times a number within ±½). It also
+// overloads choose, lesser, greater, exp, log, sqrt, multiply_wide, in_any_lane and interpolate
+// (linearly, in a table). log is asked only of normal numbers below 2^60.
 
 constexpr int GROUPS = 32;
 constexpr int MOMENTS = 8;
-constexpr int MAX_FACTORS = 100;
-constexpr int BRIDGE_DEPTH = 18;  // enough for 65,536 dates
 
 template <class S> struct Draw {
-    S last, next, deviation, completed;
+    S last, next, deviation;
 };
 
 struct SobolDimension {
@@ -22,11 +20,13 @@ struct SobolDimension {
 
 template <class S> struct Job {
     const Draw<S>* walk;
-    const S* rows;
-    const S* terms;
+    const S* numbers;
+    const int* code;
     const SobolDimension* sobol;
-    int draws, row_count, sides;
+    int draws, sides;
     unsigned long long seed;
+    S* records;  // (slots, recorded), if the code records anything
+    int recorded;
 };
 
 // The paths in the lanes: one point, in the groups from `group` on.
@@ -37,13 +37,6 @@ struct Paths {
 
 template <class R> struct Sample {
     R payoff, control, bias;
-
-    // Under importance sampling: times the likelihood ratio, whose constant part is in the unit.
-    template <class S> Sample weighted(const R& statistic, S tilt) const {
-        if (!tilt) return *this;
-        const R weight = exp(statistic * -tilt);
-        return {payoff * weight, control * weight, bias * weight};
-    }
 };
 
 // A group's moments lie `stride` apart.
@@ -68,8 +61,3 @@ inline R polynomial(const R& x, double constant, Rest... rest) {
     return polynomial<S>(x, rest...) * x + S(constant);
 }
 
-// A table's `nodes` are evenly spaced in x / (|x| + spread), and so cover the whole line.
-template <class S, class R> APART R local_variance(const S* table, S nodes, S spread, const R& x) {
-    const R place = (x / (greater(x, x * S(-1)) + spread) + S(1)) * ((nodes - 1) / 2);
-    return interpolate(table, lesser(greater(place, R(S(0))), R(nodes - S(1.01))));
-}

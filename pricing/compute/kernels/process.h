@@ -1,13 +1,21 @@
-// How a price moves under stochastic variance and jumps. The twin is cpu_fallback/process.py, and
-// pricing/methods/monte_carlo/process.py fills the structs.
+// How prices move over one step. The twin is cpu_fallback/process.py, and
+// pricing/methods/monte_carlo/steps.py fills the tables. x is the log of a price over its spot.
 
-constexpr int MAX_JUMPS = 128;
+enum ProcessKind { GAUSSIAN, LOCAL_VOLATILITY, TABULATED, VARIANCE_AND_JUMPS };
+constexpr double TABLE_REACH = 7;  // a table of increments covers the normal draws within ± this
 
+// The numbers begin with this, and go on with the assets' loadings on the factors.
 template <class S> struct Process {
-    S stochastic, v0, jumps, gap, mean, deviation, up_share, up_mean, down_mean, rise, rise_loading;
+    S stochastic, v0, gap, mean, deviation, up_share, up_mean, down_mean, rise, rise_loading, spread;
 };
 
-// One time step's coefficients.
+// A step's row is its `scale`, which takes a Brownian increment to a standard normal, and then one
+// of these for each asset. With a table, `size` is a quanto's loss of growth for each deviation.
+template <class S> struct Move {
+    S drift, size, table;
+};
+
+// A step's row under VARIANCE_AND_JUMPS.
 template <class S> struct Stride {
     S scale, middle, end, drift, variance, decay, inflow, spread, base_spread, loading, own, whole;
 };
@@ -60,22 +68,35 @@ template <class S, class R> APART R move_variance(const Stride<S>& stride, const
     return change * stride.loading - correction;
 }
 
-// A path's jumps, drawn before it starts: more than it is ever likely to reach by its expiry.
-template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
-struct Jumps {
-    using L = typename Sampler::Lane;
-    using W = typename L::Word;
-    R times[MAX_JUMPS], sizes[MAX_JUMPS], rises[MAX_JUMPS];
-    int count;
+// A table's `nodes` are evenly spaced in x / (|x| + spread), and so cover the whole line.
+template <class S, class R> APART R local_variance(const S* table, S nodes, S spread, const R& x) {
+    const R place = (x / (greater(x, x * S(-1)) + spread) + S(1)) * ((nodes - 1) / 2);
+    return interpolate(table, lesser(greater(place, R(S(0))), R(nodes - S(1.01))));
+}
 
-    APART Jumps(const Job<S>& job, Paths paths, const Process<S>& process, S side) : count(int(process.jumps)) {
-        R time = R(S(0));
+template <class S, class R> APART R tabulated_increment(const S* table, S nodes, const R& z) {
+    const R place = (z * S(1 / TABLE_REACH) + S(1)) * ((nodes - 1) / 2);
+    return interpolate(table, lesser(greater(place, R(S(0))), R(nodes - S(1.01))));
+}
+
+// A path's jumps, drawn before it starts: more than it is ever likely to reach by its expiry.
+template <class L, class S = typename L::Scalar, class R = typename L::Real> struct Jumps {
+    using W = typename L::Word;
+    enum Amount { SIZE = 1, RISE = 2 };
+    const typename L::Registers drawn;  // each jump's time, its size, and its rise in variance
+    const int count;
+
+    template <class Sampler>
+    APART void draw(const Job<S>& job, typename L::Where paths, unsigned stream, S start, S side) const {
+        const Process<S>& process = *reinterpret_cast<const Process<S>*>(job.numbers);
+        R time = R(start);
         for (int k = 0; k < count; ++k) {
             W x[4];
-            Sampler::jump_words(job, paths, k, x);
-            times[k] = time = time - log(uniform<L>(x[0])) * process.gap;
-            rises[k] = log(uniform<L>(x[2])) * -process.rise;
-            sizes[k] = size(process, x[1], side) + rises[k] * process.rise_loading;
+            Sampler::jump_words(job, paths, stream, k, x);
+            const R rise = log(uniform<L>(x[2])) * -process.rise;
+            drawn[3 * k] = time = time - log(uniform<L>(x[0])) * process.gap;
+            drawn[3 * k + SIZE] = size(process, x[1], side) + rise * process.rise_loading;
+            drawn[3 * k + RISE] = rise;
         }
     }
 
@@ -88,9 +109,35 @@ struct Jumps {
         return log(choose(up, low, high) / share) * choose(up, R(-process.up_mean), R(process.down_mean));
     }
 
-    R total(const R* amounts, S until) const {
-        R sum = R(S(0));
-        for (int k = 0; k < count; ++k) sum = sum + choose(times[k] < R(until), amounts[k], R(S(0)));
-        return sum;
+    // Gives what the jumps before `until` add to `counted`, which it brings up to date.
+    R more(Amount amount, S until, R& counted) const {
+        const R none = R(S(0)), before = counted;
+        R sum = none;
+        for (int k = 0; k < count && in_any_lane(drawn[3 * k] < R(until)); ++k)
+            sum = sum + choose(drawn[3 * k] < R(until), drawn[3 * k + amount], none);
+        counted = sum;
+        return sum - before;
     }
 };
+
+// Moves one asset by its variance and its jumps. `z` holds the step's two normal draws.
+// A watched step has a Brownian bridge, for which a jump moves to the step's nearer end.
+template <class L, class S = typename L::Scalar, class R = typename L::Real>
+APART void move_with_jumps(const Process<S>& process, const Stride<S>& stride, const Jumps<L>& jumps,
+                           const R& z, const R& variance_z, bool is_watched, typename L::Registers own) {
+    R start = own[LOG_PRICES], own_variance = R(stride.variance), whole = own_variance;
+    if (is_watched && jumps.count) start = start + jumps.more(jumps.SIZE, stride.middle, own[JUMPED]);
+    R end = start + stride.drift;
+    if (process.stochastic) {
+        R v = own[VARIANCE];
+        if (process.rise) v = v + jumps.more(jumps.RISE, stride.middle, own[RISEN]);
+        const R before = v;
+        end = end + move_variance(stride, variance_z, v);
+        own_variance = (before + v) * stride.own;
+        whole = (before + v) * stride.whole;
+        own[VARIANCE] = process.rise ? v + jumps.more(jumps.RISE, stride.end, own[RISEN]) : v;
+    }
+    end = end + sqrt(own_variance) * z - own_variance * S(0.5);
+    own[LOG_PRICES] = jumps.count ? end + jumps.more(jumps.SIZE, stride.end, own[JUMPED]) : end;
+    if (is_watched) own[BRIDGE_START] = start, own[BRIDGE_END] = end, own[BRIDGE_VARIANCE] = whole;
+}

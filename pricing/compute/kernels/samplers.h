@@ -1,7 +1,8 @@
 // Normal draws as a function of (seed, path, dimension). The twin is cpu_fallback/draws.py.
 //
-// A sampler pushes its draws through `draw`, which is the faster, or is pulled from as a Stream.
-// `jump_words` are three more uniform words for each jump of a path.
+// A sampler's `fill` gives up to AT_ONCE draws of a stream. Streams of different numbers are
+// independent, and only number 0 uses Sobol points. `jump_words` are three uniform words for each
+// jump of a path.
 
 template <class L> inline typename L::Real uniform(const typename L::Word& x) {
     using S = typename L::Scalar;
@@ -48,69 +49,26 @@ template <class L> struct Pseudo {
     using S = typename L::Scalar;
     using R = typename L::Real;
     using W = typename L::Word;
-    static constexpr bool bridged = false;
+    using Where = typename L::Where;
     static constexpr int AT_ONCE = L::DRAWS_AT_ONCE;
 
-    template <class Use> static void draw(const Job<S>& job, Paths paths, Use use) {
-        for (int first = 0; first < job.draws; first += AT_ONCE) {
-            const int count = job.draws - first < AT_ONCE ? job.draws - first : AT_ONCE;
-            R z[AT_ONCE];
-            fill(job, paths, first, count, z);
-            UNROLL_ON_GPU
-            for (int k = 0; k < AT_ONCE && k < count; ++k) use(first + k, z[k]);
-        }
-    }
-
-    // The same draws, from the last to the first.
-    template <class Use> static void draw_backwards(const Job<S>& job, Paths paths, Use use) {
-        for (int end = job.draws, first; end > 0; end = first) {
-            first = (end - 1) / AT_ONCE * AT_ONCE;
-            R z[AT_ONCE];
-            fill(job, paths, first, end - first, z);
-            UNROLL_ON_GPU
-            for (int k = AT_ONCE - 1; k >= 0; --k)
-                if (first + k < end) use(first + k, z[k]);
-        }
-    }
-
     // A short loop for each stage lets a CPU start one pass while the last waits for its division.
-    APART static void fill(const Job<S>& job, Paths paths, int first, int count, R (&z)[AT_ONCE]) {
+    APART static void fill(const Job<S>& job, Where paths, unsigned stream, int first, int count, R (&z)[AT_ONCE]) {
         W x[AT_ONCE];
         UNROLL_ON_GPU
-        for (int k = 0; k < AT_ONCE && k < count; k += 4) philox(job, paths, (first + k) / 4, 0, x + k);
+        for (int k = 0; k < AT_ONCE && k < count; k += 4) philox(job, paths, (first + k) / 4, stream, x + k);
         UNROLL_ON_GPU
         for (int k = 0; k < AT_ONCE && k < count; k += 2) z[k] = squared_diameter(x[k]);
         UNROLL_ON_GPU
         for (int k = 0; k < AT_ONCE && k < count; k += 2) box_muller(z[k], x[k + 1], z + k);
     }
 
-    // Streams of different numbers are independent. Number 0 is what `draw` gives.
-    struct Stream {
-        const Job<S>& job;
-        typename L::Where paths;
-        unsigned number = 0, drawn = 0;
-        R z[4] = {};
-
-        APART R next() {
-            if (drawn % 4 == 0) {
-                W x[4];
-                philox(job, paths, drawn / 4, number, x);
-                box_muller(squared_diameter(x[0]), x[1], z);
-                box_muller(squared_diameter(x[2]), x[3], z + 2);
-            } else {
-                z[0] = z[1], z[1] = z[2], z[2] = z[3];
-            }
-            ++drawn;
-            return z[0];
-        }
-    };
-
-    APART static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
-        philox(job, paths, jump, 1, x);
+    APART static void jump_words(const Job<S>& job, Where paths, unsigned stream, int jump, W (&x)[4]) {
+        philox(job, paths, jump, stream + 1, x);
     }
 
     // Writes the four words of one block of a stream.
-    static void philox(const Job<S>& job, typename L::Where paths, unsigned block, unsigned stream, W* words) {
+    static void philox(const Job<S>& job, Where paths, unsigned block, unsigned stream, W* words) {
         using Wide = typename L::Wide;
         Wide x[4] = {L::widened(W(paths.point)), L::widened(L::groups(paths.group)), Wide(block), Wide(stream)};
         unsigned key0 = unsigned(job.seed), key1 = unsigned(job.seed >> 32);
@@ -141,35 +99,29 @@ template <class L> struct Pseudo {
     }
 };
 
-template <class Sampler> constexpr bool IS_PSEUDO = false;
-template <class L> constexpr bool IS_PSEUDO<Pseudo<L>> = true;
-
 // Sobol points with a hash for Owen's scramble (Burley, 2020; the constants are Vegdahl's, 2021).
 template <class L> struct Sobol {
     using Lane = L;
     using S = typename L::Scalar;
     using R = typename L::Real;
     using W = typename L::Word;
-    static constexpr bool bridged = true;
+    using Where = typename L::Where;
+    static constexpr int AT_ONCE = L::DRAWS_AT_ONCE;
 
-    template <class Use> static void draw(const Job<S>& job, Paths paths, Use use) {
-        for (int i = 0; i < job.draws; ++i) use(i, inverse_normal<L>(word(job.sobol[i], paths)));
+    APART static void fill(const Job<S>& job, Where paths, unsigned, int first, int count, R (&z)[AT_ONCE]) {
+        W x[AT_ONCE];
+        UNROLL_ON_GPU
+        for (int k = 0; k < AT_ONCE && k < count; ++k) x[k] = word(job.sobol[first + k], paths);
+        UNROLL_ON_GPU
+        for (int k = 0; k < AT_ONCE && k < count; ++k) z[k] = inverse_normal<L>(x[k]);
     }
 
-    struct Stream {
-        const Job<S>& job;
-        typename L::Where paths;
-        int drawn = 0;
-
-        APART R next() { return inverse_normal<L>(word(job.sobol[drawn++], paths)); }
-    };
-
-    APART static void jump_words(const Job<S>& job, Paths paths, int jump, W (&x)[4]) {
+    APART static void jump_words(const Job<S>& job, Where paths, unsigned, int jump, W (&x)[4]) {
         UNROLL_ON_GPU
         for (int k = 0; k < 3; ++k) x[k] = word(job.sobol[job.draws + 3 * jump + k], paths);
     }
 
-    static W word(const SobolDimension& dimension, typename L::Where paths) {
+    static W word(const SobolDimension& dimension, Where paths) {
         const auto plain = unscrambled<L>(dimension, paths.point);
         // With the bits reversed, a carry runs from a coordinate's coarse digits to its fine ones.
         W x = W(plain ^ (plain * 0x3D20ADEAu)) + L::load(dimension.addends, paths.group);
@@ -180,28 +132,23 @@ template <class L> struct Sobol {
     }
 };
 
-// Calls see(date, w) for each date in order; `side` is -1 for the mirror image.
-template <class Sampler, class S, class See>
-inline void walk(const Job<S>& job, Paths paths, S side, See see) {
-    using R = typename Sampler::R;
-    R last = R(S(0));
-    if constexpr (Sampler::bridged) {
-        R ahead[BRIDGE_DEPTH];
-        int top = 0, date = 0;
-        ahead[0] = last;
-        Sampler::draw(job, paths, [&](int i, const R& z) {
-            const Draw<S>& draw = job.walk[i];
-            ahead[top + 1] = last * draw.last + ahead[top] * draw.next + z * (side * draw.deviation);
-            ++top;
-            for (int left = int(draw.completed); left > 0; --left) {
-                last = ahead[top--];
-                see(date++, last);
-            }
-        });
-    } else {
-        Sampler::draw(job, paths, [&](int i, const R& z) {
-            last = last + z * (side * job.walk[i].deviation);
-            see(i, last);
-        });
+// Hands out a stream's first `count` draws, one by one.
+template <class Sampler, class S = typename Sampler::S, class R = typename Sampler::R>
+struct Normals {
+    static constexpr int AT_ONCE = Sampler::AT_ONCE;
+    const Job<S>& job;
+    const typename Sampler::Where paths;
+    const unsigned stream;
+    const int count;
+    int drawn = 0;
+    R z[AT_ONCE];
+
+    Normals(const Job<S>& job, typename Sampler::Where paths, unsigned stream, int count)
+        : job(job), paths(paths), stream(stream), count(count) {}
+
+    const R& next() {
+        if (drawn % AT_ONCE == 0)
+            Sampler::fill(job, paths, stream, drawn, count - drawn < AT_ONCE ? count - drawn : AT_ONCE, z);
+        return z[drawn++ % AT_ONCE];
     }
-}
+};

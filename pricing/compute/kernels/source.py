@@ -6,22 +6,15 @@ which each back end defines first: one path on a GPU thread, or a vector of path
 
 from importlib.resources import files
 
-_COMMON = ("job.h", "samplers.h", "products.h")
-_OWN = {
-    "SteppedPath": ("process.h", "stepped_path.h"),
-    "Policy": ("policy.h",),
-    "Note": ("note.h",),
-    "LocalNote": ("note.h",),
-}
+HEADERS = ("job.h", "samplers.h", "instructions.h", "process.h", "leaps.h", "interpreter.h")
 
 
-def shared_source(product: str = "") -> str:
+def shared_source() -> str:
     """Joins the headers into one text.
 
     CuPy's disk cache would not notice an edit to an included file.
     """
-    names = (*_COMMON, *_OWN.get(product, ()))
-    return "\n".join(map(header, names))
+    return "\n".join(map(header, HEADERS))
 
 
 def header(name: str) -> str:

@@ -41,6 +41,8 @@ def why_unsupported(problem: Problem) -> str | None:
     if problem.on_one_asset() is None:
         return "among baskets only a geometric one has a closed form"
     contract, asset = problem.contract, problem.dynamics
+    if isinstance(asset, Local) and asset.quanto:
+        return "a quanto's drift depends on the local volatility"
     flat_only = ContinuousBarrier | American | Extreme | Occupation
     if isinstance(contract, flat_only) and not problem.is_flat():
         return "it needs a constant rate, yield and volatility for this instrument"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from pathprice.pricing.payoff.contracts import (
     Occupation,
 )
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes import tails
-from pathprice.pricing.processes.dynamics import Asset, Correlated, Lognormal, Normal
+from pathprice.pricing.processes.dynamics import Asset, Lognormal, Normal, Several
 from pathprice.pricing.processes.short_rate import ShortRate
 from pathprice.pricing.requests.problem import Problem
 
@@ -30,7 +32,14 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
     """Gives the least and the most that the contract can be worth."""
     problem = problem.on_one_asset() or problem
     contract, dynamics = problem.contract, problem.dynamics
+    if isinstance(contract, Program) and problem.payments:
+        return problem.payments.price_range
     discount = problem.discount(contract.expiry)
+    if any(getattr(asset, "quanto", 0.0) for asset in problem.assets):
+        assets = tuple(replace(asset, quanto=0.0) for asset in problem.assets)
+        plain = replace(dynamics, assets=assets) if isinstance(dynamics, Several) else assets[0]
+        growth = max(asset.quanto_growth(contract.expiry) for asset in problem.assets)
+        return 0.0, math.exp(growth) * price_bounds(replace(problem, dynamics=plain))[1]
     match contract, dynamics:
         case European(payoff=payoff), Normal():
             deviation = math.sqrt(dynamics.variance.total(contract.expiry))
@@ -51,15 +60,11 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
             if contract.side > 0:
                 ends = np.append(0.0, piece_ends([dynamics.carry], contract.expiry))
                 gain = dynamics.forwards(ends).max() * tails.mean_peak(dynamics, contract.expiry)
+            if problem.dividends:  # they lower the last price, which a put gains by
+                return 0.0, discount * float(max(certain, contract.cash) + gain)
             return discount * max(certain, 0.0), discount * float(certain + gain)
-        case BasketOption(times=times, payoff=payoff), Correlated():
-            if contract.american:
-                curves = [problem.rate, *(asset.carry for asset in dynamics.assets)]
-                times = np.append(0.0, piece_ends(curves, contract.expiry))
-            values = problem.discounts(times)[:, None] * dynamics.forwards(times)
-            long = np.maximum(payoff.sign * contract.weights, 0.0)
-            cash = max(payoff.cash, 0.0) * problem.discounts(times).max()
-            return 0.0, float(cash + long @ values.max(axis=0))
+        case BasketOption(), _:
+            return 0.0, _most_on_a_basket(problem, contract)
         case American(payoff=payoff), Asset():
             ends = np.append(0.0, piece_ends([problem.rate, dynamics.carry], contract.expiry))
             shares = float((problem.discounts(ends) * dynamics.forwards(ends)).max())
@@ -96,6 +101,33 @@ def price_bounds(problem: Problem) -> tuple[float, float]:
                 return 0.0, discount * float(forwards[-1] if contract.sign > 0 else average)
             return 0.0, discount * float(average if contract.sign > 0 else contract.strike)
     raise TypeError(f"no bounds on {contract.product} under {problem.model}")
+
+
+def _most_on_a_basket(problem: Problem, option: BasketOption) -> float:
+    times, payoff, assets = option.times, option.payoff, problem.assets
+    if option.american:
+        times = np.append(
+            0.0, piece_ends([problem.rate, *(a.carry for a in assets)], option.expiry)
+        )
+    discounts, forwards = problem.discounts(times), np.array([a.forwards(times) for a in assets])
+    cash = max(payoff.cash, 0.0) * float(discounts.max())
+    if option.combine != "geometric":
+        return cash + float(
+            np.maximum(payoff.sign * option.weights, 0.0) @ (discounts * forwards).max(axis=1)
+        )
+    if payoff.sign < 0:
+        return cash
+    # By Hölder's inequality, each price may as well have the sum of the powers for its own.
+    whole = float(np.abs(option.weights).sum())
+    powers = (np.sign(option.weights) * whole).astype(complex)
+    moments = [
+        a.cumulant(p[None], option.expiry)[0].real for a, p in zip(assets, powers, strict=True)
+    ]
+    logs = (
+        option.weights @ np.log(forwards)
+        + np.abs(option.weights) @ np.maximum(moments, 0.0) / whole
+    )
+    return cash + float((discounts * np.exp(np.minimum(logs, 600.0))).sum())
 
 
 def _most_on_a_bond(claim: BondClaim, rate: ShortRate) -> float:

@@ -26,7 +26,9 @@ from pathprice.pricing.payoff.contracts import (
     Occupation,
     Payment,
 )
+from pathprice.pricing.payoff.known_path import value_on_path
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes.dynamics import Correlated, Lognormal, Normal, Several
 from pathprice.pricing.processes.short_rate import ShortRate
 from pathprice.pricing.requests.problem import Problem
@@ -35,7 +37,7 @@ from pathprice.pricing.schema.limits import MAX_LOG_GROWTH
 
 def is_certain(problem: Problem) -> bool:
     contract, dynamics = problem.contract, problem.dynamics
-    if isinstance(contract, Payment):
+    if isinstance(contract, Payment) or (isinstance(contract, Program) and not contract.expiry):
         return True
     if isinstance(contract, Note) and contract.ends_today((problem.spots / contract.initial).min()):
         return True
@@ -93,6 +95,9 @@ def _along_forward(problem: Problem, nudge: float) -> float:
     match contract, dynamics:
         case Payment(), _:
             return contract.amount * discount
+        case Program(), _:
+            prices = np.array([path(asset, contract.times) for asset in problem.assets]).T
+            return value_on_path(contract, prices, problem.discount)
         case Note(), _:
             pairs = list(zip(problem.assets, contract.initial, strict=True))
             amount, time = contract.outcome(

@@ -80,7 +80,7 @@ class Drops:
         z = np.minimum((np.log(self.spent[paid]) - self.start) / deviations, 0.0)
         chances = 2 * ndtr(z) * (1 - z) if isinstance(self.kernel, Gaussian) else 1.0
         kinks = np.minimum(self.sizes[paid] * math.exp(-self.level) * spacing / 12, 1.0)
-        return spacing * kinks * chances
+        return np.asarray(spacing * kinks * chances)
 
     def _interpolation_error(self, spacing: float, paid: Mask, cuts: Mask, jumps: bool) -> Array:
         """Gives the error of reading the values where each dividend drops the nodes.
@@ -96,4 +96,5 @@ class Drops:
         cells_dropped = self.sizes[paid] * math.exp(-self.level) / spacing
         size = JUMP_ERROR if jumps else KINK_ERROR * widths
         peak_density = 1 / math.sqrt(2 * math.pi)
-        return peak_density * size * cells_dropped * widths**2 * (spacing / widths) ** 12
+        errors = peak_density * size * cells_dropped * widths**2 * (spacing / widths) ** 12
+        return np.asarray(errors)

@@ -24,14 +24,14 @@ PATH_OPERATIONS = 600  # a roll-back's operations that take as long as one simul
 def why_unsupported(problem: Problem) -> str | None:
     if len(problem.assets) > MAX_ASSETS:
         return f"a grid takes at most {MAX_ASSETS} assets"
-    if isinstance(problem.contract, Note):
-        if problem.dividends and len(problem.assets) > 1:
-            return "on several assets it takes no cash dividends"
-        if _nodes(claims(problem, 1)) > scheme.most_nodes(len(problem.assets)):
-            return (
-                "no grid resolves it: the dates are too close, a volatility is nearly 0, or a "
-                "correlation nearly ±1"
-            )
+    if problem.dividends and not (isinstance(problem.contract, Note) and len(problem.assets) == 1):
+        return "it takes cash dividends only for a note on one asset"
+    is_note, most = isinstance(problem.contract, Note), scheme.most_nodes(len(problem.assets))
+    if is_note and _nodes(claims(problem, 1)) > most:
+        return (
+            "no grid resolves it: the dates are too close, a volatility is nearly 0, or a "
+            "correlation nearly ±1"
+        )
     limit = limit_of(problem)
     return limit.why_unsupported() if limit else None
 

@@ -16,7 +16,6 @@ from scipy.special import log_ndtr
 
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.market.curves import Curve
-from pathprice.pricing.methods.common.numeraire import SHARES
 from pathprice.pricing.numerics.arrays import NO_VARIANCE, Array, Complex, DeviceArray
 from pathprice.pricing.processes.dynamics import Dynamics, Lognormal
 from pathprice.pricing.processes.jumps import NormalJumps
@@ -32,7 +31,8 @@ Move = Callable[[DeviceArray, float, float], DeviceArray]
 
 
 class Kernel(ABC):
-    tilt: int
+    tilt: float
+    """CASH, SHARES, or between them: 1 - 2θ when values are counted in units of S^θ."""
     carry: Curve
     clock: Curve
     drift: Curve
@@ -70,7 +70,7 @@ class Kernel(ABC):
 class Gaussian(Kernel):
     """The kernel is a Gaussian, and its clock is the variance."""
 
-    def __init__(self, carry: Curve, variance: Curve, tilt: int) -> None:
+    def __init__(self, carry: Curve, variance: Curve, tilt: float) -> None:
         self.tilt, self.carry, self.clock = tilt, carry, variance
         self.drift = Curve(tuple([-tilt * rate / 2 for rate in variance.rates]), variance.breaks)
 
@@ -97,19 +97,21 @@ class Jumpy(Kernel):
     kink or a jump of the value, and does not ring everywhere.
     """
 
-    def __init__(self, asset: Levy, tilt: int) -> None:
+    def __init__(self, asset: Levy, tilt: float) -> None:
         self.tilt, self.carry, self.clock, self.asset = tilt, asset.carry, Curve((1.0,)), asset
-        self.variance = asset.variance.rates[0]
+        self.variance, self.power = asset.variance.rates[0], (1 - tilt) / 2
         self.drift = Curve((asset.drift(1.0) - tilt * self.variance / 2,))
         # Normal jumps of nearly one size leave spikes anywhere, and the others at x = 0 alone.
         self.filtered = not isinstance(asset.jumps, NormalJumps)
 
     def exponent(self, w: Complex) -> Complex:
         """Gives ln E[exp(w·x)] after a year."""
-        jumps = self.asset.jumps.cumulant
-        if self.tilt == SHARES:
-            return self.variance / 2 * w * w + jumps(w + 1) + self.asset.drift(1.0)
-        return self.variance / 2 * w * w + jumps(w)
+        jumps, power = self.asset.jumps.cumulant, np.array([complex(self.power)])
+        return (
+            self.variance / 2 * w * w
+            + jumps(w + power)
+            - (jumps(power)[0].real if self.power else 0.0)
+        )
 
     def deviation(self, step: float) -> float:
         return math.sqrt(2 * step * self._decay(np.ones(1))[0])
@@ -159,7 +161,7 @@ class Jumpy(Kernel):
         """
         found = []
         for side, end in zip((-1, 1), self.asset.jumps.strip, strict=True):
-            limit = abs(end - (self.tilt == SHARES))
+            limit = abs(end - self.power)
             sizes = np.append(_SCALES[limit * 0.8 > _SCALES], limit * np.array([0.8, 0.9, 0.97]))
             with np.errstate(all="ignore"):
                 logs = self.exponent((side * sizes).astype(complex)).real
@@ -197,7 +199,7 @@ class _Spectral:
         return self.fft.irfft(self.fft.rfft(values) * self.multiplier, self.nodes)
 
 
-def kernel_of(asset: Dynamics, tilt: int) -> Kernel:
+def kernel_of(asset: Dynamics, tilt: float) -> Kernel:
     if isinstance(asset, Lognormal):
         return Gaussian(asset.carry, asset.variance, tilt)
     if isinstance(asset, Levy):

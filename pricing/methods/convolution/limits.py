@@ -33,6 +33,7 @@ from pathprice.pricing.payoff.contracts import (
     Occupation,
 )
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes import tails
 from pathprice.pricing.processes.dynamics import Asset, Correlated
 from pathprice.pricing.processes.levy import Levy
@@ -49,7 +50,7 @@ def limit_of(problem: Problem) -> Limit | None:
     It gives None if the contract's own dates, or the image kernel, price it exactly.
     """
     contract, dynamics = problem.contract, problem.dynamics
-    if isinstance(contract, Note) or waits_for_dividends(problem):
+    if isinstance(contract, Note | Program) or waits_for_dividends(problem):
         return None
     if isinstance(contract, BondClaim) and isinstance(dynamics, ShortRate):
         return _on_a_rate(contract, dynamics)

@@ -9,6 +9,7 @@ import numpy as np
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.common.stack import why_not_finite
 from pathprice.pricing.methods.convolution import extrapolation, scheme
 from pathprice.pricing.methods.convolution.average import AverageClaim
 from pathprice.pricing.methods.convolution.continuous import continuous_claims
@@ -17,6 +18,7 @@ from pathprice.pricing.methods.convolution.limits import limit_of
 from pathprice.pricing.methods.convolution.line import LEAST_CELLS
 from pathprice.pricing.methods.convolution.lookback import ExtremeClaim
 from pathprice.pricing.methods.convolution.note import note_claims
+from pathprice.pricing.methods.convolution.program import ProgramClaim
 from pathprice.pricing.payoff.contracts import (
     American,
     Average,
@@ -27,7 +29,9 @@ from pathprice.pricing.payoff.contracts import (
     Extreme,
 )
 from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes.dynamics import Asset, Lognormal, Normal
+from pathprice.pricing.processes.jumps import ExponentialJumps
 from pathprice.pricing.processes.levy import Levy
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.schema.limits import MAX_LINE_NODES
@@ -42,6 +46,8 @@ def why_unsupported(problem: Problem) -> str | None:
         return "among baskets only a geometric one is a single asset"
     if len(reduced.assets) > 1:
         return "it takes one asset"
+    if isinstance(problem.contract, Program) and (reason := why_not_finite(problem)):
+        return reason
     if problem.dividends and not _is_dated(problem):
         return "with cash dividends it prices only what changes on dates"
     if limit := limit_of(reduced):
@@ -60,19 +66,21 @@ def why_unsupported(problem: Problem) -> str | None:
 def defers(problem: Problem, tolerance: float | None) -> str | None:
     """Names `finite_difference` for Americans, and for continuous barriers with jumps.
 
-    Here they would take ever more dates.
+    Here they would take ever more dates. Under Kou's jumps that is still the sharper way.
     """
     barred = isinstance(problem.contract, ContinuousBarrier) and isinstance(problem.dynamics, Levy)
     early = isinstance(problem.contract, American) and not waits_for_dividends(problem)
-    return "finite_difference" if barred or early else None
+    is_kou = isinstance(getattr(problem.dynamics, "jumps", None), ExponentialJumps)
+    return "finite_difference" if (barred or early) and not is_kou else None
 
 
 def reads(problem: Problem) -> bool:
-    return _is_dated(problem) and not isinstance(problem.dynamics, Normal)
+    sees_today = isinstance(problem.contract, Program) and problem.contract.sees_today
+    return _is_dated(problem) and not (isinstance(problem.dynamics, Normal) or sees_today)
 
 
 def _is_dated(problem: Problem) -> bool:
-    dated = isinstance(problem.contract, European | Bermudan | DiscreteBarrier | Note)
+    dated = isinstance(problem.contract, European | Bermudan | DiscreteBarrier | Note | Program)
     return dated or waits_for_dividends(problem)
 
 
@@ -96,6 +104,8 @@ def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
     """Gives the claims of a contract that needs no limit in time."""
     contract, asset = problem.contract, problem.dynamics
     match contract, asset:
+        case Program(), _:
+            return [ProgramClaim(problem)]
         case Note(), _:
             return [*note_claims(problem, contract)]
         case Average(times=np.ndarray() as times), Asset():

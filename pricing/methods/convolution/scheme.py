@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 from scipy.special import ndtr
@@ -90,7 +90,7 @@ class Axis:
     def points(self, nodes: int, backend: Backend) -> DeviceArray:
         return (backend.xp.arange(nodes, dtype=backend.xp.float64) - self.origin) * self.spacing
 
-    def growth(self, tilt: int, nodes: int, backend: Backend) -> DeviceArray:
+    def growth(self, tilt: float, nodes: int, backend: Backend) -> DeviceArray:
         """Gives exp(tilt·x). Nothing is paid where the cap bites; it only keeps infinity out."""
         return backend.xp.exp(backend.xp.minimum(tilt * self.points(nodes, backend), 350.0))
 
@@ -110,7 +110,7 @@ def most_nodes(dimensions: int) -> int:
     return min(MAX_LINE_NODES, int(MAX_GRID_NODES ** (1 / dimensions) + 1e-9))
 
 
-def work_of(claims: Sequence[Claim], resolution: int, kind: JobKind) -> Work:
+def work_of(claims: Sequence[Claim], resolution: int, kind: JobKind | None) -> Work:
     nodes = resolution ** claims[0].dimensions
     steps = sum(claim.steps for claim in claims)
     memory = 8 * nodes * max(claim.arrays for claim in claims)
@@ -137,7 +137,11 @@ def solve(
 
 
 def schemes(
-    claims: Sequence[Claim], problem: Problem, kind: JobKind, tolerance: float, seconds: float
+    claims: Sequence[Claim],
+    problem: Problem,
+    kind: JobKind | None,
+    tolerance: float,
+    seconds: float,
 ) -> list[Scheme]:
     """Gives one scheme for each spot at which the problem is to be read."""
     width = least_width(claims, allowed_truncation(claims, tolerance))
@@ -168,7 +172,7 @@ class _ConvolutionScheme:
     def __init__(
         self,
         claims: Sequence[Claim],
-        kind: JobKind,
+        kind: JobKind | None,
         width: float,
         tolerance: float,
         seconds: float,
@@ -200,6 +204,8 @@ class _ConvolutionScheme:
         return sizes[first:]
 
     def work(self, resolution: int) -> Work:
+        if own_work := getattr(self.claims[0], "work", None):  # if it is not that of FFTs alone
+            return cast(Work, own_work(resolution, self.width))
         return work_of(self.claims, resolution, self.kind)
 
     def order(self, resolution: int) -> float:

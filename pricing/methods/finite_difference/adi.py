@@ -13,10 +13,10 @@ from __future__ import annotations
 import numpy as np
 
 from pathprice.pricing.compute.deadline import Deadline
-from pathprice.pricing.methods.common.outcome import Estimate
 from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pathprice.pricing.methods.pde.claim import EquationClaim
-from pathprice.pricing.methods.pde.scheme import Sizes, variance_axis, variance_terms
+from pathprice.pricing.methods.pde.equation import Roll, jump_mixture
+from pathprice.pricing.methods.pde.period import Period
+from pathprice.pricing.methods.pde.scheme import variance_terms
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, Plane, Sweeper
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
@@ -24,34 +24,31 @@ from pathprice.pricing.processes.stochastic_volatility import StochasticVolatili
 THETA = 1 / 3  # the least that is stable with a mixed derivative
 
 
-def value(
-    claim: EquationClaim,
+def roller(
+    grid: PriceGrid,
     model: StochasticVolatility,
-    sizes: Sizes,
+    v: Array,
+    floor: Floor | None,
     backend: Sweeper,
     deadline: Deadline,
-) -> list[Estimate]:
-    grid = PriceGrid(claim, sizes.nodes)
-    v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
+) -> Roll:
+    """Makes the function that rolls a plane of values back over a period, in place."""
     along_v, mixed = variance_terms(model, v, stencils(v, v, 1), stencils(v, v, 2))
-    jumps = []
-    for chance, rise, mean in claim.jump_mixture(len(v)):
+    support, jumps = np.zeros((len(v), len(grid.x))), []
+    for chance, rise, shift in jump_mixture(model, len(v)):
         deadline.check()
         risen = stencils(v, np.minimum(v + rise, v[-1]), 0)
-        jumps.append((chance * risen, grid.jump_matrix(mean).T))
+        jumps.append((chance * risen, grid.jump_matrix(shift).T))
 
-    def rate(values: Array, weight: float) -> Array:
-        total = stages.generate(values, weight)
-        if jumps:
-            total += sum(on_v @ values @ on_x for on_v, on_x in jumps)
-            total -= claim.jumps.intensity * values
-        return total
+    def roll(values: Array, period: Period, count: int) -> Array:
+        def rate(values: Array, weight: float) -> Array:
+            total = stages.generate(values, weight)
+            if jumps:
+                total += sum(on_v @ values @ on_x for on_v, on_x in jumps)
+                total -= model.jumps.intensity * values
+            return total
 
-    values = np.tile(grid.at_expiry(), (len(v), 1))
-    held, support = np.zeros(values.shape, dtype=bool), np.zeros(values.shape)
-    floor = Floor(claim.exercise_value(grid.x), held, claim.noise) if claim.american else None
-    for period, count in claim.backwards(sizes.steps):
-        values, along_x = grid.at_end_of(period, values), grid.generator(period, v[:, None])
+        along_x = grid.generator(period, v[:, None])
         stages = backend.stages(Plane(along_x, grid.first, along_v, mixed, floor, support))
         for step, implicit in time_steps(period.length, count):
             deadline.check()
@@ -62,5 +59,6 @@ def value(
                 known += step / 2 * rate(change, 1 - 2 * THETA)
                 change = stages.relax(known, values, weight, step)
             values += change
-    at_v0 = stencils(v, np.array([model.v0]), 0)[0]
-    return claim.today(grid.x, at_v0 @ values, stencils(grid.x, claim.spots, 0))
+        return values
+
+    return roll

@@ -5,25 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from pathprice.pricing.compute.deadline import Deadline
-from pathprice.pricing.methods.common.outcome import Estimate
-from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils, time_steps
-from pathprice.pricing.methods.pde.claim import EquationClaim
-from pathprice.pricing.methods.pde.scheme import Sizes
+from pathprice.pricing.methods.finite_difference.grid import PriceGrid, time_steps
+from pathprice.pricing.methods.pde.equation import Roll
+from pathprice.pricing.methods.pde.period import Period
+from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, Sweeper, apply
 from pathprice.pricing.processes.smile import Local
 
 
-def value(
-    claim: EquationClaim, sizes: Sizes, backend: Sweeper, deadline: Deadline
-) -> list[Estimate]:
-    grid = PriceGrid(claim, sizes.nodes)
-    values, jumps = grid.at_expiry()[None], claim.jumps
-    landing = grid.jump_matrix(jumps.mean) if jumps.intensity else None
-    floor = Floor(claim.exercise_value(grid.x)[None], np.zeros(values.shape, bool), claim.noise)
-    if local := claim.asset if isinstance(claim.asset, Local) else None:
+def roller(grid: PriceGrid, floor: Floor | None, backend: Sweeper, deadline: Deadline) -> Roll:
+    """Makes the function that rolls lines of values back over a period."""
+    asset, jumps = grid.claim.asset, grid.claim.jumps
+    landing = grid.jump_matrix(0.0) if jumps.intensity else None
+    if local := asset if isinstance(asset, Local) else None:
         shapes = local.shapes(grid.x)
-    for period, count in claim.backwards(sizes.steps):
-        values = grid.at_end_of(period, values)
+
+    def roll(values: Array, period: Period, count: int) -> Array:
         generator = grid.generator(period, np.array([[period.variance]]))
         before, last_step, time = values, 1.0, period.end
         for step, implicit in time_steps(period.length, count):
@@ -39,5 +36,7 @@ def value(
             matrix = generator * (-step if implicit else -step / 2)
             matrix[1] += 1
             before, last_step = values, step
-            values = backend.sweep(matrix, known, floor if claim.american else None)
-    return claim.today(grid.x, values[0], stencils(grid.x, claim.spots, 0))
+            values = backend.sweep(matrix.repeat(len(known), axis=1), known, floor)
+        return values
+
+    return roll

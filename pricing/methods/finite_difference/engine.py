@@ -9,37 +9,120 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
-from pathprice.pricing.compute.dispatch import Work
-from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.methods.common.bounds import price_bounds
+from pathprice.pricing.methods.common.outcome import Estimate, Outcome
+from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.common.stack import roll_back, why_not_finite
+from pathprice.pricing.methods.convolution import scheme as convolution
+from pathprice.pricing.methods.convolution.line import LEAST_CELLS
 from pathprice.pricing.methods.finite_difference import adi, crank_nicolson
-from pathprice.pricing.methods.pde.claim import EquationClaim
-from pathprice.pricing.methods.pde.scheme import Sizes, Solver
-from pathprice.pricing.numerics.tridiagonal import Sweeper
+from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils
+from pathprice.pricing.methods.finite_difference.program import FittedSheet, ProgramEquation
+from pathprice.pricing.methods.finite_difference.variance_lines import VarianceClaim
+from pathprice.pricing.methods.pde.claim import EquationClaim, claims
+from pathprice.pricing.methods.pde.equation import Equation, jump_mixture
+from pathprice.pricing.methods.pde.scheme import Sizes, Solver, variance_axis
+from pathprice.pricing.numerics.tridiagonal import Floor, Sweeper
+from pathprice.pricing.payoff.contracts import Bermudan, DiscreteBarrier
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
+from pathprice.pricing.schema.methods import FiniteDifference
 
 LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
+MOST_FIRST_NODES = 2500  # of a uniform axis; fatter tails are left to the stretched one
+USUAL_WIDTH = 6.0
 
 
-def _value(
-    claim: EquationClaim, sizes: Sizes, backend: Backend, deadline: Deadline
-) -> list[Estimate]:
+def why_unsupported(problem: Problem) -> str | None:
+    if isinstance(problem.contract, Program | Note) and (reason := why_not_finite(problem)):
+        return reason
+    return None if _by_exact_steps(problem) else SOLVER.why_unsupported(problem)
+
+
+def defers(problem: Problem, tolerance: float | None) -> str | None:
+    """Names `monte_carlo` for a note under local volatility, whose days take many steps each."""
+    is_local_note = isinstance(problem.contract, Note) and isinstance(problem.dynamics, Local)
+    return (
+        "monte_carlo"
+        if is_local_note and (tolerance or 1e-4 * problem.scale) > 3e-5 * problem.scale
+        else None
+    )
+
+
+def solve(
+    problem: Problem, settings: FiniteDifference, tolerance: float, devices: Dispatcher
+) -> Outcome:
+    claim = None if settings.steps or settings.variance_nodes else _by_exact_steps(problem)
+    if claim is None:
+        return SOLVER.solve(problem, settings, tolerance, devices)
+    (scheme, *_) = convolution.schemes(
+        [claim], problem, None, tolerance, devices.deadline.remaining()
+    )
+    refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
+    return refined.outcome(settings, lambda nodes: {"nodes": nodes})
+
+
+def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
+    if claim := _by_exact_steps(problem):
+        return convolution.schemes([claim], problem, None, tolerance, seconds)
+    return SOLVER.schemes(problem, tolerance, seconds)
+
+
+def _by_exact_steps(problem: Problem) -> VarianceClaim | None:
+    """Gives the claim of a dated contract under stochastic variance, if a uniform axis holds it."""
+    is_dated = isinstance(problem.contract, Program | Note | Bermudan | DiscreteBarrier)
+    if not (is_dated and isinstance(problem.dynamics, StochasticVolatility)):
+        return None
+    if why_not_finite(problem):
+        return None
+    claim = VarianceClaim(problem)
+    return claim if LEAST_CELLS * claim.features(USUAL_WIDTH) <= MOST_FIRST_NODES else None
+
+
+def _claims(problem: Problem) -> list[Equation]:
+    is_program = isinstance(problem.contract, Program | Note)
+    return [ProgramEquation(problem)] if is_program else [*claims(problem)]
+
+
+def _value(claim: Equation, sizes: Sizes, backend: Backend, deadline: Deadline) -> list[Estimate]:
     if not isinstance(backend, Sweeper):
         raise TypeError("finite differences run on the CPU")
-    if claim.stochastic:
-        return adi.value(claim, claim.stochastic, sizes, backend, deadline)
-    return crank_nicolson.value(claim, sizes, backend, deadline)
+    grid, floor, model = PriceGrid(claim, sizes.nodes), None, claim.stochastic
+    shape = sizes.variance_nodes if model else 1, sizes.nodes
+    if isinstance(claim, EquationClaim) and claim.american:
+        exercised = claim.exercise_value(grid.x)
+        floor = Floor(exercised if model else exercised[None], np.zeros(shape, bool), claim.noise)
+    if model:
+        v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
+        roll = adi.roller(grid, model, v, floor, backend, deadline)
+        at_v0 = stencils(v, np.array([model.v0]), 0)[0]
+    else:
+        roll, at_v0 = crank_nicolson.roller(grid, floor, backend, deadline), np.ones(1)
+    if isinstance(claim, ProgramEquation):
+        prices = roll_back(claim.ledger, FittedSheet(claim, grid, sizes.steps, roll, at_v0))
+        return [Estimate(price, 0.0) for price in prices.tolist()]
+    if not isinstance(claim, EquationClaim):
+        raise TypeError(f"no finite differences for a {type(claim).__name__}")
+    values = np.tile(grid.at_expiry(claim), (shape[0], 1))
+    for period, count in claim.backwards(sizes.steps):
+        values = roll(grid.at_end_of(claim, period, values), period, count)
+    return claim.today(grid.x, at_v0 @ values, stencils(grid.x, claim.spots, 0))
 
 
-def _work(claim: EquationClaim, sizes: Sizes) -> Work:
-    nodes, dense = (
-        sizes.nodes * sizes.variance_nodes,
-        sizes.nodes**2 * len(claim.jump_mixture(sizes.variance_nodes)),
-    )
-    a_step = 1000 + nodes + dense * sizes.variance_nodes**0.5 / 100
+def _work(claim: Equation, sizes: Sizes) -> Work:
+    nodes = round(sizes.nodes * sizes.variance_nodes * claim.lines)
+    dense = sizes.nodes**2 * len(jump_mixture(claim.asset, sizes.variance_nodes))
+    a_step = 1000 + nodes + dense * (sizes.variance_nodes * claim.lines) ** 0.5 / 100
     return Work(
         None,
         a_step * sizes.steps,
@@ -48,12 +131,12 @@ def _work(claim: EquationClaim, sizes: Sizes) -> Work:
     )
 
 
-def _ladder(claim: EquationClaim) -> Sequence[int]:
+def _ladder(claim: Equation) -> Sequence[int]:
     large = claim.stochastic or claim.jumps.intensity
     return [nodes for nodes in LADDER if nodes <= MOST_WITH_A_MATRIX] if large else LADDER
 
 
-def _steps_a_node(claim: EquationClaim) -> float:
+def _steps_a_node(claim: Equation) -> float:
     """Gives the time steps for each node.
 
     Jumps are explicit, so a step must be short beside the time between them.
@@ -66,10 +149,13 @@ def reads(problem: Problem) -> bool:
 
     A local volatility changes with the spot, as its surface is held by strike.
     """
-    return not isinstance(problem.dynamics, Local)
+    return not (
+        isinstance(problem.dynamics, Local) or getattr(problem.contract, "sees_today", False)
+    )
 
 
 SOLVER = Solver(
+    _claims,
     _value,
     _work,
     order=lambda claim: 1.5 if claim.digital else 2.0,  # a jump reaches second order late

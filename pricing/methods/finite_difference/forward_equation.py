@@ -40,6 +40,8 @@ def batch_key(problem: Problem) -> Hashable:
 
 
 def why_unsupported(problem: Problem) -> str | None:
+    if getattr(problem.dynamics, "quanto", 0.0):
+        return "it takes no quanto under local volatility"
     resolved = SOLVER.least_nodes(_Chain(problem).claim) <= LADDER[-4]
     return None if resolved else "no grid resolves it: the diffusion is too weak"
 
@@ -89,7 +91,7 @@ class _Chain:
         if not isinstance(backend, Sweeper):
             raise TypeError("the forward equation runs on the CPU")
         grid, asset, time = PriceGrid(self.claim, nodes), self.asset, 0.0
-        values = grid.at_expiry()[None]
+        values = grid.at_expiry(self.claim)[None]
         for end in self.ends.tolist():
             count = math.ceil(nodes / 4 * max(math.sqrt((end - time) / self.expiry), 0.25))
             for step, implicit in time_steps(end - time, count):

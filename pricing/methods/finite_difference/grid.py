@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import ndtr
 
 from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.equation import Equation
 from pathprice.pricing.methods.pde.period import Period
 from pathprice.pricing.methods.pde.scheme import price_axis
 from pathprice.pricing.numerics.arrays import Array
@@ -23,7 +23,7 @@ class PriceGrid:
     They are then nudged, so that the contract's levels lie on nodes.
     """
 
-    def __init__(self, claim: EquationClaim, nodes: int) -> None:
+    def __init__(self, claim: Equation, nodes: int) -> None:
         self.claim, axis = claim, price_axis(claim)
         knots = {0: 0.0, nodes - 1: 1.0}
         for share in axis.share(np.array(claim.levels[:MOST_FITTED])).tolist():
@@ -57,11 +57,16 @@ class PriceGrid:
             ]
         )
         bands[1] -= rates
+        if pull := getattr(self.claim.asset, "quanto", 0.0):
+            # A quanto's price grows more slowly by this; counted in shares, so does its value.
+            slower = pull * np.sqrt(variances)
+            bands -= self.claim.side * slower * self.first[:, None]
+            bands[1] -= slower * (self.claim.side < 0) * (self.first[2] > 0)
         return bands
 
-    def at_expiry(self) -> Array:
-        claim, x = self.claim, self.x
-        values = claim.paid_after(claim.last_drop, x) * self._within(*claim.paid)
+    def at_expiry(self, claim: EquationClaim) -> Array:
+        x = self.x
+        values = claim.paid_after(claim.last_drop, x) * self.within(*claim.paid)
         slope = claim.slope - claim.constant * claim.last_drop.size * (claim.side < 0)
         # The node on a kink takes its cell's mean, which removes most of the error near the money.
         for side, strike in zip((1, -1), claim.paid, strict=True):
@@ -70,8 +75,8 @@ class PriceGrid:
                 values[node] += side * slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
         return claim.with_edges(values, x)
 
-    def at_end_of(self, period: Period, values: Array) -> Array:
-        claim, x, drop = self.claim, self.x, period.drop
+    def at_end_of(self, claim: EquationClaim, period: Period, values: Array) -> Array:
+        x, drop = self.x, period.drop
         if drop and period.end < claim.expiry:
             lands = np.clip(drop.after(x), x[0], x[-1])
             values = drop.kept(x) * CubicSpline(x, values, axis=-1)(lands)
@@ -84,16 +89,15 @@ class PriceGrid:
             return np.maximum(values, claim.paid_after(drop, x))
         if period.lower == -math.inf and period.upper == math.inf:
             return values
-        return (values - self.claim.at_hit) * self._within(
-            period.lower, period.upper
-        ) + self.claim.at_hit
+        return (values - claim.at_hit) * self.within(period.lower, period.upper) + claim.at_hit
 
-    def jump_matrix(self, mean: float) -> Array:
-        """Gives the matrix of the jump integral over the broken line through the values."""
+    def jump_matrix(self, shift: float) -> Array:
+        """Gives the matrix of the jump integral over the broken line through the values.
+
+        Every jump is larger by `shift`.
+        """
         jumps = self.claim.jumps
-        gaps, deviation = self.x[:, None] + mean - self.x, max(jumps.deviation, 1e-100)
-        z = gaps / deviation
-        calls = gaps * ndtr(z) + deviation / math.sqrt(2 * math.pi) * np.exp(-z * z / 2)
+        calls = jumps.mean_excess(self.x[:, None] + shift - self.x)
         beyond = -np.diff(calls) / np.diff(
             self.x
         )  # the chance of landing past a point of each cell
@@ -101,7 +105,7 @@ class PriceGrid:
         matrix[[0, -1]] = np.eye(len(self.x))[[0, -1]]
         return np.asarray(jumps.intensity * matrix)
 
-    def _within(self, low: float, high: float) -> Array:
+    def within(self, low: float, high: float) -> Array:
         """Gives the share of each node's cell between two levels, which keeps second order."""
         edges = np.concatenate((self.x[:1], (self.x[1:] + self.x[:-1]) / 2, self.x[-1:]))
         return np.asarray(np.diff(np.clip(edges, low, max(high, low))) / np.diff(edges))

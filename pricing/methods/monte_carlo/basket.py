@@ -1,52 +1,52 @@
-"""The script for European baskets. Each draw is one principal component, the largest first."""
+"""The plan for a European basket of lognormals. A sum has a geometric basket for its control."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pathprice.pricing.compute.terms import BasketTerms
 from pathprice.pricing.methods.analytic.european import black
-from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails, payout
+from pathprice.pricing.methods.monte_carlo.gaussian import log_price, setting_the_control
+from pathprice.pricing.methods.monte_carlo.importance import Sum, aim_at_a_sum
+from pathprice.pricing.methods.monte_carlo.plan import Control, Plan, Statistic, Tails
+from pathprice.pricing.payoff.built_in import paid_by
 from pathprice.pricing.payoff.contracts import BasketOption
+from pathprice.pricing.payoff.expressions import FALSE, Op, apply, exp
 from pathprice.pricing.processes.dynamics import Correlated
-from pathprice.pricing.requests.problem import Problem
 
 
-def basket(problem: Problem, option: BasketOption, assets: Correlated) -> Script:
-    payoff, discount = option.payoff, problem.discount(option.expiry)
+def with_geometric_control(plan: Plan, option: BasketOption, assets: Correlated) -> Plan:
+    payoff, discount, loadings = (
+        option.payoff,
+        plan.problem.discount(option.expiry),
+        plan.steps.loadings,
+    )
     terms = option.weights * assets.forwards(option.times)[-1]
-    loadings = assets.factors(option.expiry)
-    variances = np.square(loadings).sum(axis=1)
-    size = max(float(np.abs(terms).sum()), abs(payoff.strike)) or 1.0
-    exposures, deviations = discount * np.abs(terms), np.sqrt(variances)
-    bounded = (payoff.sign * terms).max() <= 0
-    ceiling = discount * max(payoff.cash, 0.0) if bounded else math.inf
-
-    total, powers, spread = float(terms.sum()), np.zeros(len(terms)), 0.0
-    geometric = option.combine == "sum" and terms.min() >= 0 and np.count_nonzero(terms) > 1
-    if geometric:
-        powers = terms / total
-        spread = float(np.square(powers @ loadings).sum())
-        control = Control(
-            discount * black(payoff, total, 0.0, spread, 0.0).value,
-            Tails(np.array([discount * total]), np.sqrt([spread]), ceiling=ceiling),
-            shadows=True,
-        )
-    else:
-        control = Control(discount * total, Tails(exposures, deviations), linear=True)
-    return Script(
-        "Basket",
-        BasketTerms(
-            payout(payoff, size, discount, discount * size),
-            {"sum": 0, "max": 1, "min": -1}[option.combine],
-            geometric * total / size,
-            -spread / 2,
+    if option.combine != "sum" or terms.min() < 0 or np.count_nonzero(terms) < 2:
+        return plan
+    total, variances = float(terms.sum()), np.square(loadings).sum(axis=1)
+    powers, worth = terms / total, discount / plan.unit
+    covariances = loadings @ (powers @ loadings)
+    spread, surprise = (
+        float(powers @ covariances),
+        FALSE - float(powers @ plan.steps.rows[0][0, 1::3]),
+    )
+    for asset, power in enumerate(powers.tolist()):
+        surprise = apply(Op.MULTIPLY_ADD, log_price(asset), power, surprise)
+    tails = Tails(
+        np.array([discount * total]), np.array([math.sqrt(spread)]), ceiling=plan.tails.ceiling
+    )
+    twin = paid_by(payoff, exp(surprise - spread / 2) * total)
+    aim = aim_at_a_sum(
+        payoff.sign, worth * payoff.strike, Sum(worth * terms, variances, powers, covariances)
+    )
+    return replace(
+        plan,
+        control=Control(
+            discount * black(payoff, total, 0.0, spread, 0.0).value, tails, shadows=True
         ),
-        np.arange(1.0, loadings.shape[1] + 1),
-        discount * size,
-        Tails(exposures, deviations, ceiling=ceiling),
-        control,
-        np.column_stack((-variances / 2, terms / size, powers, loadings)),
+        extras=[setting_the_control(option.expiry, twin * worth)],
+        statistic=Statistic(surprise, covariances[None], aim),
     )

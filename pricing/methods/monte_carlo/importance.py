@@ -8,56 +8,44 @@ weighted back. The weighted payoff is then bounded, and so is what rare outcomes
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pathprice.pricing.compute.terms import AverageTerms, BarrierTerms, BasketTerms, TerminalTerms
-from pathprice.pricing.methods.monte_carlo.script import Script, Tails
+from pathprice.pricing.methods.monte_carlo.plan import Aim, Plan, Tails
 from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.contracts import Payoff
+from pathprice.pricing.payoff.expressions import exp
 
 NEAREST, FURTHEST = 2.0, 12.0  # deviations out of the money; more would overflow single precision
 MOST_SCATTER = 0.25  # past it the weights of a call on a sum have a heavy tail
 
 
-@dataclass(frozen=True, slots=True)
-class _Aim:
-    tilt: float
-    variance: float
-    """Of the statistic."""
-    level: float
-    """The payoff's slope in the statistic where it begins, in the script's units."""
-    peak: float
-    """The most that the weighted payoff can be."""
+class Sum(NamedTuple):
+    """Describes a sum of lognormal terms, whose logs' weighted mean is the statistic."""
+
+    means: Array
+    variances: Array
+    """Of each term's log."""
+    powers: Array
+    """Each log's weight in the statistic."""
+    covariances: Array
+    """Of each log with the statistic."""
 
 
-def aimed(script: Script) -> Script:
+def aimed(plan: Plan) -> Plan:
     """Applies importance sampling far out of the money, where a change of drift is safe."""
-    terms, rows = script.terms, script.rows.copy()
-    if script.shaping:
-        return script
-    if isinstance(terms, TerminalTerms | BarrierTerms):
-        if not (aim := _on_the_last_price(script, terms)):
-            return script
-        if isinstance(terms, BarrierTerms):
-            levels = 2 if script.product == "DatedBarrier" else 1
-            rows[:, :levels] -= aim.tilt * script.variances[:, None]
-        terms = terms._replace(drift=terms.drift + aim.tilt * aim.variance)
-    elif isinstance(terms, AverageTerms | BasketTerms):
-        aim, covariances = _on_a_sum(script, terms)
-        if not aim:
-            return script
-        rows[:, 0] += aim.tilt * covariances
-        terms = terms._replace(control_start=terms.control_start + aim.tilt * aim.variance)
-    else:
-        return script
+    if plan.steps.shaping or not (plan.statistic and (aim := plan.statistic.aim)):
+        return plan
     rarity = math.exp(-(aim.tilt**2) * aim.variance / 2)
-    unit, control = script.unit * rarity, script.control
+    unit, control = plan.unit * rarity, plan.control
     tails = Tails(np.array([unit * aim.level]), np.zeros(1), jump=unit * aim.peak)
     return replace(
-        script,
-        terms=terms._replace(tilt=aim.tilt),
-        rows=rows,
+        plan,
+        steps=plan.steps.drifted(aim.tilt * plan.statistic.covariances),
+        weight=exp((plan.statistic.surprise - aim.tilt * aim.variance) * -aim.tilt),
+        rarity=rarity,
         unit=unit,
         tails=tails,
         control=replace(control, tails=tails, shadows=False)
@@ -67,7 +55,7 @@ def aimed(script: Script) -> Script:
     )
 
 
-def _aim(sign: float, start: float, variance: float, level: float, growth: float) -> _Aim | None:
+def aim_at(sign: float, start: float, variance: float, level: float, growth: float) -> Aim | None:
     """Chooses the change of drift.
 
     Beyond `start` the payoff rises by at most level·(exp(growth·distance) - 1) / growth.
@@ -76,43 +64,27 @@ def _aim(sign: float, start: float, variance: float, level: float, growth: float
     steepness = min(deviations, FURTHEST) / math.sqrt(max(variance, 1e-24))
     if not NEAREST <= deviations < math.inf or steepness < 1.25 * growth:
         return None
-    return _Aim(sign * steepness, variance, level, level / (steepness - growth))
+    return Aim(sign * steepness, variance, level, level / (steepness - growth))
 
 
-def _on_the_last_price(script: Script, terms: TerminalTerms | BarrierTerms) -> _Aim | None:
-    payout, variance = terms.payout, float(script.variances[-1])
-    if isinstance(terms, BarrierTerms) and (terms.unreached or script.rows[:, 2].any()):
-        return None  # a rebate is paid anywhere
-    if isinstance(terms, TerminalTerms) and terms.normal:
-        aim = _aim(payout.sign, payout.strike, variance, abs(payout.asset), 0.0)
-    elif payout.strike > 0:
-        start, level = math.log(payout.strike) - terms.drift, abs(payout.asset) * payout.strike
-        aim = _aim(payout.sign, start, variance, level, float(payout.sign > 0 and level > 0))
-    else:
+def aim_at_the_strike(payoff: Payoff, forward: float, variance: float, worth: float) -> Aim | None:
+    """Aims the last log price. `worth` is that of 1 paid then, in the plan's units."""
+    if payoff.strike <= 0:
         return None
-    return aim and replace(aim, peak=aim.peak + abs(payout.asset * payout.strike + payout.cash))
+    start, level = (
+        math.log(payoff.strike / forward) + variance / 2,
+        abs(payoff.asset) * payoff.strike,
+    )
+    aim = aim_at(payoff.sign, start, variance, worth * level, float(payoff.sign > 0 and level > 0))
+    return aim and aim._replace(peak=aim.peak + worth * payoff.jump)
 
 
-def _on_a_sum(script: Script, terms: AverageTerms | BasketTerms) -> tuple[_Aim | None, Array]:
-    """Chooses the change of drift for a sum of terms.
-
-    Also each term's covariance with the statistic.
-    """
-    drifts, weights, powers = script.rows[:, 0], script.rows[:, 1], script.rows[:, 2]
-    if isinstance(terms, BasketTerms):
-        sign, strike, usable = terms.payout.sign, terms.payout.strike, bool(terms.control_scale)
-        covariances = script.rows[:, 3:] @ (powers @ script.rows[:, 3:])
-    else:
-        sign, strike, usable, powers = terms.sign, terms.strike, not terms.final, script.rows[:, 3]
-        ahead = np.cumsum(powers[::-1])[::-1]
-        covariances = np.cumsum(ahead * np.diff(script.variances, prepend=0.0))
-        strike -= 0.0 if terms.geometric else terms.start
+def aim_at_a_sum(sign: float, strike: float, terms: Sum) -> Aim | None:
+    """Aims an option on a sum. The strike and the terms are in the plan's units."""
+    (weights, _, powers, covariances), drifts = terms, -terms.variances / 2
     variance = float(powers @ covariances)
-    if not (usable and strike > 0 and variance > 1e-24 and covariances.min() >= 0):
-        return None, covariances
-    if isinstance(terms, AverageTerms) and terms.geometric:
-        start = math.log(strike / terms.scale) - terms.start - float(weights @ drifts)
-        return _aim(sign, start, variance, strike, float(sign > 0)), covariances
+    if not (strike > 0 and variance > 1e-24 and covariances.min() >= 0):
+        return None
 
     # Where the likeliest path with this statistic has its sum at the strike, by Newton's method.
     slopes, total = covariances / variance, float(weights.sum())
@@ -121,11 +93,11 @@ def _on_a_sum(script: Script, terms: AverageTerms | BasketTerms) -> tuple[_Aim |
         parts = weights * np.exp(np.minimum(drifts + slopes * start, 300.0))
         start -= math.log(parts.sum() / strike) * float(parts.sum() / (parts @ slopes + 1e-300))
         if not abs(start) < 100:
-            return None, covariances
+            return None
     steepest = float(slopes.max())
-    aim = _aim(sign, start, variance, strike * steepest, steepest * (sign > 0))
+    aim = aim_at(sign, start, variance, strike * steepest, steepest * (sign > 0))
     if aim is None:
-        return None, covariances
+        return None
     # A sum is at least its geometric mean, so a put never pays beyond that one's strike. A call can
     # pay short of `start`, by as much as its terms scatter about the likeliest path.
     early = abs(aim.tilt) * (geometric - start)
@@ -135,4 +107,4 @@ def _on_a_sum(script: Script, terms: AverageTerms | BasketTerms) -> tuple[_Aim |
             drifts + np.sqrt(-2 * drifts) * (aim.tilt * math.sqrt(variance) + 2)
         )
         early = 12 * scatter if scatter < MOST_SCATTER and alone.max() < strike else math.inf
-    return (replace(aim, peak=aim.peak * math.exp(early)) if early <= 3 else None), covariances
+    return aim._replace(peak=aim.peak * math.exp(early)) if early <= 3 else None

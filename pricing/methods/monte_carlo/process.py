@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, pdtrc
 
-from pathprice.pricing.compute.terms import Process
+from pathprice.pricing.compute.code import Process
 from pathprice.pricing.market.curves import ZERO
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.processes.dynamics import Asset
@@ -41,20 +41,28 @@ class StepCoefficients(NamedTuple):
     whole: Array
 
 
-def process_of(asset: Asset, expiry: float) -> Process:
-    """`jumps` is above MAX_JUMPS if there are too many to simulate."""
-    jumps, process, intensity = getattr(asset, "jumps", NO_JUMPS), Process(), 0.0
-    if isinstance(jumps, NormalJumps):
-        intensity, process = jumps.intensity, Process(mean=jumps.mean, deviation=jumps.deviation)
-    elif isinstance(jumps, ExponentialJumps) and (intensity := jumps.up + jumps.down):
+def jump_count(asset: Asset, expiry: float) -> int | None:
+    """Gives how many jumps to draw for each path, or None if they are too many to draw."""
+    jumps = getattr(asset, "jumps", NO_JUMPS)
+    if not isinstance(jumps, NormalJumps | ExponentialJumps):
+        return None
+    # With the share for numéraire, jumps up come more often.
+    most = max(jumps.intensity, jumps.intensity - asset.drift(1.0)) * expiry
+    count = int(np.count_nonzero(pdtrc(np.arange(MAX_JUMPS + 1), most) > MORE_JUMPS))
+    return count if count <= MAX_JUMPS else None
+
+
+def process_of(asset: Asset) -> Process:
+    jumps, process = getattr(asset, "jumps", NO_JUMPS), Process()
+    if isinstance(jumps, NormalJumps) and jumps.intensity:
+        process = Process(gap=1 / jumps.intensity, mean=jumps.mean, deviation=jumps.deviation)
+    elif isinstance(jumps, ExponentialJumps) and jumps.intensity:
         process = Process(
-            up_share=jumps.up / intensity, up_mean=1 / jumps.up_rate, down_mean=1 / jumps.down_rate
+            gap=1 / jumps.intensity,
+            up_share=jumps.up / jumps.intensity,
+            up_mean=1 / jumps.up_rate,
+            down_mean=1 / jumps.down_rate,
         )
-    if intensity:
-        # With the share for numéraire, jumps up come more often.
-        most = max(intensity, intensity - asset.drift(1.0)) * expiry
-        count = np.count_nonzero(pdtrc(np.arange(MAX_JUMPS + 1), most) > MORE_JUMPS)
-        process = process._replace(jumps=int(count), gap=1 / intensity)
     if isinstance(asset, StochasticVolatility):
         return process._replace(
             stochastic=1, v0=asset.v0, rise=asset.variance_jump, rise_loading=asset.jump_correlation
@@ -63,7 +71,7 @@ def process_of(asset: Asset, expiry: float) -> Process:
 
 
 def longest_step(asset: Asset) -> float:
-    """Short beside the variance's own pace. That also keeps the martingale correction finite."""
+    """Keeps a step short beside the variance's pace, and its martingale correction finite."""
     if not isinstance(asset, StochasticVolatility):
         return math.inf
     return 0.5 / max(asset.kappa, asset.xi, 1e-9)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,33 +15,52 @@ from pathprice.pricing.numerics.arrays import Array
 DIMENSIONS = 21_201
 
 
-def stepwise_walk(variances: Array) -> Array:
+class Walk(NamedTuple):
+    """Says how draws become a Brownian path."""
+
+    points: Array
+    """As `Simulation.walk`."""
+    draws: list[int]
+    """For each step, the points to draw before it."""
+    ranks: Array
+    """Of each point, in importance."""
+
+
+def stepwise_walk(variances: Array) -> Walk:
     """Builds the path step by step, each draw being the next increment.
 
     `variances` are those of the path on its dates.
     """
-    walk = np.tile([1.0, 0.0, 0.0, 1.0], (len(variances), 1))
-    walk[:, 2] = np.sqrt(np.maximum(np.diff(variances, prepend=0.0), 0.0))
-    return walk
+    points = np.tile([1.0, 0.0, 0.0], (len(variances), 1))
+    points[:, 2] = np.sqrt(np.maximum(np.diff(variances, prepend=0.0), 0.0))
+    return Walk(points, [1] * len(variances), np.arange(float(len(variances))))
 
 
-def bridge_walk(variances: Array) -> tuple[Array, NDArray[np.intp]]:
-    """Builds the path as a Brownian bridge, and gives each draw's rank in importance.
+def bridge_walk(variances: Array, knots: NDArray[np.intp]) -> Walk:
+    """Builds the path from knot to knot, and as a Brownian bridge between them.
 
-    The bridge is built depth first, so that dates complete in order and a path needs only a stack
-    of log₂(dates) points.
+    A bridge is built depth first, so that dates complete in order and a path needs only a stack of
+    log₂(dates) points.
     """
-    left, middle, right, completed, ranks = _bisection(len(variances))
+    ends = np.union1d(knots + 1, [0, len(variances)]).tolist()
+    stretches = [(start, _bisection(end - start)) for start, end in pairwise(ends)]
+    left, middle, right, completed, depths = np.hstack(
+        [own + np.array([[start]] * 3 + [[0]] * 2) for start, own in stretches]
+    )
     clock = np.maximum.accumulate(np.append(0.0, variances))
     before, after = clock[middle] - clock[left], clock[right] - clock[middle]
     share = np.divide(before, before + after, out=np.zeros_like(before), where=before > 0)
-    walk = np.column_stack((1 - share, share, np.sqrt(share * after), completed))
-    walk[0, :3] = 0.0, 0.0, np.sqrt(clock[-1])
-    return walk, ranks
+    points = np.column_stack((1 - share, share, np.sqrt(share * after)))
+    points[depths < 0] = 1.0, 0.0, 0.0
+    points[depths < 0, 2] = np.sqrt(before[depths < 0])
+    drawn = np.arange(1, len(points) + 1).repeat(completed)
+    ranks = np.argsort(np.argsort(depths, kind="stable"))
+    return Walk(points, np.diff(drawn, prepend=0).tolist(), ranks.astype(float))
 
 
 @lru_cache(maxsize=16)
-def _bisection(dates: int) -> tuple[NDArray[np.intp], ...]:
+def _bisection(dates: int) -> NDArray[np.intp]:
+    """Gives a column for each draw: its three dates, the dates that it completes, and its depth."""
     draws, pending = [[0, dates, dates, 0, -1]], [(0, dates, 0)]
     while pending:
         left, right, depth = pending.pop()
@@ -49,8 +70,7 @@ def _bisection(dates: int) -> tuple[NDArray[np.intp], ...]:
         middle = (left + right) // 2
         draws.append([left, middle, right, 0, depth])
         pending += [(middle, right, depth + 1), (left, middle, depth + 1)]
-    *columns, depths = np.array(draws).T
-    return (*columns, np.argsort(np.argsort(depths, kind="stable")))
+    return np.array(draws).T
 
 
 def sobol_table(ranks: NDArray[np.intp], seed: int) -> Words:

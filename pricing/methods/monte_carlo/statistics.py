@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 
 from pathprice.pricing.compute.simulation import GROUPS, Moments
 from pathprice.pricing.methods.common.outcome import CONFIDENCE
-from pathprice.pricing.methods.monte_carlo.script import Control, Script, Tails
+from pathprice.pricing.methods.monte_carlo.plan import Control, Plan, Tails
 from pathprice.pricing.numerics.arrays import EPSILON, Array
 from pathprice.pricing.schema.methods import MonteCarlo
 
@@ -34,6 +34,8 @@ class Summary:
     rounding: float
     beta: float
     """The control's coefficient."""
+    spread: float
+    """The standard deviation of one path's payoff, less its control."""
     hidden: float
     """The part of `sampling` that is for rare outcomes."""
     groups: Array
@@ -49,13 +51,13 @@ class Summary:
         return self.shrinking + self.bias + self.rounding
 
 
-def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> Summary:
-    groups, unit, control = Moments(*sums), script.unit, script.control or NO_CONTROL
+def summarise(sums: Array, paths: int, plan: Plan, settings: MonteCarlo) -> Summary:
+    groups, unit, control = Moments(*sums), plan.unit, plan.control or NO_CONTROL
     y, yy, c, cc, yc, d, dd, paying = (sums.sum(axis=1) / paths).tolist()
     rare = max(UNSEEN / paths, UNIFORM_GRAIN)
     sobol = settings.sampler == "sobol"
     quantile = float(stdtrit((GROUPS if sobol else paths) - 1, (1 + CONFIDENCE) / 2))
-    hidden, control_hidden = script.tails.hidden(rare), control.tails.hidden(rare)
+    hidden, control_hidden = plan.tails.hidden(rare), control.tails.hidden(rare)
 
     def spread(beta: float) -> float:
         """Gives the standard deviation of y - beta·c, no less than the sums' rounding can hide."""
@@ -66,15 +68,14 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
         return quantile * spread(beta) / math.sqrt(paths) + hidden + abs(beta) * control_hidden
 
     beta = 0.0
-    usable = settings.variance_reduction and script.control and not (sobol and control.linear)
-    if usable and cc - c * c > 1e-13 * cc:
+    if plan.control and cc - c * c > 1e-13 * cc:
         beta = min(0.0, (yc - y * c) / (cc - c * c), key=plain_error)
 
     hidden += abs(beta) * control_hidden
     share = min(paying, 1 - paying)
     if beta and control.shadows and share * paths >= WELL_SAMPLED:
         # The one kink has been seen, so the tails hold only more of the same smooth remainder.
-        growth = math.exp(-ndtri(rare) * script.tails.deviations.max())
+        growth = math.exp(-ndtri(rare) * plan.tails.deviations.max())
         hidden = min(hidden, 4 * rare * growth * spread(beta) / math.sqrt(share))
 
     if sobol:
@@ -85,7 +86,7 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
         bias_error = unit * _deviation(dd, d, dd) / math.sqrt(paths - 1)
     price = unit * (y - beta * c) + beta * control.mean
     bias, noise = unit * abs(d), quantile * bias_error
-    if script.noisy:  # only what stands out of the noise is known to need more steps
+    if plan.noisy:  # only what stands out of the noise is known to need more steps
         lost = min(bias, noise)
         bias, noise = NOISY_SAFETY * (bias - lost), NOISY_SAFETY * (noise + lost)
     return Summary(
@@ -94,8 +95,9 @@ def summarise(sums: Array, paths: int, script: Script, settings: MonteCarlo) -> 
         quantile * standard_error + hidden,
         bias,
         noise,
-        rounding=_rounding(script, price, beta, single=settings.precision == "single"),
+        rounding=_rounding(plan, price, beta, single=settings.precision == "single"),
         beta=beta,
+        spread=spread(beta),
         hidden=hidden,
         groups=unit * np.array([groups.y - beta * groups.c, groups.d]) / _counts(paths)
         + [[beta * control.mean], [0.0]],
@@ -116,14 +118,14 @@ def _between_groups(sums: Array, paths: int) -> float:
     return math.sqrt(GROUPS / (GROUPS - 1) * (residuals @ residuals)) / paths
 
 
-def _rounding(script: Script, price: float, beta: float, *, single: bool) -> float:
+def _rounding(plan: Plan, price: float, beta: float, *, single: bool) -> float:
     """Bounds the rounding.
 
     It does not average out, as a table's entries and a sum of like terms err one way.
     """
     roundoff = 2.0**-24 if single else EPSILON
-    moving = float(script.tails.exposures.sum())
-    size = abs(price) + min(moving, script.tails.ceiling) + script.tails.jump
-    size += abs(beta) * float((script.control or NO_CONTROL).tails.exposures.sum())
-    arithmetic = 16 + len(script.variances) / 2 + script.tails.deviations.max() ** 2
-    return float(roundoff * (arithmetic * size + 4 * script.sharpness) + UNIFORM_GRAIN * size)
+    moving = float(plan.tails.exposures.sum())
+    size = abs(price) + min(moving, plan.tails.ceiling) + plan.tails.jump
+    size += abs(beta) * float((plan.control or NO_CONTROL).tails.exposures.sum())
+    arithmetic = 16 + len(plan.steps.times) / 2 + plan.tails.deviations.max() ** 2
+    return float(roundoff * (arithmetic * size + 4 * plan.sharpness) + UNIFORM_GRAIN * size)

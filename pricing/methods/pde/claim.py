@@ -9,13 +9,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import roots_laguerre
 
 from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
 from pathprice.pricing.methods.common.numeraire import SHARES, paid_span, rebate_parts, tilt_for
 from pathprice.pricing.methods.common.outcome import Estimate
-from pathprice.pricing.methods.pde.domain import BEYOND, domain_of, finest_of
 from pathprice.pricing.methods.pde.drop import Drop
+from pathprice.pricing.methods.pde.equation import Equation
 from pathprice.pricing.methods.pde.period import Period
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.contracts import (
@@ -27,14 +26,10 @@ from pathprice.pricing.payoff.contracts import (
     Payoff,
 )
 from pathprice.pricing.processes.dynamics import Asset
-from pathprice.pricing.processes.jumps import NO_JUMPS, NormalJumps
-from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
 
-LEAST_SHARE = 0.25  # of a whole life's time steps, for each period
 
-
-class EquationClaim:
+class EquationClaim(Equation):
     """Pays `constant` + `slope`·exp(x) within `paid`, and `at_hit` on reaching a barrier."""
 
     def __init__(
@@ -48,7 +43,6 @@ class EquationClaim:
         self.american = isinstance(contract, American)
         self.constant, self.slope = payoff.cash, payoff.asset * asset.spot
         self.paid = paid_span(payoff, asset.log_ratio(payoff.strike))
-        self.lower, self.upper = -math.inf, math.inf
         dates, lower, upper = np.empty(0), np.empty(0), np.empty(0)
         if barred and isinstance(contract, ContinuousBarrier):
             self.lower, self.upper = (
@@ -60,7 +54,6 @@ class EquationClaim:
             lower, upper = asset.log_ratios(contract.lower), asset.log_ratios(contract.upper)
         self.side = side = tilt_for(payoff)
         self.spots = side * problem.readings[:, 0]
-        """Where the price is wanted."""
         if side == SHARES:
             asset, rate = asset.mirrored(), rate - asset.carry
             self.constant, self.slope, self.paid = (
@@ -70,9 +63,6 @@ class EquationClaim:
             )
             self.lower, self.upper, lower, upper = -self.upper, -self.lower, -upper, -lower
         self.asset = asset
-        self.stochastic = asset if isinstance(asset, StochasticVolatility) else None
-        jumps = getattr(asset, "jumps", NO_JUMPS)
-        self.jumps: NormalJumps = jumps
 
         exercises = contract.times if isinstance(contract, Bermudan) else np.empty(0)
         self.exercise_now = self.american or 0 in exercises
@@ -82,25 +72,10 @@ class EquationClaim:
         strike = [end for end in self.paid if math.isfinite(end)]
         levels = {level for period in self.periods for level in (period.lower, period.upper)}
         self.levels = [*strike, *sorted(filter(math.isfinite, levels))]
-        """Where the value has a kink or a jump."""
         growth = max(0.0, -sum(min(period.rate, 0.0) * period.length for period in self.periods))
         self.bound = max(abs(self.constant), at_hit) * math.exp(growth)
         self.bound *= math.exp(max(-self.spots.min(), 0.0)) if side == SHARES else 1.0
-        self.low, self.high, self.centre, self.spread = domain_of(self)
-        drops = [period.end for period in self.periods if period.drop]
-        self.finest = finest_of(
-            self, np.unique(np.hstack((0.0, dates, exercises, drops, self.expiry)))
-        )
-
-    @property
-    def truncation(self) -> float:
-        return 4 * BEYOND * self.bound
-
-    @property
-    def slant(self) -> float:
-        """Tells how much finer features are when the diffusion runs obliquely to the axes."""
-        model = self.stochastic
-        return float(max(1 - model.rho**2, 0.02) ** -0.25) if model and model.xi else 1.0
+        self.lay_out(asset, np.append(dates, exercises))
 
     @property
     def noise(self) -> float:
@@ -121,10 +96,6 @@ class EquationClaim:
             values[..., end] = self.at_hit if barrier in (self.low, self.high) else paid
         return values
 
-    def edge_rates(self, period: Period) -> tuple[float, float]:
-        """Gives the discounting at either end of the domain; none at a barrier."""
-        return period.rate * (self.lower < self.low), period.rate * (self.upper > self.high)
-
     def today(self, x: Array, values: Array, at_spots: Array) -> list[Estimate]:
         """Gives the prices from the values on the nodes, and the error from a boundary nearby.
 
@@ -143,37 +114,6 @@ class EquationClaim:
         return list(
             map(Estimate, (self.sign * units * prices).tolist(), (units * hidden_errors).tolist())
         )
-
-    def jump_mixture(self, variance_nodes: int) -> list[tuple[float, float, float]]:
-        """Splits the jumps into parts, by Gauss-Laguerre.
-
-        Each has its probability, its rise in variance, and its mean jump in x.
-        """
-        model = self.stochastic
-        if not (model and model.variance_jump):
-            return [(1.0, 0.0, self.jumps.mean)] * (self.jumps.intensity > 0)
-        sizes, weights = roots_laguerre(min(4 + variance_nodes // 3, 60))
-        return [
-            (weight, rise, self.jumps.mean + model.jump_correlation * rise)
-            for weight, rise in zip(
-                weights.tolist(), (model.variance_jump * sizes).tolist(), strict=True
-            )
-            if weight > BEYOND
-        ]
-
-    def step_shares(self) -> Array:
-        """Gives each period's share of the time steps.
-
-        Each starts from a fresh kink, so a short one needs more than its length suggests.
-        """
-        lengths = np.array([period.length for period in self.periods])
-        return np.asarray(np.maximum(np.sqrt(lengths / self.expiry), LEAST_SHARE))
-
-    def backwards(self, steps: int) -> list[tuple[Period, int]]:
-        """Gives the periods from the last, each with its time steps."""
-        shares = self.step_shares()
-        counts = [math.ceil(count - 1e-9) for count in (steps * shares / shares.sum()).tolist()]
-        return list(zip(self.periods, counts, strict=True))[::-1]
 
     def _periods(
         self,

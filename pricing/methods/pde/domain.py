@@ -20,7 +20,7 @@ BEYOND = 1e-10  # the chance of mattering that is left outside each end of the d
 
 
 class Features(Protocol):
-    """Lists what a grid must cover. `EquationClaim` explains the fields."""
+    """Lists what a grid must cover. `Equation` explains the fields."""
 
     asset: Asset
     stochastic: StochasticVolatility | None

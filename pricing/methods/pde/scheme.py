@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from pathprice.pricing.methods.common.bounds import price_bounds
 from pathprice.pricing.methods.common.outcome import Estimate, Outcome
 from pathprice.pricing.methods.common.refinement import refine
 from pathprice.pricing.methods.common.schemes import Run, Scheme, SpotReading
-from pathprice.pricing.methods.pde.claim import EquationClaim, claims
 from pathprice.pricing.methods.pde.domain import BEYOND
+from pathprice.pricing.methods.pde.equation import Equation
 from pathprice.pricing.numerics.arrays import EPSILON, Array
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
@@ -26,6 +26,8 @@ from pathprice.pricing.schema.limits import MAX_TIME_STEPS
 from pathprice.pricing.schema.methods import FiniteDifference, Pseudospectral
 
 LEAST_LEVELS = 4  # kinks and free boundaries fall between nodes, so errors oscillate
+
+E = TypeVar("E", bound=Equation)
 
 
 class Sizes(NamedTuple):
@@ -59,11 +61,11 @@ class SinhAxis:
         return np.asarray((y - self.first) / (self.last - self.first))
 
 
-def price_axis(claim: EquationClaim) -> SinhAxis:
+def price_axis(claim: Equation) -> SinhAxis:
     return SinhAxis.over(claim.low, claim.high, claim.centre, claim.spread)
 
 
-def variance_axis(claim: EquationClaim, model: StochasticVolatility) -> SinhAxis:
+def variance_axis(claim: Equation, model: StochasticVolatility) -> SinhAxis:
     typical, most = model.variance_reach(claim.expiry, BEYOND)
     # Outside the Feller condition v lingers near 0, where an exercise boundary bends sharply.
     feller = 2 * model.inflow / max(model.xi**2, 1e-300)
@@ -85,17 +87,18 @@ def variance_terms(
 
 
 @dataclass(frozen=True, slots=True)
-class Solver:
-    value: Callable[[EquationClaim, Sizes, Backend, Deadline], list[Estimate]]
-    work: Callable[[EquationClaim, Sizes], Work]
-    order: Callable[[EquationClaim], float]
-    ladder: Callable[[EquationClaim], Sequence[int]]
-    steps_a_node: Callable[[EquationClaim], float]
-    variance_nodes: Callable[[EquationClaim, int], float]
+class Solver(Generic[E]):
+    claims: Callable[[Problem], list[E]]
+    value: Callable[[E, Sizes, Backend, Deadline], list[Estimate]]
+    work: Callable[[E, Sizes], Work]
+    order: Callable[[E], float]
+    ladder: Callable[[E], Sequence[int]]
+    steps_a_node: Callable[[E], float]
+    variance_nodes: Callable[[E, int], float]
     least_cells: float
     """To the finest feature, were the nodes evenly spaced along the stretched axis."""
 
-    def least_nodes(self, claim: EquationClaim) -> float:
+    def least_nodes(self, claim: E) -> float:
         """Gives the fewest nodes that resolve the claim.
 
         Coarser levels say nothing of each other.
@@ -105,7 +108,7 @@ class Solver:
         return self.least_cells * cells
 
     def why_unsupported(self, problem: Problem) -> str | None:
-        parts = claims(problem)
+        parts = self.claims(problem)
         if max(map(self.least_nodes, parts)) > self.ladder(parts[0])[-LEAST_LEVELS]:
             return (
                 "no grid resolves it: the diffusion is too weak beside the drift, the jumps, xi or "
@@ -114,7 +117,7 @@ class Solver:
         return None
 
     def schemes(self, problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
-        scheme = _EquationScheme(self, claims(problem))
+        scheme = _EquationScheme(self, self.claims(problem))
         return SpotReading.all_of(scheme, scheme.profile, len(problem.readings))
 
     def solve(
@@ -124,7 +127,7 @@ class Solver:
         tolerance: float,
         devices: Dispatcher,
     ) -> Outcome:
-        scheme = _EquationScheme(self, claims(problem))
+        scheme = _EquationScheme(self, self.claims(problem))
         if settings.variance_nodes and not scheme.claims[0].stochastic:
             message = f"{problem.model} has no stochastic variance; drop this"
             raise refusal(("method", "variance_nodes"), message)
@@ -150,9 +153,9 @@ class Solver:
 
 
 @dataclass(frozen=True, slots=True)
-class _EquationScheme:
-    solver: Solver
-    claims: list[EquationClaim]
+class _EquationScheme(Generic[E]):
+    solver: Solver[E]
+    claims: list[E]
     given: dict[str, int] | None = None
     pinned: int | None = None
     known: dict[Sizes, Array] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline, OutOfTime
 from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.methods.common.outcome import Estimate
-from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.claim import EquationClaim, claims
 from pathprice.pricing.methods.pde.scheme import Sizes, Solver
 from pathprice.pricing.methods.pseudospectral.operators import Collocation
 from pathprice.pricing.numerics.arrays import DeviceArray
@@ -126,6 +126,7 @@ def _ladder(claim: EquationClaim) -> Sequence[int]:
 
 
 SOLVER = Solver(
+    claims,
     _value,
     _work,
     _order,

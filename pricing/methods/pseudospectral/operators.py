@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from pathprice.pricing.methods.common.outcome import Estimate
 from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.equation import jump_mixture
 from pathprice.pricing.methods.pde.period import Period
 from pathprice.pricing.methods.pde.scheme import (
     SinhAxis,
@@ -24,6 +25,7 @@ from pathprice.pricing.numerics.chebyshev import (
     interpolation,
     lobatto_points,
 )
+from pathprice.pricing.processes.jumps import NormalJumps
 
 JUMP_REACH = 7.0  # deviations
 OVERSAMPLING = 8  # of the points on which an exercise is decided
@@ -124,14 +126,19 @@ class Collocation:
 
     def _jump_terms(self) -> list[tuple[Array, Array]]:
         return [
-            (weight * self.v.to(self.v.points + rise) if self.v else np.eye(1), self._landing(mean))
-            for weight, rise, mean in self.claim.jump_mixture(self.rows)
+            (
+                weight * self.v.to(self.v.points + rise) if self.v else np.eye(1),
+                self._landing(shift),
+            )
+            for weight, rise, shift in jump_mixture(self.claim.asset, self.rows)
         ]
 
-    def _landing(self, mean: float) -> Array:
+    def _landing(self, shift: float) -> Array:
         """Gives the matrix of the jump integral, by Gauss-Legendre within the domain."""
         jumps, x = self.claim.jumps, self.x.points
-        deviation = max(jumps.deviation, 1e-100)
+        if not isinstance(jumps, NormalJumps):
+            raise TypeError("collocation takes normal jumps only")
+        mean, deviation = jumps.mean + shift, max(jumps.deviation, 1e-100)
         low, high = (
             np.clip((end - x - mean) / deviation, -JUMP_REACH, JUMP_REACH) for end in x[[0, -1]]
         )

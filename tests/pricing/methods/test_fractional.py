@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from pathprice.pricing.methods.monte_carlo.engine import write_script
+from pathprice.pricing.methods.monte_carlo.planning import plan_of
 from pathprice.service.devices.self_test import sample_problem
 from tests.helpers import BARRIER, agree, assert_covers, price
 
@@ -89,7 +89,7 @@ def test_simulated_paths_have_the_exact_covariance(hurst, cells):
     problem = sample_problem(
         model=model(hurst, CURVE), type="asian", fixings=[k / 8 for k in cells]
     )
-    shaping = write_script(problem, 1).shaping
+    shaping = plan_of(problem, 1).steps.shaping
     assert type(shaping).__name__ == ("Circulant" if len(cells) == 8 else "Components")
     loadings = shaping.increments(np.eye(shaping.draws), shaping.tables, np.fft).cumsum(axis=0)
     wanted = covariance(hurst, 8)[1][np.ix_(np.array(cells) - 1, np.array(cells) - 1)]

@@ -8,11 +8,9 @@ import pytest
 import pathprice
 from pathprice.pricing.compute.deadline import OutOfTime
 from pathprice.pricing.methods.common import refinement
-from pathprice.pricing.methods.monte_carlo.engine import write_script
-from pathprice.pricing.methods.monte_carlo.run import simulation_of
+from pathprice.pricing.methods.monte_carlo.planning import plan_of
 from pathprice.pricing.requests.resolution import resolve
-from pathprice.pricing.schema.methods import MonteCarlo
-from tests.helpers import AMERICAN, BARRIER, assert_covers, price, request_for
+from tests.helpers import AMERICAN, BARRIER, assert_covers, price, request_for, simulation_of
 
 HESTON_WITH_DIVIDENDS = {
     "instrument": {"type": "vanilla", "right": "call", "strike": 95, "expiry": 1.24928},
@@ -70,10 +68,10 @@ def test_a_few_levels_give_a_usable_estimate(monkeypatch, request_, levels, trut
 def test_many_uneven_fractional_dates_need_no_eigenvectors_and_go_in_small_blocks(monkeypatch):
     monkeypatch.setattr("numpy.linalg.eigh", None)
     problem = resolve(pathprice.PriceRequest(**FRACTIONAL_ASIAN))
-    script = write_script(problem, 1)
-    root = script.shaping.tables[0].cumsum(axis=0)
-    assert (root**2).sum(axis=1) == pytest.approx(script.variances, rel=1e-9)
-    assert simulation_of(script, MonteCarlo()).cost > 20 * len(root)
+    steps = plan_of(problem, 1).steps
+    root = steps.shaping.tables[0].cumsum(axis=0)
+    assert (root**2).sum(axis=1) == pytest.approx(steps.clock, rel=1e-9)
+    assert simulation_of(problem).cost > 20 * len(root)
     result = pathprice.price(FRACTIONAL_ASIAN | {"time_limit": 1e-3})
     assert result.method.paths == 64
 

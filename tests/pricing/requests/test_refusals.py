@@ -62,7 +62,7 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
         ),
         (AMERICAN, {"model": SVJJ, "method": "fourier"}, "method", "use finite_difference"),
         (
-            {"type": "asian", "average": "geometric", "fixings": 4},
+            {"type": "asian", "average": "geometric", "fixings": "continuous"},
             {"model": NIG},
             "model.type",
             "merton",

@@ -57,16 +57,18 @@ def test_the_price_is_the_same_whatever_becomes_of_the_cluster():
             assert not any(result["warnings"] for result in priced_by_the_book(post))
             assert tasks_done(client) == before + len(BOOK)
 
-            victim, call = min(client.run(os.getpid).values()), pool.submit(post, SIMULATION)
-            until(lambda: tasks_done(client) > before + len(BOOK) + 2)
-            os.kill(victim, signal.SIGKILL)
-            assert not call.done()
-            assert (call.result()["price"], call.result()["warnings"]) == (shared["price"], [])
-
-            client.wait_for_workers(2)
             cluster.scale(1)
             until(lambda: workers(post) == 1)
             assert post(SIMULATION)["price"] == shared["price"]
+            cluster.scale(2)
+            until(lambda: workers(post) == 2)
+
+            before = tasks_done(client)
+            victim, call = min(client.run(os.getpid).values()), pool.submit(post, SIMULATION)
+            until(lambda: tasks_done(client) > before + 2)
+            os.kill(victim, signal.SIGKILL)
+            assert not call.done()
+            assert (call.result()["price"], call.result()["warnings"]) == (shared["price"], [])
 
             before, call = tasks_done(client), pool.submit(post, SIMULATION)
             until(lambda: tasks_done(client) > before)

@@ -1,0 +1,135 @@
+"""The records of a simulation's code, in the order of their structs in `pricing/compute/kernels`.
+
+The headers explain how each is used. Nothing of a user's text is in them, only numbers.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+TABLE_REACH = 7.0
+FIRST_BRIDGE_STREAM = 2
+FEATURES = 4
+
+
+class Register(IntEnum):
+    VALUE = 0
+    CONTROL = 1
+    BIAS = 2
+    ALIVE = 3
+    VARIANCE = 4
+    JUMPED = 5
+    RISEN = 6
+    STATISTIC = 7
+    """The Gaussian that a control variate or a change of drift goes by."""
+    HELD = 8
+    """What the inner paths of a dual earned."""
+    BRIDGE_START = 9
+    BRIDGE_END = 10
+    BRIDGE_VARIANCE = 11
+    BRIDGE_RARITY = 12
+    """The log of a uniform number, from which the bridge's peak is drawn."""
+    LOG_PRICES = 13
+
+
+class ProcessKind(IntEnum):
+    GAUSSIAN = 0
+    LOCAL_VOLATILITY = 1
+    TABULATED = 2
+    VARIANCE_AND_JUMPS = 3
+
+
+class Watching(IntEnum):
+    DATES_ONLY = 0
+    BRIDGES = 1
+    BRIDGES_AND_PEAKS = 2
+
+
+class TaskKind(IntEnum):
+    STEP = 0
+    EXIT = 1
+    FILL = 2
+    NEST = 3
+
+
+class Layout(NamedTuple):
+    dynamics: int
+    assets: int
+    factors: int
+    watching: int
+    is_bridged: int
+    tracks: int
+    """2 if a coarser track follows the same Brownian path, to measure the bias."""
+    jumps: int
+    table_nodes: int
+    leaps: int
+    tasks: int
+    task_count: int
+    tables: int
+    track_size: int
+    kept: int
+    """The registers of a track that last from one task to the next."""
+    brownian: int
+    ahead: int
+    drawn_jumps: int
+    scratch: int
+    path_size: int
+
+
+class Task(NamedTuple):
+    kind: int
+    track: int = 0
+    step: int = -1
+    draws: int = 0
+    first: int = 0
+    length: int = 0
+    row: int = 0
+
+
+class Instruction(NamedTuple):
+    op: int
+    out: int = 0
+    a: int = 0
+    b: int = 0
+    c: int = 0
+    d: int = 0
+    column: int = 0
+
+
+class LatchRecord(NamedTuple):
+    flag: int
+    bit: int
+    sides: int
+    numbers: int
+
+
+class LeapRecord(NamedTuple):
+    start: int
+    end: int
+    first: int
+    dates: int
+    branches: int
+    numbers: int
+    masks: int
+
+
+class Process(NamedTuple):
+    """Holds a stochastic variance, and jumps that are a mean time `gap` apart.
+
+    They are normal, or with `up_mean` or `down_mean` exponential. Each adds an exponential of mean
+    `rise` to the variance, and that times `rise_loading` to itself.
+    """
+
+    stochastic: float = 0.0
+    v0: float = 0.0
+    gap: float = 0.0
+    mean: float = 0.0
+    deviation: float = 0.0
+    up_share: float = 0.0
+    up_mean: float = 0.0
+    down_mean: float = 0.0
+    rise: float = 0.0
+    rise_loading: float = 0.0
+    spread: float = 0.0
+    """Of the nodes in a table of local variance."""

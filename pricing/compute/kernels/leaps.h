@@ -1,0 +1,101 @@
+// A latch is a part of the state that is set for good once any price passes a level, as a knock-in
+// is. Lognormal paths leap over its dates. Those are filled in by Brownian bridges, coarse to fine,
+// only when the latch is read, and only where a level is near. The twin is cpu_fallback/leaps.py.
+
+constexpr int FIRST_BRIDGE_STREAM = 2;
+
+// Its numbers are the value that it is set to, and then for each side the sign of its safe prices
+// and each asset's level.
+struct Latch {
+    int flag, bit, sides, numbers;
+};
+
+// `start` and `end` are registers. Its numbers are the rarity beyond which a bridge is left out,
+// each asset's deviation, and the share of its time that has passed at each of its dates.
+// `masks` say which latches watch each date.
+struct Leap {
+    int start, end, first, dates, branches, numbers, masks;
+};
+
+template <class L, class S = typename L::Scalar, class R = typename L::Real> struct Bridges {
+    using Registers = typename L::Registers;
+    const Job<S>& job;
+    const typename L::Where paths;
+    const S side;
+    const int assets;
+    const Latch& latch;
+    const Leap& leap;
+    const Registers scratch;  // five vectors of assets
+
+    // Its dates count from 1; 0 and one past the last are its ends.
+    S share(int date) const { return date == 0 ? S(0) : date > leap.dates ? S(1) : job.numbers[leap.numbers + assets + date]; }
+    const S* deviations() const { return job.numbers + leap.numbers + 1; }
+    const S* levels(int k) const { return job.numbers + latch.numbers + 1 + k * (1 + assets); }
+
+    // Keeps `open` where a bridge between two points may reach a level.
+    R if_near(int from, int to, Registers x, Registers end, const R& open) const {
+        const R none = R(S(0));
+        const S reach = job.numbers[leap.numbers] * (share(to) - share(from)) / 2;
+        R margin = R(S(1));
+        for (int k = 0; k < latch.sides; ++k) {
+            const S* level = levels(k);
+            for (int a = 0; a < assets; ++a) {
+                const R room = greater((x[a] - level[1 + a]) * level[0], none) * greater((end[a] - level[1 + a]) * level[0], none);
+                margin = lesser(margin, room - (reach * deviations()[a] * deviations()[a] + S(1e-30)));
+            }
+        }
+        return choose(margin < none, open, none);
+    }
+
+    // Draws the point on date `next`, given those on `at` and `to`.
+    void draw(int at, int next, int to, Registers x, Registers end, Registers point) const {
+        const S gone = share(next) - share(at), part = gone / (share(to) - share(at) + S(1e-30));
+        const R width = sqrt(greater(R(gone * (1 - part)), R(S(0)))) * side;
+        const Registers z = scratch + 4 * assets;
+        const S* loadings = job.numbers + sizeof(Process<S>) / sizeof(S);
+        Normals<Pseudo<L>> normals(job, paths, unsigned(FIRST_BRIDGE_STREAM + leap.first + next), assets);
+        for (int f = 0; f < assets; ++f) z[f] = normals.next() * width;
+        for (int a = 0; a < assets; ++a) {
+            R w = z[0] * loadings[a * assets];
+            for (int f = 1; f < assets; ++f) w = w + z[f] * loadings[a * assets + f];
+            point[a] = x[a] + (end[a] - x[a]) * part + w * deviations()[a];
+        }
+    }
+
+    // Fills in the dates between `from`, where the path is `x`, and `to`, where it is `end`.
+    // It spoils `x`.
+    template <int DEPTH> APART void fill(int from, int to, Registers x, Registers end, R open, R& is_set) const {
+        if (to - from < 2) return;
+        open = if_near(from, to, x, end, open);
+        const int stride = DEPTH == 2 ? leap.branches * leap.branches : DEPTH ? leap.branches : 1;
+        const Registers point = scratch + (1 + DEPTH) * assets;
+        for (int at = from; at < to && in_any_lane(is_set < open); at += stride) {
+            const int next = at + stride < to ? at + stride : to;
+            if (next < to) draw(at, next, to, x, end, point);
+            if (next < to && job.code[leap.masks + next - 1] & latch.bit)
+                for (int k = 0; k < latch.sides; ++k)
+                    for (int a = 0; a < assets; ++a) {
+                        const R room = (point[a] - levels(k)[1 + a]) * levels(k)[0];
+                        is_set = greater(is_set, choose(R(S(0)) < room, R(S(0)), open));
+                    }
+            if constexpr (DEPTH > 0) fill<DEPTH - 1>(at, next, x, next < to ? point : end, open, is_set);
+            if (next < to)
+                for (int a = 0; a < assets; ++a) x[a] = point[a];
+        }
+    }
+
+    // A SKETCH fills in nothing, and sets the bias of the paths for which it should have.
+    template <bool SKETCH> APART void update(Registers own) const {
+        const R none = R(S(0)), value = R(job.numbers[latch.numbers]), flag = own[latch.flag];
+        R is_set = choose(flag < value, none, choose(value < flag, none, R(S(1))));
+        const R open = greater(own[ALIVE] - is_set, none);
+        if (!in_any_lane(none < open)) return;
+        if constexpr (SKETCH) {
+            own[BIAS] = greater(own[BIAS], if_near(0, leap.dates + 1, own + leap.start, own + leap.end, open));
+        } else {
+            for (int a = 0; a < assets; ++a) scratch[a] = own[leap.start + a];
+            fill<2>(0, leap.dates + 1, scratch, own + leap.end, open, is_set);
+            own[latch.flag] = choose(none < is_set, value, flag);
+        }
+    }
+};

@@ -1,0 +1,223 @@
+"""Lays a process and its blocks out as the tables of a simulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from pathprice.pricing.compute.code import (
+    LatchRecord,
+    Layout,
+    LeapRecord,
+    ProcessKind,
+    Register,
+    Task,
+    TaskKind,
+)
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.methods.monte_carlo.blocks import Block, Fill, Registers
+from pathprice.pricing.methods.monte_carlo.instructions import code_of
+from pathprice.pricing.methods.monte_carlo.sampling import (
+    Walk,
+    bridge_walk,
+    sobol_table,
+    stepwise_walk,
+)
+from pathprice.pricing.methods.monte_carlo.steps import Steps
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.expressions import Node, known, ordered
+from pathprice.pricing.schema.methods import MonteCarlo
+
+MOST_CONSTANTS = 200  # that keep a register; the others are loaded where they are used
+INSTRUCTIONS_A_STEP = 12  # take as long as one step of an Asian
+_GAUSSIAN_ONLY = (Register.VARIANCE, Register.JUMPED, Register.RISEN)
+
+
+def assembled(
+    steps: Steps,
+    registers: Registers,
+    tracks: Sequence[Sequence[Block]],
+    settings: MonteCarlo,
+    *,
+    knots: Array,
+    inner: Sequence[Block] = (),
+) -> Simulation:
+    """Gives the simulation of each track's blocks. `inner` are those of a dual's inner paths.
+
+    Sobol points go straight to each of the `knots` in turn, and bridge the steps between.
+    """
+    is_sobol, factors = settings.sampler == "sobol", steps.loadings.shape[1]
+    walk = stepwise_walk(steps.clock)
+    if steps.shaping:
+        walk.points[:, 2] = 1.0
+    elif is_sobol:
+        walk = bridge_walk(steps.clock, np.flatnonzero(np.isin(steps.times, knots)))
+    tables = _Tables(steps, registers, walk, [*inner, *(b for blocks in tracks for b in blocks)])
+    tables.add_inner_paths(inner)
+    layout = tables.layout(tables.tasks(tracks), len(tracks))
+    importance = steps.shaping.importance if steps.shaping else walk.ranks.repeat(factors)
+    importance = np.append(importance, (0.5 + 2 * np.arange(steps.jumps)).repeat(3))
+    sides = 2 if settings.variance_reduction and not is_sobol else 1
+    return Simulation(
+        np.array([*layout, *tables.code[len(layout) :]], dtype=np.int32),
+        np.concatenate(tables.numbers),
+        walk.points,
+        sobol_table(importance.argsort(kind="stable").argsort(), settings.seed)
+        if is_sobol
+        else None,
+        settings.seed,
+        sides,
+        single=settings.precision == "single" and not steps.shaping,
+        cost=sides * math.ceil(tables.cost) + (steps.shaping.cost if steps.shaping else 0),
+        shaping=steps.shaping,
+        is_dual=bool(inner),
+        records=sum(len(block.records) * len(block.times) for block in tracks[0]),
+    )
+
+
+class _Tables:
+    def __init__(
+        self, steps: Steps, registers: Registers, walk: Walk, blocks: Sequence[Block]
+    ) -> None:
+        self.steps, self.walk, self.cost, self.size = steps, walk, 0.0, 0
+        self.code: list[int] = [0] * len(Layout._fields)
+        self.numbers: list[Array] = []
+        self._add_numbers(np.append(steps.process, steps.loadings))
+        self.rows = [self._add_numbers(rows) for rows in steps.rows]
+        self.tables = self._add_numbers(steps.tables)
+        repeated = (block for block in blocks if len(block.times) > 1)
+        nodes = ordered(node for block in repeated for node in block.updates.values())
+        numbers = [node for node in nodes if node.number is not None][:MOST_CONSTANTS]
+        self.constants = {node: k for k, node in enumerate(numbers, len(registers.first_values))}
+        unused = {*range(Register.HELD, Register.LOG_PRICES)}
+        if steps.kind != ProcessKind.VARIANCE_AND_JUMPS:
+            unused.update(_GAUSSIAN_ONLY)
+        values: list[Node] = [*map(known, registers.first_values), *numbers]
+        self.start = Block(np.zeros(1), {k: v for k, v in enumerate(values) if k not in unused})
+        self.kept = self.track_size = len(values)
+        self.compiled: dict[Block, tuple[int, int, int, int]] = {}
+        self.resumptions: dict[tuple[int | None, int], tuple[int, int, float]] = {}
+        """After a block's date: the inner paths' next task and step, and their work so far."""
+        self.inner = 0, 0, 0.0
+        """Their first task, their number of tasks, and all their work."""
+        self.streams, self.leaps = 2, False
+
+    def _add_numbers(self, numbers: Array) -> int:
+        self.numbers.append(np.ravel(numbers))
+        self.size += numbers.size
+        return self.size - numbers.size
+
+    def _add_code(self, records: Sequence[Sequence[int]]) -> int:
+        first = len(self.code)
+        for record in records:
+            self.code += record
+        return first
+
+    def add_inner_paths(self, blocks: Sequence[Block]) -> None:
+        tasks = self.tasks([blocks], is_inner=True) if blocks else []
+        self.inner, self.cost = (self._add_code(tasks), len(tasks), self.cost), 0.0
+
+    def tasks(self, tracks: Sequence[Sequence[Block]], *, is_inner: bool = False) -> list[Task]:
+        """Puts the tracks' steps and blocks in order. A step and a block can be one task."""
+        order: list[tuple[float, int, int, int, Block | None]] = []
+        for track, blocks in enumerate(tracks):
+            order += [
+                (t, track, -1, k, None)
+                for k, t in enumerate(self.steps.track_times(track).tolist())
+            ]
+            for place, block in enumerate(blocks if is_inner else [self.start, *blocks]):
+                order += [
+                    (t, track, place, row, block) for row, t in enumerate(block.times.tolist())
+                ]
+        tasks: list[Task] = []
+        done = 0
+        for time, track, _, row, due in sorted(order, key=lambda entry: entry[:4]):
+            if due is None:
+                tasks.append(self._step(track, row))
+                done += not track
+                continue
+            tasks += [self._fill(fill) for fill in due.fills]
+            if due.nest:
+                tasks.append(self._nest(due.nest, row, time))
+            self._run(tasks, track, due, row)
+            if due.may_end and track == len(tracks) - 1:
+                tasks.append(Task(TaskKind.EXIT))
+            if is_inner:
+                self.resumptions[due.key, row] = len(tasks), done, self.cost
+        return tasks
+
+    def _step(self, track: int, index: int) -> Task:
+        steps, (assets, factors) = self.steps, self.steps.loadings.shape
+        extra = 0 if steps.kind == ProcessKind.GAUSSIAN else assets + steps.process.stochastic
+        self.cost += factors * (not track) + assets * factors / 16 + extra + steps.jumps / 32
+        place = self.rows[track] + index * steps.rows[track].shape[1]
+        return Task(TaskKind.STEP, track, place, 0 if track else self.walk.draws[index])
+
+    def _run(self, tasks: list[Task], track: int, block: Block, row: int) -> None:
+        if block not in self.compiled:
+            code = code_of(block, {} if block is self.start else self.constants, self.kept)
+            self.track_size = max(self.track_size, code.registers)
+            places = (
+                self._add_code(code.instructions),
+                len(code.instructions),
+                self._add_numbers(code.rows),
+            )
+            self.compiled[block] = *places, code.rows.shape[1] * (len(code.rows) > 1)
+        first, length, numbers, width = self.compiled[block]
+        if length:
+            last = tasks[-1] if tasks else None
+            is_bare_step = last and last[:2] == (TaskKind.STEP, track) and not last.length
+            step = tasks.pop()[:4] if is_bare_step else (TaskKind.STEP, track, -1, 0)
+            tasks.append(Task(*step, first, length, numbers + row * width))
+            self.cost += length / INSTRUCTIONS_A_STEP
+
+    def _fill(self, fill: Fill) -> Task:
+        assets, dates, self.leaps = len(self.steps.loadings), len(fill.masks), True
+        sides = (len(fill.latch_numbers) - 1) // (1 + assets)
+        latch = LatchRecord(fill.flag, fill.bit, sides, self._add_numbers(fill.latch_numbers))
+        branches = math.ceil(math.cbrt(dates + 1) - 1e-9)
+        places = self._add_numbers(fill.leap_numbers), self._add_code([fill.masks])
+        leap = LeapRecord(fill.start, fill.end, fill.first, dates, branches, *places)
+        self.cost += (1 + dates / 32) * (1 + assets + assets**2 / 16)
+        return Task(TaskKind.FILL, 0, self._add_code([leap]), 0, self._add_code([latch]))
+
+    def _nest(self, nest: Sequence[float], row: int, time: float) -> Task:
+        (key, paths, beta), (first, count, work) = nest, self.inner
+        task, step, work_before = self.resumptions[int(key), row]
+        stream, self.streams = self.streams, self.streams + int(paths)
+        self.cost += paths * (1 + work - work_before)
+        place, numbers = first + task * len(Task._fields), self._add_numbers(np.array([beta, time]))
+        return Task(TaskKind.NEST, step, stream, int(paths), place, count - task, numbers)
+
+    def layout(self, tasks: list[Task], tracks: int) -> Layout:
+        steps, (assets, factors) = self.steps, self.steps.loadings.shape
+        self.cost += 3 * steps.jumps
+        is_bridged = max(self.walk.draws) > 1
+        depth = 3 + len(steps.times).bit_length() if is_bridged else 1
+        sizes = (
+            tracks * self.track_size,
+            3 * factors,
+            depth * factors,
+            3 * steps.jumps,
+            5 * assets * self.leaps,
+        )
+        return Layout(
+            steps.kind,
+            assets,
+            factors,
+            steps.watching,
+            is_bridged,
+            tracks,
+            steps.jumps,
+            steps.tables.shape[1],
+            self.leaps,
+            self._add_code(tasks),
+            len(tasks),
+            self.tables,
+            self.track_size,
+            self.kept,
+            *accumulate(sizes),
+        )

@@ -1,0 +1,94 @@
+"""Turns one block's expressions into instructions, and gives their values registers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pathprice.pricing.compute.code import Instruction
+from pathprice.pricing.methods.monte_carlo.blocks import Block, register
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.expressions import Node, Op, ordered
+
+
+class Code(NamedTuple):
+    instructions: list[Instruction]
+    rows: Array
+    """The numbers that they read: a row for each date, or one for all."""
+    registers: int
+    """One more than the last that they use."""
+
+
+def tabled(op: Op, args: tuple[Node, ...], table: Array) -> Node:
+    """Gives an operation that reads a row of numbers on each date."""
+    return Node(op, args, table, is_flag=False)
+
+
+def code_of(block: Block, constants: Mapping[Node, int], first_free: int) -> Code:
+    """`constants` have registers of their own. The registers from `first_free` on are spare."""
+    updates = {
+        number: node
+        if node.args or (node.op is Op.KNOWN and node not in constants)
+        else _copy(node)
+        for number, node in block.updates.items()
+        if node is not register(number)
+    }
+    order = ordered([*block.records, *updates.values()])
+    last_use = {arg: k for k, node in enumerate(order) for arg in _operands(node)}
+    targets = {node: number for number, node in reversed(updates.items())}
+    places: dict[Node, int] = {}
+    instructions: list[Instruction] = []
+    columns: list[Array] = []
+    spare: list[int] = []
+    width, end = 0, first_free
+    for k, node in enumerate(order):
+        if node.op is Op.STATE or node in constants:
+            places[node] = constants.get(node, node.value)
+            continue
+        if node.op is Op.KNOWN and node not in last_use and node not in targets:
+            continue
+        operands = _operands(node)
+        spare += {
+            places[arg] for arg in operands
+            if last_use[arg] == k and places[arg] >= first_free and arg not in targets
+        }  # fmt: skip
+        # A new state goes straight into its register, unless the old one is still to be read.
+        if node in targets and last_use.get(register(targets[node]), -1) <= k:
+            places[node] = targets[node]
+        elif node.op is not Op.RECORD:
+            places[node], end = (spare.pop(), end) if spare else (end, end + 1)
+        op, numbers = _operation(node)
+        registers = places.get(node, 0), *(places[arg] for arg in operands)
+        instructions.append(Instruction(op, *registers)._replace(column=width))
+        if numbers is not None:
+            columns.append(np.reshape(numbers, (len(np.atleast_1d(numbers)), -1)))
+            width += columns[-1].shape[1]
+    instructions += [
+        Instruction(Op.COPY, number, places[node])
+        for number, node in updates.items()
+        if places[node] != number
+    ]
+    dates = max((len(column) for column in columns), default=1)
+    rows = [np.broadcast_to(column, (dates, column.shape[1])) for column in columns]
+    return Code(instructions, np.hstack([np.empty((dates, 0)), *rows]), end)
+
+
+def _copy(node: Node) -> Node:
+    return Node(Op.COPY, (node,), None, is_flag=False)
+
+
+def _is_scaled_add(node: Node) -> bool:
+    return node.op is Op.MULTIPLY_ADD and node.args[1].op is Op.KNOWN
+
+
+def _operands(node: Node) -> tuple[Node, ...]:
+    return node.args[::2] if _is_scaled_add(node) else node.args
+
+
+def _operation(node: Node) -> tuple[Op, Array | float | None]:
+    """Gives the instruction's operation, and the numbers that it reads from the row."""
+    if _is_scaled_add(node):
+        return Op.SCALED_ADD, node.args[1].value
+    return Op.LOAD if node.op is Op.KNOWN else node.op, node.value

@@ -1,0 +1,165 @@
+"""Turns a plan's program into blocks: its payments add to VALUE, and its stops clear ALIVE."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pathprice.pricing.compute.code import Register
+from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.methods.monte_carlo.assembly import assembled
+from pathprice.pricing.methods.monte_carlo.blocks import Block, Registers, placed, register
+from pathprice.pricing.methods.monte_carlo.latches import Leaper
+from pathprice.pricing.methods.monte_carlo.plan import Plan
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.expressions import (
+    FALSE,
+    TRUE,
+    Node,
+    Op,
+    apply,
+    both,
+    exp,
+    greatest,
+    known,
+    least,
+    log,
+    total,
+)
+from pathprice.pricing.payoff.program import Event, Program
+from pathprice.pricing.schema.methods import MonteCarlo
+
+RUINED = 1e-30  # the share of a price that a dividend leaves at least
+VALUE, ALIVE, CONTROL = map(register, (Register.VALUE, Register.ALIVE, Register.CONTROL))
+
+
+class Effect(NamedTuple):
+    """Holds what an event does when its choices are made in one way, in terms of registers."""
+
+    worth: Node
+    """What it pays, in today's money and in the plan's unit."""
+    reported: Node
+    """The same, unless the program has a question."""
+    continues: Node
+    updates: dict[int, Node]
+
+
+Decide = Callable[[int, Event, Sequence[Effect]], list[Block]]
+"""Gives the blocks of an event with choices, from its place in the program and its variants."""
+
+
+class Lowering:
+    def __init__(self, plan: Plan, settings: MonteCarlo) -> None:
+        self.plan, self.settings, self.problem = plan, settings, plan.problem
+        self.registers = Registers(plan.problem.spots, plan.steps.process.v0)
+        self.first_slot = self.registers.new(plan.program.state)
+        self.can_stop = any(event.continues is not TRUE for event in plan.program.events)
+        self.leaper = Leaper(plan, self.registers, self.first_slot) if plan.latches else None
+
+    def simulation(
+        self, tracks: Sequence[Sequence[Block]], inner: Sequence[Block] = ()
+    ) -> Simulation:
+        plan = self.plan
+        return assembled(
+            plan.steps, self.registers, tracks, self.settings, knots=plan.knots, inner=inner
+        )
+
+    def tracks(self, decide: Decide | None = None) -> list[list[Block]]:
+        """Gives the blocks of the path that is priced, and of the coarser one if there is one."""
+        plan, fine = self.plan, self.blocks(self.plan.program, decide, with_control=True)
+        if len(plan.steps.rows) > 1 and plan.coarse:  # which starts from a state of its own
+            first_values = dict(enumerate(map(known, plan.coarse.state), self.first_slot))
+            return [fine, [Block(np.zeros(1), first_values), *self.blocks(plan.coarse, decide)]]
+        if len(plan.steps.rows) > 1:
+            return [fine, self.blocks(plan.program, decide)]
+        last, bias = plan.steps.times[-1:], register(Register.BIAS)
+        if plan.coarse:  # on the same path, so it pays into BIAS
+            first = self.registers.new(plan.coarse.state)
+            for event in plan.coarse.events:
+                effect = self.effect(event, first)
+                fine.append(
+                    Block(event.times, effect.updates | {Register.BIAS: bias + effect.worth})
+                )
+            fine.append(Block(last, {Register.BIAS: VALUE - bias}))
+        if plan.weight:
+            (weight,) = self.registers.rewritten([plan.weight], self.first_slot)
+            outputs = Register.VALUE, Register.CONTROL, Register.BIAS
+            fine.append(Block(last, {number: register(number) * weight for number in outputs}))
+        return [fine]
+
+    def blocks(
+        self, program: Program, decide: Decide | None, *, with_control: bool = False
+    ) -> list[Block]:
+        blocks, control = self._dividends(), self.plan.control if with_control else None
+        if self.leaper:
+            blocks = self.leaper.saving_ends(blocks)
+        shares = control.shares if control else None
+        for index, whole in enumerate(program.events):
+            event = self.leaper.on_ends(whole) if self.leaper else whole
+            if event is None:
+                continue
+            blocks += self.leaper.fills_before(event) if self.leaper else []
+            if shares is not None and event.continues is not TRUE:
+                blocks.append(self._martingale(event.times, shares))
+            effects = [self.effect(variant, self.first_slot) for variant in event.variants]
+            blocks += (
+                decide(index, event, effects)
+                if decide and event.sides
+                else [self.paying(event.times, effects[0])]
+            )
+        for event in self.plan.extras if with_control else ():
+            blocks.append(Block(event.times, self.effect(event, self.first_slot).updates))
+        if shares is not None:
+            blocks.append(self._martingale(self.plan.steps.times[-1:], shares))
+        return blocks
+
+    def effect(self, event: Event, first_slot: int) -> Effect:
+        plan, question = self.plan, self.plan.program.question
+        amounts = [payout.amount for payout in event.payouts]
+        discounts = [self.problem.discounts(event.times + payout.lags) for payout in event.payouts]
+        worth = reported = total(
+            a * (d / plan.counted_in) for a, d in zip(amounts, discounts, strict=True)
+        )
+        if question and question.kind == "payment":
+            is_asked = 1.0 * (event.times == question.time)
+            reported = apply(Op.CHOOSE, is_asked, total(amounts) * (1 / plan.counted_in), 0.0)
+        elif question:
+            reported = (1 - event.continues) * ((event.times <= question.time) / plan.counted_in)
+        roots = worth, reported, event.continues, *event.updates.values()
+        worth, reported, continues, *new = self.registers.rewritten(roots, first_slot)
+        numbers = (placed(slot, first_slot) for slot in event.updates)
+        return Effect(worth, reported, continues, dict(zip(numbers, new, strict=True)))
+
+    def paying(self, times: Array, effect: Effect, key: int | None = None) -> Block:
+        updates, stops = dict(effect.updates), effect.continues is not TRUE
+        if effect.reported is not FALSE:
+            updates[Register.VALUE] = VALUE + (
+                both(ALIVE, effect.reported) if self.can_stop else effect.reported
+            )
+        if stops:
+            updates[Register.ALIVE] = both(ALIVE, effect.continues)
+        # A control or a weight that is read at the expiry needs every path to get there.
+        return Block(
+            times, updates, may_end=stops and not (self.plan.extras or self.plan.weight), key=key
+        )
+
+    def _martingale(self, times: Array, shares: Array) -> Block:
+        """Gives the block that keeps a sum of prices over their forwards, until the path stops."""
+        summed = FALSE
+        for x, asset, share in zip(
+            self.registers.log_prices, self.problem.assets, shares, strict=True
+        ):
+            scales = share / self.plan.counted_in * np.exp(-asset.carry.totals(times))
+            summed = apply(Op.MULTIPLY_ADD, exp(x), scales, summed) if share else summed
+        return Block(times, {Register.CONTROL: apply(Op.CHOOSE, ALIVE, summed, CONTROL)})
+
+    def _dividends(self) -> list[Block]:
+        blocks, dividends = [], self.problem.dividends
+        for asset, x in enumerate(self.registers.log_prices if dividends else ()):
+            if dividends and (due := dividends.amounts[:, asset] > 0).any():
+                shares = dividends.amounts[due, asset] / self.registers.spots[asset]
+                left = greatest(1 - exp(least(0.0 - x, 60.0)) * shares, RUINED)
+                blocks.append(Block(dividends.times[due], {x.value: x + log(left)}))
+        return blocks

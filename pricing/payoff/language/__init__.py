@@ -1,0 +1,1 @@
+"""The language of term sheets: its syntax, its functions, and its compiler."""
