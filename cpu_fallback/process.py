@@ -72,6 +72,8 @@ def move_assets(
             variance = _interpolated(table, start / (np.abs(start) + process.spread))
             change = np.sqrt(variance) * (w * scale - size) - variance / 2
         own[Register.LOG_PRICES + asset] += change + drift
+        if layout.compounds:
+            own[Register.GROWTH] *= np.exp(change + drift)
         if layout.watching:
             own[Register.BRIDGE_START], own[Register.BRIDGE_VARIANCE] = start, variance
             own[Register.BRIDGE_END] = own[Register.LOG_PRICES]

@@ -23,14 +23,16 @@ class Register(IntEnum):
     RISEN = 6
     STATISTIC = 7
     """The Gaussian that a control variate or a change of drift goes by."""
-    HELD = 8
+    GROWTH = 8
+    """The one asset's price over its spot, if the layout compounds it."""
+    HELD = 9
     """What the inner paths of a dual earned."""
-    BRIDGE_START = 9
-    BRIDGE_END = 10
-    BRIDGE_VARIANCE = 11
-    BRIDGE_RARITY = 12
+    BRIDGE_START = 10
+    BRIDGE_END = 11
+    BRIDGE_VARIANCE = 12
+    BRIDGE_RARITY = 13
     """The log of a uniform number, from which the bridge's peak is drawn."""
-    LOG_PRICES = 13
+    LOG_PRICES = 14
 
 
 class ProcessKind(IntEnum):
@@ -64,6 +66,8 @@ class Layout(NamedTuple):
     jumps: int
     table_nodes: int
     leaps: int
+    compounds: int
+    """Each step multiplies GROWTH by a short polynomial, which spares an exponential."""
     tasks: int
     task_count: int
     tables: int

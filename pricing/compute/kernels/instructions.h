@@ -3,7 +3,7 @@
 
 // A track's first registers. The assets' log prices follow, and then the program's own.
 enum Register {
-    VALUE, CONTROL, BIAS, ALIVE, VARIANCE, JUMPED, RISEN, STATISTIC, HELD,
+    VALUE, CONTROL, BIAS, ALIVE, VARIANCE, JUMPED, RISEN, STATISTIC, GROWTH, HELD,
     BRIDGE_START, BRIDGE_END, BRIDGE_VARIANCE, BRIDGE_RARITY, LOG_PRICES
 };
 

@@ -3,7 +3,7 @@
 
 // The code begins with this. Its places are in the code, in the numbers, or among the registers.
 struct Layout {
-    int dynamics, assets, factors, watching, is_bridged, tracks, jumps, table_nodes, leaps;
+    int dynamics, assets, factors, watching, is_bridged, tracks, jumps, table_nodes, leaps, compounds;
     int tasks, task_count, tables;
     int track_size, kept, brownian, ahead, drawn_jumps, scratch, path_size;
 };
@@ -18,6 +18,11 @@ enum TaskKind { STEP, EXIT, FILL, NEST };
 struct Task {
     int kind, track, step, draws, first, length, row;
 };
+
+// For the steps that `is_worth_compounding` in growth.py finds small.
+template <class S, class R> inline R small_exp(const R& x) {
+    return polynomial<S>(x, 1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
+}
 
 // A SKETCH is what a CPU runs first: see leaps.h. A DUAL has inner paths.
 enum Mode { WHOLE, SKETCH, DUAL };
@@ -55,10 +60,12 @@ template <class Sampler, int MODE> struct Interpreter {
 
     void run(int first, int count) {
         const Task* task = reinterpret_cast<const Task*>(job.code + first);
+        const bool is_plain = is_one_gaussian() && !layout.is_bridged && layout.tracks == 1;
         for (const Task* end = task + count; task != end; ++task) {
             if (task->kind == STEP) {
                 const Registers own = registers + task->track * layout.track_size;
-                if (task->step >= 0) move(*task, own);
+                if (task->step >= 0 && is_plain) shift(normals.next() * (side * draw++->deviation) + job.numbers[task->step + 1], own);
+                else if (task->step >= 0) move(*task, own);
                 const Instruction* code = reinterpret_cast<const Instruction*>(job.code + task->first);
                 run_instructions<L>(job, paths, code, task->length, job.numbers + task->row, own);
             } else if (task->kind == EXIT) {
@@ -96,6 +103,13 @@ template <class Sampler, int MODE> struct Interpreter {
         return gone;
     }
 
+    bool is_one_gaussian() const { return layout.dynamics == GAUSSIAN && layout.assets == 1 && !layout.watching; }
+
+    void shift(const R& change, Registers own) const {
+        own[LOG_PRICES] = own[LOG_PRICES] + change;
+        if (layout.compounds) own[GROWTH] = own[GROWTH] * small_exp<S>(change);
+    }
+
     void move(const Task& task, Registers own) {
         const int factors = layout.factors;
         const S* row = job.numbers + task.step;
@@ -106,8 +120,8 @@ template <class Sampler, int MODE> struct Interpreter {
                     ahead[factors + f] = registers[layout.brownian + f] * draw->last + ahead[f] * draw->next +
                                          normals.next() * (side * draw->deviation);
             }
-        if (layout.dynamics == GAUSSIAN && layout.assets == 1 && !layout.watching) {
-            own[LOG_PRICES] = own[LOG_PRICES] + (increment(task, 0) + row[1]);
+        if (is_one_gaussian()) {
+            shift(increment(task, 0) + row[1], own);
         } else {
             const Registers gone = registers + layout.brownian + 2 * factors;
             for (int f = 0; f < factors; ++f) gone[f] = increment(task, f);

@@ -67,7 +67,14 @@ def defers(problem: Problem, tolerance: float | None) -> str | None:
     """Names `finite_difference` for Americans, and for continuous barriers with jumps.
 
     Here they would take ever more dates. Under Kou's jumps that is still the sharper way.
+    Names `monte_carlo` if the tolerance is loose, and a daily script's domain must reach down to
+    where jumps and dividends wipe the price out.
     """
+    contract, is_loose = problem.contract, (tolerance or 0.0) >= 2e-4 * problem.scale
+    if is_loose and problem.dividends and isinstance(problem.dynamics, Levy):
+        is_daily = isinstance(contract, Program) and len(contract.times) >= 100
+        if is_daily and not getattr(contract, "has_choices", False):
+            return "monte_carlo"
     barred = isinstance(problem.contract, ContinuousBarrier) and isinstance(problem.dynamics, Levy)
     early = isinstance(problem.contract, American) and not waits_for_dividends(problem)
     is_kou = isinstance(getattr(problem.dynamics, "jumps", None), ExponentialJumps)

@@ -18,11 +18,12 @@ from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.methods.common.stack import Ledger, roll_back
 from pathprice.pricing.methods.convolution.dated import BLUR
 from pathprice.pricing.methods.convolution.drops import Drops
-from pathprice.pricing.methods.convolution.kernels import Kernel, Move, kernel_of
+from pathprice.pricing.methods.convolution.kernels import Gaussian, Kernel, Move, kernel_of
 from pathprice.pricing.methods.convolution.line import LineClaim
 from pathprice.pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     STEP_REACH,
+    TRUNCATION,
     Axis,
     exit_probability,
     step_rounding,
@@ -40,6 +41,8 @@ LARGEST_LOG = 300.0
 
 
 class ProgramClaim(LineClaim):
+    truncation_share = TRUNCATION[1]
+
     def __init__(self, problem: Problem) -> None:
         self.ledger = ledger = Ledger(problem)
         (self.asset,), times, self.spots = problem.assets, ledger.times, problem.readings[:, 0]
@@ -59,6 +62,8 @@ class ProgramClaim(LineClaim):
             self.drops = Drops(problem, self.kernel, times, self.asset.log_ratio(lowest))
             self.finest, self.least_levels = self.finest / self.drops.squeeze, 4
             self.arrays += 30
+            if not isinstance(self.kernel, Gaussian):  # a rarer ruin takes a far longer domain
+                self.truncation_share = max(self.truncation_share, 1e-3)
         if self.lengths.min() < NO_VARIANCE or (self.drops and self.sharp):
             self.finest = 0.0
         with np.errstate(divide="ignore"):
@@ -132,13 +137,19 @@ class ProgramClaim(LineClaim):
     def _span(self, width: float) -> tuple[float, float]:
         """Gives the domain, which ends one step beyond where anything more can be paid."""
         (down, up), least, most = self.step_reach, self.spots.min(), self.spots.max()
-        low = (np.append(least, self.open[0]) + down).min()
-        high = (np.append(most, self.open[1]) + up).max()
+        low = -_furthest(-np.append(least, self.open[0]), -down)
+        high = _furthest(np.append(most, self.open[1]), up)
         down, up = self.kernel.reach(self.lengths.sum(keepdims=True), width)
         lowest = self.drops.lowest(least + down[0], width) if self.drops else least + down[0]
         if self.drops:  # a drop is read from nodes beyond that last step
             low, high = float(self.drops.lowest(low, width)), math.inf
         return min(max(low, lowest), 0.0), max(min(high, most + up[0]), 0.0)
+
+
+def _furthest(limits: Array, reaches: Array) -> float:
+    """Gives the highest point of a path that starts each step at or below that step's limit."""
+    gone = np.cumsum(reaches)
+    return float((gone + np.minimum.accumulate(limits - (gone - reaches))).max())
 
 
 class LineSheet:

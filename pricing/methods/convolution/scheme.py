@@ -152,7 +152,8 @@ def schemes(
 
 
 def allowed_truncation(claims: Sequence[Claim], tolerance: float) -> float:
-    return tolerance * TRUNCATION[max(claims[0].dimensions, 1)]
+    share = getattr(claims[0], "truncation_share", TRUNCATION[max(claims[0].dimensions, 1)])
+    return tolerance * share
 
 
 def least_width(claims: Sequence[Claim], allowed: float) -> float:

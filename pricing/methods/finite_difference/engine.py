@@ -7,6 +7,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,6 +30,7 @@ from pathprice.pricing.methods.pde.claim import EquationClaim, claims
 from pathprice.pricing.methods.pde.equation import Equation, jump_mixture
 from pathprice.pricing.methods.pde.scheme import Sizes, Solver, variance_axis
 from pathprice.pricing.numerics.tridiagonal import Floor, Sweeper
+from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.contracts import Bermudan, DiscreteBarrier
 from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.payoff.program import Program
@@ -41,6 +43,10 @@ LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
 MOST_FIRST_NODES = 2500  # of a uniform axis; fatter tails are left to the stretched one
 USUAL_WIDTH = 6.0
+MANY_DATES = 100
+# A simulation's time, in operations of the fourth level, is this times the dates and the square of
+# the scale over the tolerance. It was measured on notes, and only chooses the method.
+PATH_DATE_COST = 0.03
 
 
 def why_unsupported(problem: Problem) -> str | None:
@@ -50,19 +56,36 @@ def why_unsupported(problem: Problem) -> str | None:
 
 
 def defers(problem: Problem, tolerance: float | None) -> str | None:
-    """Names `monte_carlo` for a note under local volatility, whose days take many steps each."""
-    is_local_note = isinstance(problem.contract, Note) and isinstance(problem.dynamics, Local)
-    return (
-        "monte_carlo"
-        if is_local_note and (tolerance or 1e-4 * problem.scale) > 3e-5 * problem.scale
-        else None
+    """Names `monte_carlo` for a contract with many dates, if paths reach the tolerance sooner."""
+    contract = problem.contract
+    is_watched = isinstance(contract, Note | DiscreteBarrier) or (
+        isinstance(contract, Program) and not contract.has_choices
     )
+    if not is_watched or (tolerance is None and isinstance(contract, DiscreteBarrier)):
+        return None
+    if not isinstance(problem.dynamics, Local | StochasticVolatility) or why_not_finite(problem):
+        return None
+    dates, tolerance = (
+        len(program_of(contract, problem.spots).times),
+        tolerance or 1e-4 * problem.scale,
+    )
+    if dates < MANY_DATES or tolerance < 3e-5 * problem.scale:
+        return None
+    claim = _by_exact_steps(problem, tolerance)
+    if claim is None:  # every date then takes many time steps
+        return "monte_carlo"
+    (scheme, *_) = convolution.schemes([claim], problem, None, tolerance, math.inf)
+    on_a_grid = scheme.work(scheme.ladder()[scheme.least_levels - 1]).operations
+    by_paths = PATH_DATE_COST * dates * (problem.scale / tolerance) ** 2
+    return "monte_carlo" if by_paths < on_a_grid else None
 
 
 def solve(
     problem: Problem, settings: FiniteDifference, tolerance: float, devices: Dispatcher
 ) -> Outcome:
-    claim = None if settings.steps or settings.variance_nodes else _by_exact_steps(problem)
+    claim = (
+        None if settings.steps or settings.variance_nodes else _by_exact_steps(problem, tolerance)
+    )
     if claim is None:
         return SOLVER.solve(problem, settings, tolerance, devices)
     (scheme, *_) = convolution.schemes(
@@ -73,12 +96,12 @@ def solve(
 
 
 def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
-    if claim := _by_exact_steps(problem):
+    if claim := _by_exact_steps(problem, tolerance):
         return convolution.schemes([claim], problem, None, tolerance, seconds)
     return SOLVER.schemes(problem, tolerance, seconds)
 
 
-def _by_exact_steps(problem: Problem) -> VarianceClaim | None:
+def _by_exact_steps(problem: Problem, tolerance: float = math.inf) -> VarianceClaim | None:
     """Gives the claim of a dated contract under stochastic variance, if a uniform axis holds it."""
     is_dated = isinstance(problem.contract, Program | Note | Bermudan | DiscreteBarrier)
     if not (is_dated and isinstance(problem.dynamics, StochasticVolatility)):
@@ -86,7 +109,13 @@ def _by_exact_steps(problem: Problem) -> VarianceClaim | None:
     if why_not_finite(problem):
         return None
     claim = VarianceClaim(problem)
-    return claim if LEAST_CELLS * claim.features(USUAL_WIDTH) <= MOST_FIRST_NODES else None
+    width = USUAL_WIDTH
+    if tolerance < math.inf:  # a loose one allows a narrower domain
+        needed = convolution.least_width(
+            [claim], convolution.allowed_truncation([claim], tolerance)
+        )
+        width = min(width, needed)
+    return claim if LEAST_CELLS * claim.features(width) <= MOST_FIRST_NODES else None
 
 
 def _claims(problem: Problem) -> list[Equation]:

@@ -34,9 +34,8 @@ from pathprice.pricing.processes import tails
 from pathprice.pricing.processes.jumps import NO_JUMPS
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 
-ORDER = (
-    3.0  # in the nodes. The variance has five-point differences, and its nodes grow more slowly.
-)
+# In the nodes. The variance has five-point differences, and its nodes grow more slowly.
+ORDER = 3.0
 FIRST_LINES, LINE_GROWTH = 11, 0.85  # the lines on the first level, and their power of the nodes
 ENTRIES_AT_ONCE = 2**17  # of the matrices, between two looks at the clock
 KEPT_ENTRIES = 2**24  # of the steps' matrices
@@ -78,6 +77,8 @@ class VarianceKernel(Kernel):
 
 class VarianceClaim(ProgramClaim):
     least_levels = 4
+    truncation_share = 0.05
+    """Of the tolerance. The tails are exponential, so each digit of it costs as many nodes."""
     kernel: VarianceKernel
 
     def _kernel(self) -> Kernel:

@@ -95,6 +95,8 @@ class _Tables:
         unused = {*range(Register.HELD, Register.LOG_PRICES)}
         if steps.kind != ProcessKind.VARIANCE_AND_JUMPS:
             unused.update(_GAUSSIAN_ONLY)
+        if not registers.compounds:
+            unused.add(Register.GROWTH)
         values: list[Node] = [*map(known, registers.first_values), *numbers]
         self.start = Block(np.zeros(1), {k: v for k, v in enumerate(values) if k not in unused})
         self.kept = self.track_size = len(values)
@@ -103,7 +105,7 @@ class _Tables:
         """After a block's date: the inner paths' next task and step, and their work so far."""
         self.inner = 0, 0, 0.0
         """Their first task, their number of tasks, and all their work."""
-        self.streams, self.leaps = 2, False
+        self.streams, self.leaps, self.compounds = 2, False, registers.compounds
 
     def _add_numbers(self, numbers: Array) -> int:
         self.numbers.append(np.ravel(numbers))
@@ -214,6 +216,7 @@ class _Tables:
             steps.jumps,
             steps.tables.shape[1],
             self.leaps,
+            self.compounds,
             self._add_code(tasks),
             len(tasks),
             self.tables,

@@ -67,9 +67,10 @@ def slot_of(name: Register) -> int:
 class Registers:
     """Numbers the registers that last from date to date, and holds their first values."""
 
-    def __init__(self, spots: Array, v0: float) -> None:
+    def __init__(self, spots: Array, v0: float, *, compounds: bool = False) -> None:
         self.spots, self.first_values = spots.tolist(), [0.0] * (Register.LOG_PRICES + len(spots))
         self.first_values[Register.ALIVE], self.first_values[Register.VARIANCE] = 1.0, v0
+        self.first_values[Register.GROWTH], self.compounds = 1.0, compounds
 
     def new(self, values: Sequence[float]) -> int:
         """Adds registers with these first values, and gives the number of the first."""
@@ -83,13 +84,13 @@ class Registers:
     def rewritten(self, roots: Sequence[Node], first_slot: int) -> list[Node]:
         """Gives a program's nodes in terms of registers. Its state begins at `first_slot`."""
         new: dict[Node, Node] = {}
-        logs: dict[
-            Node, tuple[Node, Node]
-        ] = {}  # a positive node's log, as a node and a known part
+        # A positive node's log, as a node and a known part.
+        logs: dict[Node, tuple[Node, Node]] = {}
         for node in ordered(roots):
             if node.op is Op.PRICE:
                 x, spot = register(Register.LOG_PRICES + node.value), self.spots[node.value]
-                new[node], logs[node] = exp(x) * spot, (x, known(math.log(spot)))
+                growth = register(Register.GROWTH) if self.compounds else exp(x)
+                new[node], logs[node] = growth * spot, (x, known(math.log(spot)))
             elif node.op is Op.STATE:
                 new[node] = register(placed(node.value, first_slot))
             elif node.args:
@@ -143,6 +144,10 @@ def _from_logs(node: Node, logs: Mapping[Node, tuple[Node, Node]]) -> Node | Non
     return None
 
 
+def _is_a_growth(node: Node) -> bool:
+    return node.op is Op.EXP or node is register(Register.GROWTH)
+
+
 def _fused(op: Op, *args: Node) -> Node:
     """Joins an operation with the scaling of a price.
 
@@ -152,7 +157,7 @@ def _fused(op: Op, *args: Node) -> Node:
         return args[0]
     if op in (Op.MULTIPLY, Op.DIVIDE, Op.ADD):
         for one, other in (args, args[::-1])[: 1 if op is Op.DIVIDE else 2]:
-            if one.op is Op.MULTIPLY and one.args[0].op is Op.EXP and one.args[1].op is Op.KNOWN:
+            if one.op is Op.MULTIPLY and _is_a_growth(one.args[0]) and one.args[1].op is Op.KNOWN:
                 growth, scale = one.args
                 if op is Op.ADD:
                     return apply(Op.MULTIPLY_ADD, growth, scale, other)

@@ -11,6 +11,7 @@ from pathprice.pricing.compute.code import Register
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.methods.monte_carlo.assembly import assembled
 from pathprice.pricing.methods.monte_carlo.blocks import Block, Registers, placed, register
+from pathprice.pricing.methods.monte_carlo.growth import is_worth_compounding
 from pathprice.pricing.methods.monte_carlo.latches import Leaper
 from pathprice.pricing.methods.monte_carlo.plan import Plan
 from pathprice.pricing.numerics.arrays import Array
@@ -53,7 +54,8 @@ Decide = Callable[[int, Event, Sequence[Effect]], list[Block]]
 class Lowering:
     def __init__(self, plan: Plan, settings: MonteCarlo) -> None:
         self.plan, self.settings, self.problem = plan, settings, plan.problem
-        self.registers = Registers(plan.problem.spots, plan.steps.process.v0)
+        compounds = is_worth_compounding(plan)
+        self.registers = Registers(plan.problem.spots, plan.steps.process.v0, compounds=compounds)
         self.first_slot = self.registers.new(plan.program.state)
         self.can_stop = any(event.continues is not TRUE for event in plan.program.events)
         self.leaper = Leaper(plan, self.registers, self.first_slot) if plan.latches else None

@@ -33,7 +33,9 @@ ADVICE: dict[type[ast.AST], str] = {
     ast.Tuple: "a comma has no meaning here; write a vector as `[a, b]`, and a decimal as 0.5",
 }
 # Python's parser would warn of these on standard error, and then accept them.
-_NUMBER_INTO_WORD = re.compile(r"(?<![\w.])(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?(and|or|i[fns]|else|not|for)")
+_NUMBER_INTO_WORD = re.compile(
+    r"(?<![\w.])(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?(and|or|i[fns]|else|not|for)"
+)
 
 
 class ScriptError(Exception):

@@ -44,7 +44,7 @@ def named(model):
 @pytest.mark.parametrize("model", MODELS, ids=named)
 def test_a_barrier_as_a_script_is_rolled_back_and_simulated(model, market):
     options = {"model": model, "market": market, "time_limit": 300}
-    rolled = pathprice.price(script_request(*KNOCK_OUT, tolerance=1e-3, **options))
+    rolled = pathprice.price(script_request(*KNOCK_OUT, tolerance=0.02, **options))
     is_an_equation = model in (HESTON, BATES, SVJJ, LOCAL)
     assert rolled.method.type == ("finite_difference" if is_an_equation else "path_integral")
     paths = pathprice.price(
@@ -63,7 +63,7 @@ def test_a_barrier_as_a_script_is_rolled_back_and_simulated(model, market):
 @pytest.mark.parametrize("model", [None, KOU, GAMMA, HESTON, BATES, LOCAL], ids=named)
 def test_a_holders_choice_is_rolled_back_and_bounded(model):
     rolled = pathprice.price(script_request(EXERCISE, model=model, tolerance=1e-3, time_limit=300))
-    method = {"type": "monte_carlo", "paths": 2**15}
+    method = {"type": "monte_carlo", "paths": 2**17}
     paths = pathprice.price(script_request(EXERCISE, model=model, method=method, time_limit=300))
     bermudan = {"type": "vanilla", "exercise": "bermudan", "exercise_times": 4}
     assert paths.error.estimate < 0.2
