@@ -1,6 +1,7 @@
 """Seeded random programs in the payoff language, and a check of one on given paths."""
 
 import random
+from functools import cache
 
 import numpy as np
 
@@ -105,6 +106,7 @@ class Writer(random.Random):
         )
 
 
+@cache
 def paths_and_payoffs(seed):
     """Gives a random script's simulation, its unit, and what the tree-walker pays on each path."""
     script = Writer(seed).script()

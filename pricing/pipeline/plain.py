@@ -72,7 +72,7 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
         and type(dividend) is float
         and option.exercise_times is market.foreign_rate is None
         and market.underlying == "equity"
-        and not (market.dividends or market.quanto or request.greeks)
+        and not (market.dividends or market.quanto or request.greeks or request.cash_flows)
         and request.device != "gpu"
         and abs(rate) <= USUAL_RATE >= abs(dividend)
     ):

@@ -139,6 +139,7 @@ def simulations(paths: int = 333) -> Iterator[Check]:
         (sample_problem(model=KOU, type="lookback"), every[:1]),
         (sample_problem(model=NIG, type="asian", fixings=3), every[2:3]),
         (sample_problem(type="step", lower=90, knockout_rate=2), every[2:3]),
+        (sample_problem(type="asian", fixings=90), every[2:3]),
         (far, every[:1]),
         (sample_problem(2, _local(2), _DIVIDEND, **_note(4)), every[:2]),
         (sample_problem(model=_local(1), **_BARRIER), every[:1]),

@@ -17,7 +17,8 @@ from tests.helpers import metrics_of, request_for, serving
 from tests.server import running
 
 SIMULATION = request_for(
-    {"type": "asian", "fixings": 4}, method={"type": "monte_carlo", "paths": 4096, "seed": 7}
+    {"type": "asian", "fixings": 4},
+    method={"type": "monte_carlo", "paths": 4096, "sampler": "pseudo"},
 )
 ILLEGAL_ADDRESS, BAD_VALUE, NO_MEMORY = 700, 1, 2
 FAILING_NODE = f"""

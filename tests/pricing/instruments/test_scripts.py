@@ -235,3 +235,8 @@ def test_a_european_from_a_table_of_increments():
             )
         )
         assert_covers(result, price({"type": "vanilla"}, model=model).price, 1e-4)
+
+
+def test_cash_flows_are_refused_for_a_built_in_trade():
+    with pytest.raises(pathprice.RequestError, match="cash_flows: is for a script"):
+        price({"type": "vanilla"}, cash_flows=True)
