@@ -101,7 +101,9 @@ class DatedClaim(LineClaim):
     def order(self, cells: float) -> float:
         # Exercise straight after exercise meets a kink that no diffusion has smoothed.
         kinked = self.early and not self.lengths[self.moves[0] : -1].all()
-        return min(super().order(cells), 1.5 if kinked else 8.0 if self.drops else math.inf)
+        has_cuts = self.early or np.isfinite([self.lower[:-1], self.upper[:-1]]).any()
+        lowered = 8.0 if self.drops and has_cuts else math.inf
+        return min(super().order(cells), 1.5 if kinked else lowered)
 
     def features(self, width: float) -> float:
         low, high = self._span(width)

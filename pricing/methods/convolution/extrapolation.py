@@ -35,6 +35,8 @@ from pathprice.pricing.schema.limits import MAX_SCHEDULE
 from pathprice.pricing.schema.methods import Grid, PathIntegral
 
 MOST_STEPS = 2**16  # in all the pieces together
+# At order 6 the last change is some sixty times the error. This share of it is the least estimate.
+SMOOTH_SWING = 0.35
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,7 +160,8 @@ class _LimitScheme:
         hidden = sum(claim.hidden_error(nodes, self.width) for claim in claims)
         hidden += self.limit.hidden_error(counts[-1])
         floor = sum(c.truncation(self.width) + c.rounding(self.width) for c in claims)
-        return Run(price, sum(map(abs, weights)) * floor, hidden, (probe,))
+        swing = SMOOTH_SWING if self.order(resolution) >= 6 else 1.0
+        return Run(price, sum(map(abs, weights)) * floor, hidden, (probe,), swing)
 
 
 def richardson(counts: Sequence[int], powers: Sequence[float]) -> list[float]:

@@ -191,4 +191,4 @@ def _on_a_rate(claim: BondClaim, rate: ShortRate) -> Limit:
     # Paths that linger near 0 see a kink there at a scale that the steps reach late.
     if rate.square_root and 2 * rate.inflow < 2 * rate.sigma**2:
         return Limit(claims, SYMMETRIC, lambda n: 2.0, floor=now)
-    return Limit(claims, SYMMETRIC, lambda n: 4.0, least_levels=3, floor=now)
+    return Limit(claims, SYMMETRIC, lambda n: 6.0, least_levels=3, floor=now)

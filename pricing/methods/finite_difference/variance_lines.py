@@ -88,7 +88,15 @@ class VarianceClaim(ProgramClaim):
         return np.asarray(self.power * self.asset.carry.totals(times))
 
     def order(self, cells: float) -> float:
-        return ORDER if cells >= LEAST_CELLS else 0.0
+        """Outside the Feller condition, paths linger at a variance too low for any grid.
+
+        Their steps are then not resolved, which tells where the value jumps.
+        """
+        model, step = self.asset, float(np.median(self.lengths))
+        feller = 2 * model.inflow / max(model.xi**2, 1e-300)
+        is_unresolved = feller < 1 and model.inflow * step < model.xi * self.finest / 2
+        order = 1 + feller if self.jumps and is_unresolved else ORDER
+        return order if cells >= LEAST_CELLS else 0.0
 
     def first_cells(self, tolerance: float) -> float:
         return LEAST_CELLS

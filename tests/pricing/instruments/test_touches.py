@@ -67,3 +67,13 @@ def test_one_that_is_settled(terms, value):
 def test_a_no_touch_cannot_pay_at_the_touch():
     with pytest.raises(pathprice.RequestError, match=r"instrument\.paid"):
         touch(pays_if="untouched", paid="at_touch")
+
+
+def test_a_daily_touch_outside_the_feller_condition():
+    """The grid converges slowly here, so its estimate is held to a simulation."""
+    model = {"type": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "xi": 0.5, "rho": -0.7}
+    touch = {"type": "touch", "expiry": 0.25, "upper": 106, "monitoring": 63}
+    request = {"instrument": touch, "market": {"spot": 100, "rate": 0.04}, "model": model}
+    rolled = pathprice.price(request | {"method": "finite_difference", "tolerance": 0.01})
+    paths = pathprice.price(request | {"method": {"type": "monte_carlo", "paths": 2**19}})
+    assert abs(rolled.price - paths.price) <= rolled.error.estimate + paths.error.estimate
