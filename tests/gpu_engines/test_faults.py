@@ -18,7 +18,7 @@ from tests.server import running
 
 SIMULATION = request_for(
     {"type": "asian", "fixings": 4},
-    method={"type": "monte_carlo", "paths": 4096, "sampler": "pseudo"},
+    method={"type": "monte_carlo", "paths": 4096, "seed": 7},
 )
 ILLEGAL_ADDRESS, BAD_VALUE, NO_MEMORY = 700, 1, 2
 FAILING_NODE = f"""
@@ -47,7 +47,8 @@ def driver_error(status):
 
 @pytest.fixture(autouse=True)
 def brief_self_test(monkeypatch):
-    checks = list(self_test.for_the_gpu())[:1]
+    """Its one check is pseudo-random, which leaves SIMULATION's kernel still to be compiled."""
+    checks = list(self_test.for_the_gpu())[2:3]
     monkeypatch.setattr(self_test, "for_the_gpu", lambda: checks)
 
 
