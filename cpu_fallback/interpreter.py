@@ -5,7 +5,6 @@ Each register is a row of paths. The arithmetic is in double precision, whatever
 
 from __future__ import annotations
 
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -72,7 +71,7 @@ class _Paths:
         """Where the Brownian motion was after each track's last step."""
         self.ahead = [self.reached[0].copy()]
         self.jumps = DrawnJumps.of(process, jump_words(simulation, paths, streams), start, side)
-        self.instructions = cache(lambda first, count: self._read(Instruction, first, count))
+        self.code: dict[tuple[int, int], list[Instruction]] = {}
 
     def _read(self, kind: type[Record], first: int, count: int = 1) -> list[Record]:
         width, make = len(kind._fields), kind._make
@@ -87,8 +86,9 @@ class _Paths:
                 if task.step >= 0:
                     gone = self._increments(task)
                     move_assets(self.layout, numbers, self.jumps, numbers[task.step :], gone, own)
-                code = self.instructions(task.first, task.length)
-                run_instructions(code, numbers[task.row :], own, self.records)
+                if (place := (task.first, task.length)) not in self.code:
+                    self.code[place] = self._read(Instruction, *place)
+                run_instructions(self.code[place], numbers[task.row :], own, self.records)
             elif task.kind == TaskKind.NEST:
                 self._nest(task)
             elif task.kind == TaskKind.FILL:

@@ -87,7 +87,7 @@ def test_neither_threads_nor_splits_change_a_sum(backend):
 def test_without_the_extension_numpy_prices_in_memory_that_does_not_grow(monkeypatch):
     monkeypatch.setattr(library, "_path", lambda instruction_set: None)
     pricer, peaks = Pricer(Settings()), []
-    for paths in (2**19, 2**19, 2**23):
+    for paths in (2**17, 2**17, 2**22):
         tracemalloc.start()
         method = {"type": "monte_carlo", "paths": paths}
         result = pricer.price(request_for({"type": "vanilla"}, method=method))

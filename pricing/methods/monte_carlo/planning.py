@@ -65,7 +65,7 @@ def why_unsupported(problem: Problem) -> str | None:
         return _why_no_fractional_paths(problem, asset)
     if continuous.is_continuous(contract):
         if jump_count(asset, expiry) is None:
-            return "it watches continuously only with about 60 jumps on average at most"
+            return "with more than about 60 jumps on average it needs dates; give a schedule"
         is_exact = (
             is_gaussian(problem)
             and isinstance(contract, ContinuousBarrier)

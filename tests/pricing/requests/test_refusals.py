@@ -64,8 +64,8 @@ FALLING = {"times": [0.5, 1], "implied": [0.3, 0.1]}
         (
             {"type": "asian", "average": "geometric", "fixings": "continuous"},
             {"model": NIG},
-            "model.type",
-            "merton",
+            "instrument",
+            "give a schedule",
         ),
         (AMERICAN, {"model": MERTON | {"volatility": 0}}, "instrument", "too weak"),
         (VANILLA, {"model": NIG | {"beta": 9.5}}, "model.beta", "no finite forward"),
