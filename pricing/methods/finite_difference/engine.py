@@ -46,7 +46,7 @@ USUAL_WIDTH = 6.0
 MANY_DATES = 100
 # A simulation's time, in operations of the fourth level, is this times the dates and the square of
 # the scale over the tolerance. It was measured on notes, and only chooses the method.
-PATH_DATE_COST = 0.03
+PATH_DATE_COST = 0.07
 
 
 def why_unsupported(problem: Problem) -> str | None:
