@@ -111,7 +111,9 @@ export function labelled(path, form, input) {
 
 function written(value) {
   if (value == null || typeof value !== "object") return String(value ?? "");
-  const json = (entry) => JSON.stringify(entry).replace(/([,:])/g, "$1 ");
+  // Commas and colons get a space after them, but not within a string, which may be a script's line.
+  const json = (entry) =>
+    JSON.stringify(entry).replace(/"(?:[^"\\]|\\.)*"|([,:])/g, (whole, mark) => (mark ? `${mark} ` : whole));
   if (!Array.isArray(value)) return json(value);
   const flat = value.every((entry) => typeof entry !== "object");
   if (flat && value.length !== 1) return value.join(" ");
