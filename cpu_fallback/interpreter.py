@@ -97,7 +97,7 @@ class _Paths:
                     self._read(LeapRecord, task.step),
                 )
                 Bridges(self.simulation, latch, leap, int(self.side)).update(
-                    self.registers[0], self.paths
+                    self.registers[task.track], self.paths
                 )
             elif not self.registers[:, Register.ALIVE].any():
                 return

@@ -21,30 +21,34 @@ class Bridges:
         self.simulation, self.latch, self.leap, self.side = simulation, latch, leap, side
         self.layout, numbers = simulation.layout, simulation.numbers
         assets, own = self.layout.assets, numbers[leap.numbers :]
-        self.rarity, self.deviations = own[0], own[1 : 1 + assets, None]
-        self.shares = np.concatenate(([0.0], own[1 + assets :][: leap.dates], [1.0]))
+        self.rarity, self.shares = own[0], np.concatenate(([0.0], own[1:][: leap.dates], [1.0]))
         self.value, rest = numbers[latch.numbers], numbers[latch.numbers + 1 :]
         self.sides = rest[: latch.sides * (1 + assets)].reshape(latch.sides, -1, 1)
 
     def update(self, own: Array, paths: Wide) -> None:
         flag, leap, assets = own[self.latch.flag], self.leap, self.layout.assets
         is_open = (own[Register.ALIVE] > 0) & (flag != self.value)
-        start, end = (own[first : first + assets, is_open] for first in (leap.start, leap.end))
-        is_set = self._fill(2, 0, leap.dates + 1, start, end, paths[is_open])
+        start, end, deviations = (
+            own[first : first + assets, is_open] for first in (leap.start, leap.end, leap.deviations)
+        )
+        is_set = self._fill(2, 0, leap.dates + 1, start, end, deviations, paths[is_open])
         flag[is_open] = np.where(is_set, self.value, flag[is_open])
 
     def _room(self, x: Array) -> Array:
         """Gives each price's distance from each level, or 0 beyond it."""
         return np.maximum((x - self.sides[:, 1:]) * self.sides[:, :1], 0.0)
 
-    def _fill(self, depth: int, start: int, to: int, x: Array, end: Array, paths: Wide) -> Mask:
+    def _fill(
+        self, depth: int, start: int, to: int, x: Array, end: Array, deviations: Array, paths: Wide
+    ) -> Mask:
         """Tells which paths set the latch between two dates."""
         shares, is_set = self.shares, np.zeros(len(paths), bool)
-        reach = self.rarity * (shares[to] - shares[start]) / 2 * self.deviations**2
+        reach = self.rarity * (shares[to] - shares[start]) / 2 * deviations**2
         near = (self._room(x) * self._room(end) <= reach).any(axis=(0, 1))
         if to - start < 2 or not near.any():
             return is_set
-        x, end, paths, stride = x[:, near], end[:, near], paths[near], self.leap.branches**depth
+        x, end, deviations, paths = x[:, near], end[:, near], deviations[:, near], paths[near]
+        stride = self.leap.branches**depth
         for at in range(start, to, stride):
             point, date = end, min(at + stride, to)
             if date < to:
@@ -56,11 +60,11 @@ class Bridges:
                 point = (
                     x
                     + (end - x) * part
-                    + w * np.sqrt(max(gone * (1 - part), 0.0)) * self.deviations
+                    + w * np.sqrt(max(gone * (1 - part), 0.0)) * deviations
                 )
                 if self.simulation.code[self.leap.masks + date - 1] & self.latch.bit:
                     is_set[near] |= (self._room(point) == 0).any(axis=(0, 1))
             if depth:
-                is_set[near] |= self._fill(depth - 1, at, date, x, point, paths)
+                is_set[near] |= self._fill(depth - 1, at, date, x, point, deviations, paths)
             x = point
         return is_set

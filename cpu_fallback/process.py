@@ -71,6 +71,8 @@ def move_assets(
         else:
             variance = _interpolated(table, start / (np.abs(start) + process.spread))
             change = np.sqrt(variance) * (w * scale - size) - variance / 2
+            if layout.variances:
+                own[layout.variances + asset] = variance
         own[Register.LOG_PRICES + asset] += change + drift
         if layout.compounds:
             own[Register.GROWTH] *= np.exp(change + drift)

@@ -154,3 +154,11 @@ template <class T> inline Pack<T> interpolate(const T* table, Pack<T> places) {
     std::memcpy(places.part, each, sizeof each);
     return places;
 }
+
+template <class T> inline bool is_mostly_zero(const Pack<T>& x) {
+    T each[LANES];
+    std::memcpy(each, &x, sizeof each);
+    int zeros = 0;
+    for (T value : each) zeros += value == 0;
+    return 2 * zeros >= LANES;
+}

@@ -45,7 +45,7 @@ template <template <class> class Sampler, class S> class Waiting {
         const auto sample = averaged_sample<Interpreter<Sampler<Scattered<S>>, WHOLE>>(job, paths, registers);
         S values[3][LANES];
         std::memcpy(values, &sample, sizeof values);
-        for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, values[0][k], values[1][k], 0);
+        for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, values[0][k], values[1][k], values[2][k]);
         count = 0;
     }
 };

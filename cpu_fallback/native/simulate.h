@@ -42,8 +42,8 @@ __attribute__((flatten, noinline)) static void run(const Call& call) {
         if (!leaps)
             for (int k = 0; k < lanes; ++k) add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
         for (int k = 0; leaps && k < lanes; ++k) {
-            if (values[2][k]) queue.add(job, paths.point, paths.group + k, registers.data(), sums);
-            else add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], 0);
+            if (values[2][k] > UNFINISHED / 4) queue.add(job, paths.point, paths.group + k, registers.data(), sums);
+            else add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
         }
     }
     queue.finish(job, registers.data(), sums);

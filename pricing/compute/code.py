@@ -74,6 +74,8 @@ class Layout(NamedTuple):
     track_size: int
     kept: int
     """The registers of a track that last from one task to the next."""
+    variances: int
+    """The first of the registers in which a step leaves each asset's local variance; 0 if none."""
     brownian: int
     ahead: int
     drawn_jumps: int
@@ -111,6 +113,7 @@ class LatchRecord(NamedTuple):
 class LeapRecord(NamedTuple):
     start: int
     end: int
+    deviations: int
     first: int
     dates: int
     branches: int

@@ -5,7 +5,7 @@
 struct Layout {
     int dynamics, assets, factors, watching, is_bridged, tracks, jumps, table_nodes, leaps, compounds;
     int tasks, task_count, tables;
-    int track_size, kept, brownian, ahead, drawn_jumps, scratch, path_size;
+    int track_size, kept, variances, brownian, ahead, drawn_jumps, scratch, path_size;
 };
 
 enum Watching { DATES_ONLY, BRIDGES, BRIDGES_AND_PEAKS };
@@ -26,6 +26,7 @@ template <class S, class R> inline R small_exp(const R& x) {
 
 // A SKETCH is what a CPU runs first: see leaps.h. A DUAL has inner paths.
 enum Mode { WHOLE, SKETCH, DUAL };
+constexpr double UNFINISHED = 1e30;  // a SKETCH gives this bias to a path that must be run WHOLE
 
 template <class Sampler, int MODE> struct Interpreter {
     using L = typename Sampler::Lane;
@@ -52,7 +53,9 @@ template <class Sampler, int MODE> struct Interpreter {
                 registers[layout.brownian + f] = registers[layout.brownian + layout.factors + f] = registers[layout.ahead + f] = none;
         if (layout.jumps) path.jumps().template draw<Sampler>(job, paths, 0u, S(0), side);
         path.run(layout.tasks, layout.task_count);
-        const R bias = layout.tracks > 1 ? registers[VALUE] - registers[layout.track_size + VALUE] : registers[BIAS];
+        const Registers last = registers + (layout.tracks - 1) * layout.track_size;
+        R bias = layout.tracks > 1 ? registers[VALUE] - last[VALUE] : registers[BIAS];
+        if (MODE == SKETCH && layout.leaps) bias = choose(none < registers[BIAS] + last[BIAS], R(S(UNFINISHED)), bias);
         return {registers[VALUE], registers[CONTROL], bias};
     }
 
@@ -71,13 +74,20 @@ template <class Sampler, int MODE> struct Interpreter {
             } else if (task->kind == EXIT) {
                 const R alive = registers[ALIVE] + registers[(layout.tracks - 1) * layout.track_size + ALIVE];
                 if (!in_any_lane(R(S(0)) < alive)) return;
+                // The few that go on through many steps are better run again, in a vector of their own.
+                if constexpr (MODE == SKETCH)
+                    if (layout.leaps && layout.tracks > 1 && end - task > count / 2 && is_mostly_zero(alive)) {
+                        registers[BIAS] = registers[BIAS] + alive;
+                        return;
+                    }
             } else if constexpr (MODE == DUAL) {
                 nest(*task);
             } else {
                 const Latch& latch = *reinterpret_cast<const Latch*>(job.code + task->first);
                 const Leap& leap = *reinterpret_cast<const Leap*>(job.code + task->step);
-                const Bridges<L> bridges{job, paths, side, layout.assets, latch, leap, registers + layout.scratch};
-                bridges.template update<MODE == SKETCH>(registers);
+                const Registers own = registers + task->track * layout.track_size;
+                const Bridges<L> bridges{job, paths, side, layout.assets, latch, leap, own + leap.deviations, registers + layout.scratch};
+                bridges.template update<MODE == SKETCH>(own);
             }
         }
     }
@@ -154,6 +164,7 @@ template <class Sampler, int MODE> struct Interpreter {
             } else {
                 variance = local_variance(table, nodes, process.spread, start);
                 change = sqrt(variance) * (w * scale - move.size) - variance * S(0.5);
+                if (layout.variances) own[layout.variances + a] = variance;
             }
             own[LOG_PRICES + a] = start + (change + move.drift);
             if (layout.watching) own[BRIDGE_START] = start, own[BRIDGE_END] = own[LOG_PRICES], own[BRIDGE_VARIANCE] = variance;

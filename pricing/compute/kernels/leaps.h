@@ -1,6 +1,6 @@
 // A latch is a part of the state that is set for good once any price passes a level, as a knock-in
-// is. Lognormal paths leap over its dates. Those are filled in by Brownian bridges, coarse to fine,
-// only when the latch is read, and only where a level is near. The twin is cpu_fallback/leaps.py.
+// is. Paths leap over its dates. Those are filled in by Brownian bridges, coarse to fine, only when
+// the latch is read, and only where a level is near. The twin is cpu_fallback/leaps.py.
 
 constexpr int FIRST_BRIDGE_STREAM = 2;
 
@@ -10,11 +10,11 @@ struct Latch {
     int flag, bit, sides, numbers;
 };
 
-// `start` and `end` are registers. Its numbers are the rarity beyond which a bridge is left out,
-// each asset's deviation, and the share of its time that has passed at each of its dates.
+// `start`, `end` and `deviations` are registers, one for each asset. Its numbers are the rarity
+// beyond which a bridge is left out, and the share of its time that has passed at each of its dates.
 // `masks` say which latches watch each date.
 struct Leap {
-    int start, end, first, dates, branches, numbers, masks;
+    int start, end, deviations, first, dates, branches, numbers, masks;
 };
 
 template <class L, class S = typename L::Scalar, class R = typename L::Real> struct Bridges {
@@ -25,11 +25,11 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
     const int assets;
     const Latch& latch;
     const Leap& leap;
+    const Registers deviations;
     const Registers scratch;  // five vectors of assets
 
     // Its dates count from 1; 0 and one past the last are its ends.
-    S share(int date) const { return date == 0 ? S(0) : date > leap.dates ? S(1) : job.numbers[leap.numbers + assets + date]; }
-    const S* deviations() const { return job.numbers + leap.numbers + 1; }
+    S share(int date) const { return date == 0 ? S(0) : date > leap.dates ? S(1) : job.numbers[leap.numbers + date]; }
     const S* levels(int k) const { return job.numbers + latch.numbers + 1 + k * (1 + assets); }
 
     // Keeps `open` where a bridge between two points may reach a level.
@@ -41,7 +41,7 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
             const S* level = levels(k);
             for (int a = 0; a < assets; ++a) {
                 const R room = greater((x[a] - level[1 + a]) * level[0], none) * greater((end[a] - level[1 + a]) * level[0], none);
-                margin = lesser(margin, room - (reach * deviations()[a] * deviations()[a] + S(1e-30)));
+                margin = lesser(margin, room - (deviations[a] * deviations[a] * reach + S(1e-30)));
             }
         }
         return choose(margin < none, open, none);
@@ -58,7 +58,7 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
         for (int a = 0; a < assets; ++a) {
             R w = z[0] * loadings[a * assets];
             for (int f = 1; f < assets; ++f) w = w + z[f] * loadings[a * assets + f];
-            point[a] = x[a] + (end[a] - x[a]) * part + w * deviations()[a];
+            point[a] = x[a] + (end[a] - x[a]) * part + w * deviations[a];
         }
     }
 
@@ -84,7 +84,7 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
         }
     }
 
-    // A SKETCH fills in nothing, and sets the bias of the paths for which it should have.
+    // A SKETCH fills in nothing, and sets BIAS on the paths for which it should have.
     template <bool SKETCH> APART void update(Registers own) const {
         const R none = R(S(0)), value = R(job.numbers[latch.numbers]), flag = own[latch.flag];
         R is_set = choose(flag < value, none, choose(value < flag, none, R(S(1))));

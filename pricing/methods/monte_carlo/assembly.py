@@ -106,6 +106,7 @@ class _Tables:
         self.inner = 0, 0, 0.0
         """Their first task, their number of tasks, and all their work."""
         self.streams, self.leaps, self.compounds = 2, False, registers.compounds
+        self.variances = registers.variances
 
     def _add_numbers(self, numbers: Array) -> int:
         self.numbers.append(np.ravel(numbers))
@@ -141,7 +142,7 @@ class _Tables:
                 tasks.append(self._step(track, row))
                 done += not track
                 continue
-            tasks += [self._fill(fill) for fill in due.fills]
+            tasks += [self._fill(fill, track) for fill in due.fills]
             if due.nest:
                 tasks.append(self._nest(due.nest, row, time))
             self._run(tasks, track, due, row)
@@ -176,15 +177,15 @@ class _Tables:
             tasks.append(Task(*step, first, length, numbers + row * width))
             self.cost += length / INSTRUCTIONS_A_STEP
 
-    def _fill(self, fill: Fill) -> Task:
+    def _fill(self, fill: Fill, track: int) -> Task:
         assets, dates, self.leaps = len(self.steps.loadings), len(fill.masks), True
         sides = (len(fill.latch_numbers) - 1) // (1 + assets)
         latch = LatchRecord(fill.flag, fill.bit, sides, self._add_numbers(fill.latch_numbers))
         branches = math.ceil(math.cbrt(dates + 1) - 1e-9)
         places = self._add_numbers(fill.leap_numbers), self._add_code([fill.masks])
-        leap = LeapRecord(fill.start, fill.end, fill.first, dates, branches, *places)
+        leap = LeapRecord(*fill.places, fill.first, dates, branches, *places)
         self.cost += (1 + dates / 32) * (1 + assets + assets**2 / 16)
-        return Task(TaskKind.FILL, 0, self._add_code([leap]), 0, self._add_code([latch]))
+        return Task(TaskKind.FILL, track, self._add_code([leap]), 0, self._add_code([latch]))
 
     def _nest(self, nest: Sequence[float], row: int, time: float) -> Task:
         (key, paths, beta), (first, count, work) = nest, self.inner
@@ -222,5 +223,6 @@ class _Tables:
             self.tables,
             self.track_size,
             self.kept,
+            self.variances,
             *accumulate(sizes),
         )

@@ -26,8 +26,8 @@ class Fill(NamedTuple):
     flag: int
     bit: int
     latch_numbers: Array
-    start: int
-    end: int
+    places: tuple[int, int, int]
+    """The registers of the leap's start, its end and its deviations."""
     first: int
     leap_numbers: Array
     masks: Sequence[int]
@@ -71,6 +71,8 @@ class Registers:
         self.spots, self.first_values = spots.tolist(), [0.0] * (Register.LOG_PRICES + len(spots))
         self.first_values[Register.ALIVE], self.first_values[Register.VARIANCE] = 1.0, v0
         self.first_values[Register.GROWTH], self.compounds = 1.0, compounds
+        self.variances = 0
+        """The first of those in which a step leaves each asset's local variance; 0 if none."""
 
     def new(self, values: Sequence[float]) -> int:
         """Adds registers with these first values, and gives the number of the first."""

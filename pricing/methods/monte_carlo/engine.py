@@ -111,6 +111,9 @@ def _next_steps(summary: Summary, run: SimulationRun, steps: int, tolerance: flo
     excess = (summary.bias + first * summary.bias_noise / 8) / allowed
     if excess <= 1 or (summary.error <= tolerance and not first) or not (first or run.plan.noisy):
         return steps
+    if run.plan.latches:  # its bias is of first order, so all that was measured counts
+        excess = (summary.bias + summary.bias_noise / 2) / (2 * allowed)
+        return min(steps << min(max(math.ceil(math.log2(excess)), 1), 3), run.plan.most_steps)
     # A noisy bias often falls faster than is relied on, and spare steps cost more than a restart.
     doublings = math.ceil(math.log2(excess) / run.plan.bias_order)
     return min(

@@ -12,7 +12,7 @@ from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.methods.monte_carlo.assembly import assembled
 from pathprice.pricing.methods.monte_carlo.blocks import Block, Registers, placed, register
 from pathprice.pricing.methods.monte_carlo.growth import is_worth_compounding
-from pathprice.pricing.methods.monte_carlo.latches import Leaper
+from pathprice.pricing.methods.monte_carlo.leaps import Leaper
 from pathprice.pricing.methods.monte_carlo.plan import Plan
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.expressions import (
@@ -58,7 +58,6 @@ class Lowering:
         self.registers = Registers(plan.problem.spots, plan.steps.process.v0, compounds=compounds)
         self.first_slot = self.registers.new(plan.program.state)
         self.can_stop = any(event.continues is not TRUE for event in plan.program.events)
-        self.leaper = Leaper(plan, self.registers, self.first_slot) if plan.latches else None
 
     def simulation(
         self, tracks: Sequence[Sequence[Block]], inner: Sequence[Block] = ()
@@ -75,7 +74,7 @@ class Lowering:
             first_values = dict(enumerate(map(known, plan.coarse.state), self.first_slot))
             return [fine, [Block(np.zeros(1), first_values), *self.blocks(plan.coarse, decide)]]
         if len(plan.steps.rows) > 1:
-            return [fine, self.blocks(plan.program, decide)]
+            return [fine, self.blocks(plan.program, decide, track=1)]
         last, bias = plan.steps.times[-1:], register(Register.BIAS)
         if plan.coarse:  # on the same path, so it pays into BIAS
             first = self.registers.new(plan.coarse.state)
@@ -92,17 +91,20 @@ class Lowering:
         return [fine]
 
     def blocks(
-        self, program: Program, decide: Decide | None, *, with_control: bool = False
+        self, program: Program, decide: Decide | None, *, with_control: bool = False, track: int = 0
     ) -> list[Block]:
         blocks, control = self._dividends(), self.plan.control if with_control else None
-        if self.leaper:
-            blocks = self.leaper.saving_ends(blocks)
+        leaper = (
+            Leaper(self.plan, track, self.registers, self.first_slot) if self.plan.latches else None
+        )
+        if leaper:
+            blocks = leaper.saving_ends(blocks)
         shares = control.shares if control else None
         for index, whole in enumerate(program.events):
-            event = self.leaper.on_ends(whole) if self.leaper else whole
+            event = leaper.on_ends(whole) if leaper else whole
             if event is None:
                 continue
-            blocks += self.leaper.fills_before(event) if self.leaper else []
+            blocks += leaper.fills_before(event) if leaper else []
             if shares is not None and event.continues is not TRUE:
                 blocks.append(self._martingale(event.times, shares))
             effects = [self.effect(variant, self.first_slot) for variant in event.variants]

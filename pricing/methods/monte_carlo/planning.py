@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pathprice.pricing.compute.code import Watching
 from pathprice.pricing.market.curves import piece_ends
 from pathprice.pricing.methods.monte_carlo import continuous, gaussian, increments
 from pathprice.pricing.methods.monte_carlo.average import average
@@ -35,6 +36,7 @@ from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes.dynamics import Correlated, Lognormal, Normal
 from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.schema.limits import MAX_SIMULATED_STEPS
 
@@ -92,7 +94,7 @@ def _why_no_rule(program: Program) -> str | None:
 
 
 def _why_no_steps(problem: Problem, program: Program) -> str | None:
-    asset, dates = problem.assets[0], leaps_of(problem, program)[1]
+    asset, dates = problem.assets[0], leaps_of(problem, program, MOST_STEPS).dates
     dates = np.union1d(dates, problem.dividends.times if problem.dividends else ())
     if 2 * len(dates) * len(problem.assets) > MOST_DRAWS:
         return f"it takes at most {MOST_DRAWS // 2} dates times assets"
@@ -149,16 +151,17 @@ def plan_of(problem: Problem, count: int) -> Plan:
 
 def _dated(problem: Problem, program: Program, count: int) -> Plan:
     contract, assets = problem.contract, problem.dynamics
-    latches, dates = leaps_of(problem, program)
+    program, latches, dates = leaps_of(problem, program, count)
     is_one_leap = not (problem.dividends or latches) and np.count_nonzero(dates) == 1
     if is_one_leap and isinstance(assets, Correlated) and len(assets.assets) > 1:
         plan = _general(problem, program, one_leap(problem, assets))
         if isinstance(contract, BasketOption) and not program.has_choices:
             return with_geometric_control(plan, contract, assets)
         return plan
-    plan = replace(
-        _general(problem, program, steps_through(problem, dates, count)), latches=latches
-    )
+    has_bridges = latches and isinstance(assets, StochasticVolatility)
+    watching = Watching.BRIDGES if has_bridges else Watching.DATES_ONLY
+    steps = steps_through(problem, dates, count, watching=watching)
+    plan = replace(_general(problem, program, steps), latches=latches)
     # A note most often ends on its first dates, so they take the first Sobol dimensions.
     stops = [event.times for event in program.events if event.continues is not TRUE]
     if stops and not program.has_choices:
