@@ -9,12 +9,12 @@ import numpy as np
 from pathprice.cpu_fallback.boundary import settle
 from pathprice.cpu_fallback.interpreter import samples
 from pathprice.cpu_fallback.stepper import NumpyStepper
-from pathprice.cpu_fallback.sweep import NumpyStages, solve, solve_above
+from pathprice.cpu_fallback.sweep import NumpyStages, march, march_forward, solve, solve_above
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.numerics.tridiagonal import Floor, Plane, Stages
+from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 19
 MOST_BLOCK_PATHS = 128 * GROUPS  # so that the registers stay in the cache
@@ -37,6 +37,14 @@ class NumpyBackend:
 
     def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
         return solve_above(bands, known, floor) if floor else solve(bands, known)
+
+    def march(
+        self, steps: March, values: Array, floor: Floor | None, history: History | None = None
+    ) -> None:
+        march(steps, values, floor, history)
+
+    def march_forward(self, steps: March, densities: Array, held: Mask | None) -> Array:
+        return march_forward(steps, densities, held)
 
     def stages(self, plane: Plane) -> Stages:
         return NumpyStages(plane)

@@ -9,13 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from pathprice.cpu_fallback.backend import NumpyBackend
-from pathprice.cpu_fallback.compiled_steps import CompiledStages, CompiledStepper
+from pathprice.cpu_fallback.compiled_steps import CompiledStages, CompiledStepper, packed_march
 from pathprice.cpu_fallback.library import address, load
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.numerics.tridiagonal import Floor, Plane
+from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane
 
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
 BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, and for the clock
@@ -74,6 +74,31 @@ class CompiledBackend(NumpyBackend):
             floor.noise if floor else 0.0,
         )
         return values
+
+    def march(
+        self, steps: March, values: Array, floor: Floor | None, history: History | None = None
+    ) -> None:
+        (count,), one_line = steps.explicit.shape, (1, values.shape[1])
+        held = history.held if history and floor else None
+        self.library.march(
+            ctypes.byref(packed_march(steps, values.shape)),
+            address(values, one_line if floor else values.shape),
+            address(floor.values, one_line) if floor else None,
+            address(floor.held, one_line, np.bool_) if floor else None,
+            floor.noise if floor else 0.0,
+            address(history.values, (count, *values.shape)) if history else None,
+            None if held is None else address(held, (count, values.shape[1]), np.bool_),
+        )
+
+    def march_forward(self, steps: March, densities: Array, held: Mask | None) -> Array:
+        middles = np.empty((len(steps.explicit), *densities.shape))
+        self.library.march_forward(
+            ctypes.byref(packed_march(steps, densities.shape)),
+            address(densities, densities.shape),
+            None if held is None else address(held, middles.shape[::2], np.bool_),
+            address(middles, middles.shape),
+        )
+        return middles
 
     def settle(
         self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array

@@ -13,7 +13,7 @@ from pathprice.cpu_fallback.stepper import NumpyStepper
 from pathprice.pricing.compute.backend import Covariance, Piece
 from pathprice.pricing.compute.kernels.pieces import PIECE_SET, SHAPE, packed_pieces, packed_shape
 from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.numerics.tridiagonal import Plane
+from pathprice.pricing.numerics.tridiagonal import March, Plane
 
 # Between these deviations, in cells, a line's Gaussian is summed directly. A narrower one has a
 # spectrum that the FFT cuts off, and so differs; a wider one is quicker by the FFT.
@@ -69,6 +69,22 @@ class CompiledStepper(NumpyStepper):
             address(self.scratch, self.scratch.shape),
         )
         return values
+
+
+class _PackedMarch(ctypes.Structure):
+    """Mirrors `March` in native/march.h."""
+
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("generators", "explicit", "implicit")),
+        *((name, ctypes.c_int32) for name in ("steps", "varies", "lines", "nodes")),
+    )
+
+
+def packed_march(steps: March, shape: tuple[int, ...]) -> _PackedMarch:
+    (count,), varies = steps.explicit.shape, len(steps.generators) > 1
+    generators = address(steps.generators, (count if varies else 1, 3, shape[1]))
+    lengths = address(steps.explicit, (count,)), address(steps.implicit, (count,))
+    return _PackedMarch(generators, *lengths, count, varies, *shape)
 
 
 class _PackedPlane(ctypes.Structure):

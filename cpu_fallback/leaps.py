@@ -29,7 +29,8 @@ class Bridges:
         flag, leap, assets = own[self.latch.flag], self.leap, self.layout.assets
         is_open = (own[Register.ALIVE] > 0) & (flag != self.value)
         start, end, deviations = (
-            own[first : first + assets, is_open] for first in (leap.start, leap.end, leap.deviations)
+            own[first : first + assets, is_open]
+            for first in (leap.start, leap.end, leap.deviations)
         )
         is_set = self._fill(2, 0, leap.dates + 1, start, end, deviations, paths[is_open])
         flag[is_open] = np.where(is_set, self.value, flag[is_open])
@@ -57,11 +58,7 @@ class Bridges:
                 stream = FIRST_BRIDGE_STREAM + self.leap.first + date
                 z = self.side * pseudo_normals(self.simulation.seed, paths, len(x), stream)
                 w = mixed(self.layout, self.simulation.numbers, z)
-                point = (
-                    x
-                    + (end - x) * part
-                    + w * np.sqrt(max(gone * (1 - part), 0.0)) * deviations
-                )
+                point = x + (end - x) * part + w * np.sqrt(max(gone * (1 - part), 0.0)) * deviations
                 if self.simulation.code[self.leap.masks + date - 1] & self.latch.bit:
                     is_set[near] |= (self._room(point) == 0).any(axis=(0, 1))
             if depth:

@@ -15,6 +15,8 @@ INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _FUNCTIONS = {  # their parameters: pointers, integers and doubles
     "simulate": "p",
     "sweep": "pppppiid",
+    "march": "ppppdpp",
+    "march_forward": "pppp",
     "generate": "ppdp",
     "relax": "pppddp",
     "set_weights": "pp",

@@ -62,15 +62,20 @@ def move_assets(
     moves = row[1 : 1 + 3 * layout.assets].reshape(-1, 3).tolist()
     for asset, w in enumerate(mixed(layout, numbers, gone)):
         (drift, size, first), start = moves[asset], own[Register.LOG_PRICES + asset].copy()
-        table = numbers[layout.tables + int(first) :][: layout.table_nodes]
+        tables = numbers[layout.tables + int(first) :]
+        table = tables[: layout.table_nodes]
         variance: Array | float = scale**-2
         if layout.dynamics == ProcessKind.GAUSSIAN:
             change = w * size
         elif layout.dynamics == ProcessKind.TABULATED:
             change = _interpolated(table, w * scale / TABLE_REACH)
         else:
-            variance = _interpolated(table, start / (np.abs(start) + process.spread))
-            change = np.sqrt(variance) * (w * scale - size) - variance / 2
+            places, z = start / (np.abs(start) + process.spread), w * scale
+            variance, bend = _interpolated(table, places), 0.0 * z
+            if process.bends:
+                bend = _interpolated(tables[len(table) :][: len(table)], places)
+            change = np.sqrt(variance) * (z - size) + bend * z * z
+            change += (np.log1p(-2 * bend) - variance / (1 - 2 * bend)) / 2
             if layout.variances:
                 own[layout.variances + asset] = variance
         own[Register.LOG_PRICES + asset] += change + drift

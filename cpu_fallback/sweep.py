@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 
 from pathprice.pricing.numerics.arrays import Array, Mask
-from pathprice.pricing.numerics.tridiagonal import Floor, Plane, apply
+from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane, apply, transposed
 
 MOST_POLICIES = 200
 
@@ -43,6 +43,37 @@ def solve_above(bands: Array, known: Array, floor: Floor) -> Array:
             break
         floor.held[lines], lines = better, changed
     return values
+
+
+def march(steps: March, values: Array, floor: Floor | None, history: History | None) -> None:
+    """Takes many Crank-Nicolson steps. It is the twin of native/march.h."""
+    for k, (explicit, implicit) in enumerate(zip(steps.explicit, steps.implicit, strict=True)):
+        generator = steps.generators[k % len(steps.generators)]
+        known, bands = values + explicit * apply(generator, values), _bands(generator, implicit)
+        bands = bands.repeat(len(values), axis=1)
+        values[:] = solve_above(bands, known, floor) if floor else solve(bands, known)
+        if history:
+            history.values[k] = values
+        if history and floor and history.held is not None:
+            history.held[k] = floor.held[0]
+
+
+def march_forward(steps: March, densities: Array, held: Mask | None) -> Array:
+    middles = np.empty((len(steps.explicit), *densities.shape))
+    for k in reversed(range(len(middles))):
+        generator = transposed(steps.generators[k % len(steps.generators)])
+        free = 1.0 if held is None else ~held[k]
+        bands = _bands(generator * free, steps.implicit[k]).repeat(len(densities), axis=1)
+        middles[k] = solve(bands, densities * free)
+        densities[:] = middles[k] + steps.explicit[k] * apply(generator, middles[k])
+    return middles
+
+
+def _bands(generator: Array, length: float) -> Array:
+    """Gives 1 - length·generator, for one line."""
+    bands = -length * generator[:, None]
+    bands[1] += 1
+    return bands
 
 
 class NumpyStages:

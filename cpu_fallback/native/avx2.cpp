@@ -3,4 +3,5 @@
 #include "steps.h"
 #include "sweep.h"
 #include "plane.h"
+#include "march.h"
 #include "boundary.h"

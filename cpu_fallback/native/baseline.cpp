@@ -3,6 +3,7 @@
 #include "steps.h"
 #include "sweep.h"
 #include "plane.h"
+#include "march.h"
 #include "boundary.h"
 
 // 0, 1 or 2 for the baseline, AVX2 and AVX-512.

@@ -140,3 +140,5 @@ class Process(NamedTuple):
     rise_loading: float = 0.0
     spread: float = 0.0
     """Of the nodes in a table of local variance."""
+    bends: float = 0.0
+    """1 if each such table is followed by that of Milstein's term."""

@@ -6,7 +6,9 @@ Bands are (3, lines, nodes), and values (lines, nodes).
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
 
 from pathprice.pricing.numerics.arrays import Array, Mask
 
@@ -18,6 +20,28 @@ class Floor:
     """Where the last solution was on its floor: a first guess, which a sweep brings up to date."""
     noise: float
     """A shortfall that is only rounding."""
+
+
+@dataclass(frozen=True, slots=True)
+class March:
+    """Holds steps in time on one axis, which all lines take alike.
+
+    Step k solves (1 - implicit[k]·generator)·new = (1 + explicit[k]·generator)·old.
+    """
+
+    generators: Array
+    """Shape (steps, 3, nodes), or (1, 3, nodes) if all steps have the same."""
+    explicit: Array
+    implicit: Array
+
+
+class History(NamedTuple):
+    """Holds what each step of a march ended with."""
+
+    values: Array
+    """Shape (steps, lines, nodes)."""
+    held: Mask | None
+    """Where the one line was on its floor; shape (steps, nodes)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +77,17 @@ class Sweeper(Protocol):
     def sweep(self, bands: Array, known: Array, floor: Floor | None = None) -> Array:
         """Solves bands·u = known; with a floor, min(bands·u - known, u - floor) = 0."""
 
+    def march(
+        self, steps: March, values: Array, floor: Floor | None, history: History | None = None
+    ) -> None:
+        """Rolls the values back in place, and fills in any history. A floor needs a single line."""
+
+    def march_forward(self, steps: March, densities: Array, held: Mask | None) -> Array:
+        """Takes densities through the transposed steps in place; they are 0 where values were held.
+
+        It gives each step's densities between its two halves; shape (steps, lines, nodes).
+        """
+
     def stages(self, plane: Plane) -> Stages: ...
 
 
@@ -62,3 +97,8 @@ def apply(bands: Array, values: Array) -> Array:
     result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
     result[..., :-1] += bands[2][..., :-1] * values[..., 1:]
     return result
+
+
+def transposed(bands: Array) -> Array:
+    below, middle, above = bands
+    return np.array([np.roll(above, 1, axis=-1), middle, np.roll(below, -1, axis=-1)])

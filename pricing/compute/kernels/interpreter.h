@@ -162,8 +162,7 @@ template <class Sampler, int MODE> struct Interpreter {
             } else if (layout.dynamics == TABULATED) {
                 change = tabulated_increment(table, nodes, w * scale);
             } else {
-                variance = local_variance(table, nodes, process.spread, start);
-                change = sqrt(variance) * (w * scale - move.size) - variance * S(0.5);
+                change = local_return(process, table, nodes, start, w * scale, move.size, variance);
                 if (layout.variances) own[layout.variances + a] = variance;
             }
             own[LOG_PRICES + a] = start + (change + move.drift);

@@ -6,7 +6,7 @@ constexpr double TABLE_REACH = 7;  // a table of increments covers the normal dr
 
 // The numbers begin with this, and go on with the assets' loadings on the factors.
 template <class S> struct Process {
-    S stochastic, v0, gap, mean, deviation, up_share, up_mean, down_mean, rise, rise_loading, spread;
+    S stochastic, v0, gap, mean, deviation, up_share, up_mean, down_mean, rise, rise_loading, spread, bends;
 };
 
 // A step's row is its `scale`, which takes a Brownian increment to a standard normal, and then one
@@ -69,9 +69,21 @@ template <class S, class R> APART R move_variance(const Stride<S>& stride, const
 }
 
 // A table's `nodes` are evenly spaced in x / (|x| + spread), and so cover the whole line.
-template <class S, class R> APART R local_variance(const S* table, S nodes, S spread, const R& x) {
+template <class S, class R> inline R place_in_table(S nodes, S spread, const R& x) {
     const R place = (x / (greater(x, x * S(-1)) + spread) + S(1)) * ((nodes - 1) / 2);
-    return interpolate(table, lesser(greater(place, R(S(0))), R(nodes - S(1.01))));
+    return lesser(greater(place, R(S(0))), R(nodes - S(1.01)));
+}
+
+// Gives the log return deviation·z + bend·z², less what makes its exponential's mean 1.
+// A table of variances is followed by one of bends, unless the step is Euler's.
+template <class S, class R>
+APART R local_return(const Process<S>& process, const S* table, S nodes, const R& x, const R& z, S quanto, R& variance) {
+    const R place = place_in_table(nodes, process.spread, x);
+    variance = interpolate(table, place);
+    const R linear = sqrt(variance) * (z - quanto);
+    if (!process.bends) return linear - variance * S(0.5);
+    const R bend = interpolate(table + int(nodes), place), narrowed = R(S(1)) - bend * S(2);
+    return linear + bend * z * z + (log(narrowed) - variance / narrowed) * S(0.5);
 }
 
 template <class S, class R> APART R tabulated_increment(const S* table, S nodes, const R& z) {

@@ -50,7 +50,8 @@ def roller(
 
         along_x = grid.generator(period, v[:, None])
         stages = backend.stages(Plane(along_x, grid.first, along_v, mixed, floor, support))
-        for step, implicit in time_steps(period.length, count):
+        shares, are_implicit = time_steps(count)
+        for step, implicit in zip((period.length * shares).tolist(), are_implicit, strict=True):
             deadline.check()
             weight, known = step if implicit else THETA * step, rate(values, 1.0)
             known *= step

@@ -22,7 +22,8 @@ from pathprice.pricing.methods.common.schemes import Scheme
 from pathprice.pricing.methods.common.stack import roll_back, why_not_finite
 from pathprice.pricing.methods.convolution import scheme as convolution
 from pathprice.pricing.methods.convolution.line import LEAST_CELLS
-from pathprice.pricing.methods.finite_difference import adi, crank_nicolson
+from pathprice.pricing.methods.finite_difference import adi
+from pathprice.pricing.methods.finite_difference.crank_nicolson import CrankNicolson
 from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils
 from pathprice.pricing.methods.finite_difference.program import FittedSheet, ProgramEquation
 from pathprice.pricing.methods.finite_difference.variance_lines import VarianceClaim
@@ -136,7 +137,7 @@ def _value(claim: Equation, sizes: Sizes, backend: Backend, deadline: Deadline) 
         roll = adi.roller(grid, model, v, floor, backend, deadline)
         at_v0 = stencils(v, np.array([model.v0]), 0)[0]
     else:
-        roll, at_v0 = crank_nicolson.roller(grid, floor, backend, deadline), np.ones(1)
+        roll, at_v0 = CrankNicolson(grid, floor, backend, deadline).roll, np.ones(1)
     if isinstance(claim, ProgramEquation):
         prices = roll_back(claim.ledger, FittedSheet(claim, grid, sizes.steps, roll, at_v0))
         return [Estimate(price, 0.0) for price in prices.tolist()]

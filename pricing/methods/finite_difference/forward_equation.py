@@ -94,7 +94,8 @@ class _Chain:
         values = grid.at_expiry(self.claim)[None]
         for end in self.ends.tolist():
             count = math.ceil(nodes / 4 * max(math.sqrt((end - time) / self.expiry), 0.25))
-            for step, implicit in time_steps(end - time, count):
+            shares, are_implicit = time_steps(count)
+            for step, implicit in zip(((end - time) * shares).tolist(), are_implicit, strict=True):
                 deadline.check()
                 middle, time = time + step / 2, time + step
                 variances = asset.variance.rates_before(np.array([middle]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -12,7 +12,7 @@ from pathprice.pricing.methods.pde.claim import EquationClaim
 from pathprice.pricing.methods.pde.equation import Equation
 from pathprice.pricing.methods.pde.period import Period
 from pathprice.pricing.methods.pde.scheme import price_axis
-from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.numerics.arrays import Array, Mask
 
 MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nodes
 
@@ -127,12 +127,12 @@ def stencils(points: Array, targets: Array, derivative: int) -> Array:
     return matrix
 
 
-def time_steps(length: float, count: int) -> Iterator[tuple[float, bool]]:
-    """Gives each step's length, and whether it is fully implicit.
+@lru_cache(maxsize=256)
+def time_steps(count: int) -> tuple[Array, Mask]:
+    """Gives each step's share of a period, and whether it is fully implicit.
 
     Steps grow linearly, as a kink or a free boundary moves like the root of time. The first three
     are implicit halves (Rannacher, 1984), which damp what Crank-Nicolson would leave ringing.
     """
-    for k in range(count):
-        step = length * (2 * k + 1) / count**2
-        yield from [(step / 2, True)] * 2 if k < 3 else [(step, False)]
+    shares, halves = (2 * np.arange(count) + 1) / count**2, 1 + (np.arange(count) < 3)
+    return (shares / halves).repeat(halves), (halves > 1).repeat(halves)

@@ -108,6 +108,10 @@ def _next_steps(summary: Summary, run: SimulationRun, steps: int, tolerance: flo
         allowed = max(allowed, BIAS_SHARE * summary.sampling * run.paths / run.settings.paths)
     # A smooth bias's noise falls with the steps too, so a bias lost in it is not taken for none.
     first = run.paths <= FIRST_PATHS and not run.plan.noisy
+    # Two tracks' bridges differ. If they decide most paths, steps on every date are the sharper.
+    is_blurred = run.plan.latches and summary.bias_noise > 2.5 * summary.sampling
+    if is_blurred and summary.error > 2 * tolerance and not run.settings.paths:
+        return min(steps << 2, run.plan.most_steps)
     excess = (summary.bias + first * summary.bias_noise / 8) / allowed
     if excess <= 1 or (summary.error <= tolerance and not first) or not (first or run.plan.noisy):
         return steps

@@ -51,7 +51,7 @@ def leaps_of(problem: Problem, program: Program, steps: int) -> Leaps:
     """Finds the latches that are worth leaping over.
 
     Lognormal leaps are exact. Where the variance moves, it is held over each leap, and there are
-    about `steps` of them; the bias that this leaves is measured like any time step's.
+    about twice `steps` of them; the bias that this leaves is measured like any time step's.
     """
     asset, none = problem.assets[0], Leaps(program, [], program.times)
     if not isinstance(asset, Lognormal | Local | StochasticVolatility) or program.has_choices:
@@ -63,7 +63,7 @@ def leaps_of(problem: Problem, program: Program, steps: int) -> Leaps:
         latches += own
         others += [] if own else [event.times]
     ends = np.unique(np.concatenate(others))
-    leaps = len(ends) if isinstance(asset, Lognormal) else max(2 * len(ends), steps)
+    leaps = len(ends) if isinstance(asset, Lognormal) else 2 * max(len(ends), steps)
     is_worth_it = 2 * leaps < len(program.times) and leaps * len(problem.assets) <= MOST_ENDS
     return Leaps(program, latches, ends) if is_worth_it and len(latches) <= MOST_LATCHES else none
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pathprice.pricing.compute.code import ProcessKind, Register
 from pathprice.pricing.methods.monte_carlo.blocks import Block, Fill, Registers, register
 from pathprice.pricing.methods.monte_carlo.plan import Latch, Plan
+from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.expressions import Node, Op, apply
 from pathprice.pricing.payoff.program import Event
 
@@ -66,7 +68,25 @@ class Leaper:
             totals = np.array([a.variance.totals(self.ends[leap : leap + 2]) for a in assets])
             return self.registers.new(np.sqrt(np.maximum(np.diff(totals)[:, 0], 0.0)).tolist())
         first = self.registers.variances or Register.BRIDGE_VARIANCE
-        return self._keep([apply(Op.SQRT, register(first + a)) for a in range(len(assets))], updates)
+        variances = [register(first + a) for a in range(len(assets))]
+        if self.plan.steps.process.bends:
+            pairs = zip(variances, self._level_variances[:, leap].tolist(), strict=True)
+            variances = [(own + at_level) * 0.5 for own, at_level in pairs]
+        return self._keep([apply(Op.SQRT, variance) for variance in variances], updates)
+
+    @cached_property
+    def _level_variances(self) -> Array:
+        """Gives each leap's local variance at the latch's level; shape (assets, leaps).
+
+        A path that reaches the level within a leap has a variance halfway from its start's to this.
+        """
+        lengths, levels = np.diff(self.ends), self.plan.latches[0].numbers[2:]
+        middles, found = self.ends[1:] - lengths / 2, []
+        for asset, x in zip(
+            self.plan.problem.assets, np.clip(levels, -50, 50)[:, None], strict=True
+        ):
+            found.append(asset.variances(x, asset.shapes(x), middles)[:, 0] * lengths)
+        return np.array(found)
 
     def on_ends(self, event: Event) -> Event | None:
         """Gives the event on the dates where paths land."""

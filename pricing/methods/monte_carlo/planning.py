@@ -160,7 +160,9 @@ def _dated(problem: Problem, program: Program, count: int) -> Plan:
         return plan
     has_bridges = latches and isinstance(assets, StochasticVolatility)
     watching = Watching.BRIDGES if has_bridges else Watching.DATES_ONLY
-    steps = steps_through(problem, dates, count, watching=watching)
+    levels = sum(len(latch.numbers) // (1 + len(problem.assets)) for latch in latches)
+    count *= 2 if latches else 1
+    steps = steps_through(problem, dates, count, watching=watching, is_euler=levels > 1)
     plan = replace(_general(problem, program, steps), latches=latches)
     # A note most often ends on its first dates, so they take the first Sobol dimensions.
     stops = [event.times for event in program.events if event.continues is not TRUE]

@@ -19,6 +19,7 @@ UNSEEN = math.log(2 / (1 - CONFIDENCE))
 WELL_SAMPLED = 100  # paths on each side of a kink
 UNIFORM_GRAIN = 2.0**-31  # the spacing of the uniform random numbers
 NOISY_SAFETY = 1.5  # at first order the measured difference is the bias, with no margin
+LEAP_SAFETY = 2.0  # leaps are so long that the coarser track's bias is less than twice as large
 NO_CONTROL = Control(0.0, Tails(np.zeros(1), np.zeros(1)))
 
 
@@ -87,8 +88,8 @@ def summarise(sums: Array, paths: int, plan: Plan, settings: MonteCarlo) -> Summ
     price = unit * (y - beta * c) + beta * control.mean
     bias, noise = unit * abs(d), quantile * bias_error
     if plan.noisy:  # only what stands out of the noise is known to need more steps
-        lost = min(bias, noise)
-        bias, noise = NOISY_SAFETY * (bias - lost), NOISY_SAFETY * (noise + lost)
+        lost, safety = min(bias, noise), LEAP_SAFETY if plan.latches else NOISY_SAFETY
+        bias, noise = safety * (bias - lost), NOISY_SAFETY * noise + safety * lost
     return Summary(
         price,
         standard_error,

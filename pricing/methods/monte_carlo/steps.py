@@ -79,11 +79,13 @@ def steps_through(
     *,
     watching: Watching = Watching.DATES_ONLY,
     longest: float | None = None,
+    is_euler: bool = False,
 ) -> Steps:
     """Gives steps that end on each of the dates, and on each dividend.
 
     Where they leave a bias there are about `count` or more. A contract whose own watching leaves
-    one gives the `longest` pair of steps that it can bear.
+    one gives the `longest` pair of steps that it can bear. A local volatility takes Euler's steps
+    if asked, and for a bridge that watches all the time, as that holds the variance too.
     """
     asset, expiry = problem.assets[0], problem.contract.expiry
     times = np.union1d(dates[dates > 0], problem.dividends.times if problem.dividends else ())
@@ -98,7 +100,7 @@ def steps_through(
             _gaussian(problem, levels) if len(problem.assets) == 1 else _correlated(problem, times)
         )
     elif isinstance(asset, Local):
-        steps = _local(problem, levels, count)
+        steps = _local(problem, levels, count, bends=not (is_euler or watching))
     elif isinstance(asset, Levy) and is_tabulated(problem):
         steps = _tabulated(asset, times, count)
     else:
@@ -160,24 +162,20 @@ def _root(correlation: Array) -> Array:
     return np.asarray(root @ turn)
 
 
-def _local(problem: Problem, levels: list[Array], count: int) -> Steps:
+def _local(problem: Problem, levels: list[Array], count: int, *, bends: bool) -> Steps:
     assets, fine = problem.assets, levels[0]
     nodes = smile.table_nodes(len(fine) * len(assets), count)
     spread = max(tails.deviation(asset, float(fine[-1])) for asset in assets)
     rows, tables, first = [], [], 0
     for times in levels:
-        lengths = np.diff(times, prepend=0.0)[:, None]
-        own = [
-            smile.tables(a, times, nodes, spread, coarse=times is not fine) * lengths
-            for a in assets
-        ]
-        tables.append(np.stack(own, axis=1).reshape(-1, nodes))
-        places = first + nodes * np.arange(float(len(tables[-1]))).reshape(len(times), -1)
-        quantos = np.sqrt(lengths) * [asset.quanto for asset in assets]
-        rows.append(_rows(times, _carries(problem, times), quantos, places))
-        first += tables[-1].size
+        own = np.stack([smile.tables(a, times, nodes, spread, bends=bends) for a in assets], axis=1)
+        tables.append((own if times is fine else smile.coarsened(own)).reshape(-1, nodes))
+        places = first + own[0, 0].size * np.arange(float(len(times) * len(assets)))
+        quantos = np.sqrt(np.diff(times, prepend=0.0))[:, None] * [a.quanto for a in assets]
+        rows.append(_rows(times, _carries(problem, times), quantos, places.reshape(quantos.shape)))
+        first += own.size
     loadings = _root(getattr(problem.dynamics, "correlation", np.ones((1, 1))))
-    process = Process(spread=spread)
+    process = Process(spread=spread, bends=float(bends))
     return Steps(
         ProcessKind.LOCAL_VOLATILITY, fine, fine, rows, loadings, process, np.vstack(tables)
     )
