@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pathprice.cpu_fallback.adjoint import swept_sums
 from pathprice.cpu_fallback.boundary import settle
 from pathprice.cpu_fallback.interpreter import samples
 from pathprice.cpu_fallback.stepper import NumpyStepper
@@ -72,6 +73,8 @@ def _block(simulation: Simulation) -> int:
 
 
 def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
+    if simulation.layout.sweep:
+        return swept_sums(simulation, first, count)
     y, c, d = samples(simulation, first, count, np.empty((0, count)))
     moments = np.zeros((MOMENTS, count + -count % GROUPS))
     moments[:, :count] = y, y * y, c, c * c, y * c, d, d * d, y != 0

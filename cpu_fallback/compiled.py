@@ -12,12 +12,13 @@ from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.cpu_fallback.compiled_steps import CompiledStages, CompiledStepper, packed_march
 from pathprice.cpu_fallback.library import address, load
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
-from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
+from pathprice.pricing.compute.simulation import GROUPS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pathprice.pricing.numerics.arrays import Array, Mask
 from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane
 
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
+STEPS_A_SUM = 512  # of a block at least, so that adding up a sweep's many sums takes little time
 BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, and for the clock
 
 
@@ -128,9 +129,10 @@ class CompiledBackend(NumpyBackend):
     def _sums(self, simulation: Simulation, first: int, count: int, records: Array) -> Array:
         tables, sobol = (*simulation.tables(), simulation.code), simulation.sobol
         sizes = simulation.walk_draws, simulation.sides, simulation.registers, records.shape[1]
-        block = block_size(BLOCK_PATH_STEPS // simulation.cost, GROUPS)
+        path_steps = max(BLOCK_PATH_STEPS, STEPS_A_SUM * simulation.sums)
+        block = block_size(path_steps // simulation.cost, GROUPS)
         starts = range(first, first + count, block)
-        sums = np.empty((len(starts), MOMENTS, GROUPS))
+        sums = np.zeros((len(starts), simulation.sums, GROUPS))
         calls = [
             _SimulationCall(
                 *(table.ctypes.data for table in tables),

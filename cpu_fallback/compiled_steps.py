@@ -54,6 +54,13 @@ class CompiledStepper(NumpyStepper):
         self.library.resample(*given, len(positions), address(result, line))
         return result
 
+    def spread(self, densities: Array, positions: Array) -> Array:
+        densities, positions = np.ascontiguousarray(densities), np.ascontiguousarray(positions)
+        result, line = np.empty(self.shape), self.shape
+        given = address(densities, line), line[0], address(positions, line)
+        self.library.spread(*given, address(result, line))
+        return result
+
     def exercise(
         self, values: Array, growth: Array, pieces: Sequence[Piece], noise: float
     ) -> Array:

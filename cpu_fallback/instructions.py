@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pathprice.pricing.compute.code import FEATURES, Instruction
+from pathprice.pricing.compute.simulation import GROUPS
 from pathprice.pricing.methods.monte_carlo.regression import MONOMIALS, monomials
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.expressions import FUNCTIONS, Op
@@ -30,6 +31,12 @@ def run_instructions(code: Iterable[Instruction], row: Array, r: Array, records:
             r[out] = np.einsum("m,mp->p", coefficients, monomials(r[[a, b, c, d]], ranges))
         elif op == Op.RECORD:
             records[int(row[column])] = r[a]
+        elif op == Op.SAVE:
+            r[int(row[column])] = r[a]
+        elif op == Op.RESTORE:
+            r[out] = r[int(row[column])]
+        elif op == Op.TALLY:
+            records[int(row[column])] += r[a].reshape(-1, GROUPS).sum(axis=0)
         else:
             count = 1 if op in ONE_ARGUMENT else 3 if op in THREE_ARGUMENTS else 2
             r[out] = FUNCTIONS[Op(op)](*(r[a], r[b], r[c])[:count])

@@ -19,6 +19,7 @@ from pathprice.pricing.compute.code import (
     LeapRecord,
     Process,
     Register,
+    SweepRecord,
     Task,
     TaskKind,
 )
@@ -26,7 +27,7 @@ from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.numerics.arrays import Array
 
 INNER_PATHS_AT_ONCE = 4096
-Record = TypeVar("Record", Task, Instruction, LatchRecord, LeapRecord)
+Record = TypeVar("Record", Task, Instruction, LatchRecord, LeapRecord, SweepRecord)
 
 
 def samples(simulation: Simulation, first: int, count: int, records: Array) -> Array:
@@ -36,7 +37,7 @@ def samples(simulation: Simulation, first: int, count: int, records: Array) -> A
     if shaping := simulation.shaping:
         draws = shaping.increments(draws, shaping.tables, np.fft)
     for side in (1, -1)[: simulation.sides]:
-        some = _Paths(simulation, paths, draws, side, records)
+        some = Interpreter(simulation, paths, draws, side, records)
         with np.errstate(all="ignore"):  # a branch that is not taken may divide by 0
             some.run(layout.tasks, layout.task_count)
         total += some.registers[0, :3]
@@ -47,7 +48,7 @@ def samples(simulation: Simulation, first: int, count: int, records: Array) -> A
     return total / simulation.sides
 
 
-class _Paths:
+class Interpreter:
     def __init__(
         self,
         simulation: Simulation,
@@ -73,34 +74,42 @@ class _Paths:
         self.jumps = DrawnJumps.of(process, jump_words(simulation, paths, streams), start, side)
         self.code: dict[tuple[int, int], list[Instruction]] = {}
 
-    def _read(self, kind: type[Record], first: int, count: int = 1) -> list[Record]:
+    def read(self, kind: type[Record], first: int, count: int = 1) -> list[Record]:
         width, make = len(kind._fields), kind._make
         rows = self.simulation.code[first : first + count * width].reshape(count, width).tolist()
         return list(map(make, rows))
 
-    def run(self, first: int, count: int) -> None:
+    def run(self, first: int, count: int) -> Task | None:
+        """Gives the EXIT at which the paths ended, if any."""
         numbers = self.simulation.numbers
-        for task in self._read(Task, first, count):
+        for task in self.read(Task, first, count):
             if task.kind == TaskKind.STEP:
                 own = self.registers[task.track]
                 if task.step >= 0:
-                    gone = self._increments(task)
-                    move_assets(self.layout, numbers, self.jumps, numbers[task.step :], gone, own)
-                if (place := (task.first, task.length)) not in self.code:
-                    self.code[place] = self._read(Instruction, *place)
-                run_instructions(self.code[place], numbers[task.row :], own, self.records)
+                    self.step(numbers[task.step :], self._increments(task), own)
+                self.compute(task, own)
             elif task.kind == TaskKind.NEST:
                 self._nest(task)
             elif task.kind == TaskKind.FILL:
                 (latch,), (leap,) = (
-                    self._read(LatchRecord, task.first),
-                    self._read(LeapRecord, task.step),
+                    self.read(LatchRecord, task.first),
+                    self.read(LeapRecord, task.step),
                 )
-                Bridges(self.simulation, latch, leap, int(self.side)).update(
-                    self.registers[task.track], self.paths
-                )
+                self.fill(latch, leap, self.registers[task.track])
             elif not self.registers[:, Register.ALIVE].any():
-                return
+                return task
+        return None
+
+    def step(self, row: Array, gone: Array, own: Array) -> None:
+        move_assets(self.layout, self.simulation.numbers, self.jumps, row, gone, own)
+
+    def compute(self, task: Task, own: Array) -> None:
+        if (place := (task.first, task.length)) not in self.code:
+            self.code[place] = self.read(Instruction, *place)
+        run_instructions(self.code[place], self.simulation.numbers[task.row :], own, self.records)
+
+    def fill(self, latch: LatchRecord, leap: LeapRecord, own: Array) -> None:
+        Bridges(self.simulation, latch, leap, int(self.side)).update(own, self.paths)
 
     def _increments(self, task: Task) -> Array:
         if task.track:
@@ -127,7 +136,7 @@ class _Paths:
             k = np.arange(first, min(first + at_once, task.draws), dtype=np.uint64).repeat(count)
             paths, streams = np.resize(self.paths, len(k)), task.step + k - k % 2
             z = pseudo_normals(simulation.seed, paths, draws, streams)
-            inner = _Paths(
+            inner = Interpreter(
                 simulation, paths, z, np.where(k % 2, -1.0, 1.0), self.records, streams, time
             )
             inner.registers[0] = np.tile(own, len(k) // count)

@@ -5,7 +5,11 @@ Arrays of prices have the shape (assets, paths).
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pathprice.cpu_fallback.draws import Wide, pseudo_normals
 from pathprice.cpu_fallback.process import mixed
@@ -13,55 +17,86 @@ from pathprice.pricing.compute.code import FIRST_BRIDGE_STREAM, LatchRecord, Lea
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.numerics.arrays import Array, Mask
 
+Lanes: TypeAlias = NDArray[np.intp]
+
+
+class Draw(NamedTuple):
+    """Holds one point's draws, on the paths that have not yet set the latch."""
+
+    lanes: Lanes
+    z: Array
+    is_near: Mask
+    """Of each asset."""
+    pull: float
+    """How far the draw moves for a unit move of the leap's start."""
+
+
+def levels_of(simulation: Simulation, latch: LatchRecord) -> Array:
+    """Gives, for each side, its sign and then each asset's level; shape (sides, 1 + assets, 1)."""
+    count = latch.sides * (1 + simulation.layout.assets)
+    return simulation.numbers[latch.numbers + 1 :][:count].reshape(latch.sides, -1, 1)
+
 
 class Bridges:
     def __init__(
-        self, simulation: Simulation, latch: LatchRecord, leap: LeapRecord, side: int
+        self,
+        simulation: Simulation,
+        latch: LatchRecord,
+        leap: LeapRecord,
+        side: int,
+        score: Callable[[Draw], None] | None = None,
     ) -> None:
         self.simulation, self.latch, self.leap, self.side = simulation, latch, leap, side
-        self.layout, numbers = simulation.layout, simulation.numbers
-        assets, own = self.layout.assets, numbers[leap.numbers :]
+        self.layout, self.score, own = simulation.layout, score, simulation.numbers[leap.numbers :]
         self.rarity, self.shares = own[0], np.concatenate(([0.0], own[1:][: leap.dates], [1.0]))
-        self.value, rest = numbers[latch.numbers], numbers[latch.numbers + 1 :]
-        self.sides = rest[: latch.sides * (1 + assets)].reshape(latch.sides, -1, 1)
+        self.value, self.sides = simulation.numbers[latch.numbers], levels_of(simulation, latch)
 
     def update(self, own: Array, paths: Wide) -> None:
         flag, leap, assets = own[self.latch.flag], self.leap, self.layout.assets
-        is_open = (own[Register.ALIVE] > 0) & (flag != self.value)
-        start, end, deviations = (
-            own[first : first + assets, is_open]
-            for first in (leap.start, leap.end, leap.deviations)
-        )
-        is_set = self._fill(2, 0, leap.dates + 1, start, end, deviations, paths[is_open])
-        flag[is_open] = np.where(is_set, self.value, flag[is_open])
+        self.paths, self.deviations = paths, own[leap.deviations :][:assets]
+        self.is_set = np.zeros(len(paths), bool)
+        lanes = np.flatnonzero((own[Register.ALIVE] > 0) & (flag != self.value))
+        start, end = (own[first : first + assets, lanes] for first in (leap.start, leap.end))
+        self._fill(2, 0, leap.dates + 1, start, end, lanes)
+        flag[self.is_set] = self.value
 
     def _room(self, x: Array) -> Array:
         """Gives each price's distance from each level, or 0 beyond it."""
         return np.maximum((x - self.sides[:, 1:]) * self.sides[:, :1], 0.0)
 
-    def _fill(
-        self, depth: int, start: int, to: int, x: Array, end: Array, deviations: Array, paths: Wide
-    ) -> Mask:
-        """Tells which paths set the latch between two dates."""
-        shares, is_set = self.shares, np.zeros(len(paths), bool)
-        reach = self.rarity * (shares[to] - shares[start]) / 2 * deviations**2
-        near = (self._room(x) * self._room(end) <= reach).any(axis=(0, 1))
+    def _is_near(self, start: int, to: int, x: Array, end: Array, lanes: Lanes) -> Mask:
+        """Tells which assets' bridges between two dates may reach a level."""
+        reach = self.rarity * (self.shares[to] - self.shares[start]) / 2
+        return np.asarray(
+            (self._room(x) * self._room(end) <= reach * self.deviations[:, lanes] ** 2).any(axis=0)
+        )
+
+    def _fill(self, depth: int, start: int, to: int, x: Array, end: Array, lanes: Lanes) -> None:
+        """Marks the paths that set the latch between two dates."""
+        near = self._is_near(start, to, x, end, lanes).any(axis=0) & ~self.is_set[lanes]
         if to - start < 2 or not near.any():
-            return is_set
-        x, end, deviations, paths = x[:, near], end[:, near], deviations[:, near], paths[near]
-        stride = self.leap.branches**depth
+            return
+        x, end, lanes, stride = x[:, near], end[:, near], lanes[near], self.leap.branches**depth
         for at in range(start, to, stride):
-            point, date = end, min(at + stride, to)
-            if date < to:
-                gone = shares[date] - shares[at]
-                part = gone / (shares[to] - shares[at] + 1e-30)
-                stream = FIRST_BRIDGE_STREAM + self.leap.first + date
-                z = self.side * pseudo_normals(self.simulation.seed, paths, len(x), stream)
-                w = mixed(self.layout, self.simulation.numbers, z)
-                point = x + (end - x) * part + w * np.sqrt(max(gone * (1 - part), 0.0)) * deviations
-                if self.simulation.code[self.leap.masks + date - 1] & self.latch.bit:
-                    is_set[near] |= (self._room(point) == 0).any(axis=(0, 1))
+            date = min(at + stride, to)
+            point = self._draw(at, date, to, x, end, lanes) if date < to else end
+            if date < to and self.simulation.code[self.leap.masks + date - 1] & self.latch.bit:
+                self.is_set[lanes] |= (self._room(point) == 0).any(axis=(0, 1))
             if depth:
-                is_set[near] |= self._fill(depth - 1, at, date, x, point, deviations, paths)
+                self._fill(depth - 1, at, date, x, point, lanes)
             x = point
-        return is_set
+
+    def _draw(self, at: int, date: int, to: int, x: Array, end: Array, lanes: Lanes) -> Array:
+        gone = self.shares[date] - self.shares[at]
+        part = gone / (self.shares[to] - self.shares[at] + 1e-30)
+        width, stream = (
+            np.sqrt(max(gone * (1 - part), 0.0)),
+            FIRST_BRIDGE_STREAM + self.leap.first + date,
+        )
+        z = self.side * pseudo_normals(self.simulation.seed, self.paths[lanes], len(x), stream)
+        if self.score:
+            is_open, pull = ~self.is_set[lanes], (at == 0) * (1 - part) / (width + 1e-30)
+            is_near = self._is_near(at, to, x, end, lanes)
+            self.score(Draw(lanes[is_open], z[:, is_open], is_near[:, is_open], pull))
+        w = mixed(self.layout, self.simulation.numbers, z)
+        return np.asarray(x + (end - x) * part + w * width * self.deviations[:, lanes])

@@ -23,6 +23,7 @@ _FUNCTIONS = {  # their parameters: pointers, integers and doubles
     "blur": "pipi",
     "cut": "piddd",
     "resample": "pipip",
+    "spread": "pipp",
     "exercise": "ppppdp",
     "settle": "pppippp",
 }

@@ -80,6 +80,12 @@ class NumpyStepper:
         around = values.take(cells.astype(np.intp) + OFFSETS[:, None], mode="wrap")
         return _horner(INTERPOLATION.T @ around, positions - cells - 0.5)
 
+    def spread(self, densities: Array, positions: Array) -> Array:
+        cells = np.floor(positions)
+        shares = _horner(INTERPOLATION.T[:, :, None], positions - cells - 0.5) * densities
+        nodes = (cells.astype(np.intp) + OFFSETS[:, None]) % self.shape[0]
+        return np.asarray(np.bincount(nodes.ravel(), shares.ravel(), self.shape[0]), np.float64)
+
     def exercise(
         self, values: Array, growth: Array, pieces: Sequence[Piece], noise: float
     ) -> Array:

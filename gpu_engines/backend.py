@@ -47,6 +47,10 @@ class CupyBackend:
     def steps(self) -> Launcher:
         return Launcher(self.xp, programs.step_program())
 
+    @cached_property
+    def sweeps(self) -> Launcher:
+        return Launcher(self.xp, programs.sweep_program())
+
     def to_host(self, values: DeviceArray) -> Array:
         return np.asarray(values.get())
 
@@ -61,6 +65,8 @@ class CupyBackend:
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         (words, tables), shaping = self._tables(simulation), simulation.shaping
+        if simulation.layout.sweep:
+            return self.to_host(self._sweep(simulation, tables, words, first, count))
         if not shaping:
             source = _sampler(words), words, simulation.seed
             return self.to_host(self._sums(simulation, tables, source, first, count))
@@ -92,6 +98,28 @@ class CupyBackend:
         self.support.launch(kernel, -(-count // THREADS), words, draws, seed, first, count, normals)
         return normals
 
+    def _blocks(self, paths: int, registers: int) -> int:
+        most = min(self.most_blocks, max(REGISTER_BYTES // (8 * THREADS * registers), 1))
+        return min(-(-paths // THREADS), -(-most // self.thrift))
+
+    def _sweep(
+        self,
+        simulation: Simulation,
+        tables: list[DeviceArray],
+        words: DeviceArray,
+        first: int,
+        count: int,
+    ) -> DeviceArray:
+        registers, paths = (
+            simulation.registers,
+            (simulation.walk_draws, simulation.seed, first, count),
+        )
+        blocks = self._blocks(count, registers)
+        memory = self.xp.empty((blocks, registers, THREADS), dtype=np.float64)
+        sums = self.xp.zeros((simulation.sums, GROUPS), dtype=np.float64)
+        self.sweeps.launch(programs.SWEEP, blocks, *tables, words, *paths, memory, registers, sums)
+        return sums
+
     def _sums(
         self,
         simulation: Simulation,
@@ -102,8 +130,7 @@ class CupyBackend:
         records: DeviceArray = None,
     ) -> DeviceArray:
         (sampler, draws, seed), registers = source, simulation.registers
-        most = min(self.most_blocks, REGISTER_BYTES // (8 * THREADS * registers))
-        blocks = min(-(-count // THREADS), -(-most // self.thrift))
+        blocks = self._blocks(count, registers)
         memory = self.xp.empty((blocks, registers, THREADS), dtype=tables[0].dtype)
         partials = self.xp.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
         sums = self.xp.empty((MOMENTS, GROUPS), dtype=np.float64)

@@ -44,6 +44,7 @@ _SOURCES = {"Pseudo": Pointer(np.uint32, True), "Sobol": Pointer(np.uint32), "St
 
 RUNNERS = (("Pseudo", "WHOLE"), ("Sobol", "WHOLE"), ("Pseudo", "DUAL"), ("Stored", "WHOLE"))
 """The interpreter's samplers and modes."""
+SWEEP = "sweep<Sobol<Lanes<double>>>"
 
 
 def simulation_kernel(sampler: str, mode: str, *, single: bool) -> str:
@@ -76,8 +77,15 @@ def support_program() -> Module:
     return _simulating(kernels)
 
 
+@cache
+def sweep_program() -> Module:
+    tables = _DOUBLES, _DOUBLES, Pointer(np.int32), _SOURCES["Sobol"]
+    return _simulating({SWEEP: (*tables, _INT, _WIDE, _WIDE, _WIDE, _DOUBLES, _INT, _DOUBLES)})
+
+
 def all_programs() -> list[Module]:
-    return [*(simulation_program(*runner) for runner in RUNNERS), support_program(), step_program()]
+    simulations = (simulation_program(*runner) for runner in RUNNERS)
+    return [*simulations, sweep_program(), support_program(), step_program()]
 
 
 def _simulating(kernels: dict[str, tuple[Parameter, ...]]) -> Module:
@@ -100,6 +108,7 @@ __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.R
             "damp": (Pointer(np.complex128), SHAPE, COVARIANCE),
             "cut": (_DOUBLES, _INT, _DOUBLE, _DOUBLE, _DOUBLE),
             "resample": (_DOUBLES, _INT, _DOUBLES, _INT, _DOUBLES),
+            "spread": (_DOUBLES, _INT, _DOUBLES, _DOUBLES),
             "find_gains": (_DOUBLES, _DOUBLES, _INT, PIECE_SET, _DOUBLES),
             "exercise": (_DOUBLES, _DOUBLES, SHAPE, PIECE_SET, _DOUBLE),
         },

@@ -44,6 +44,13 @@ class CupyStepper:
         )
         return result
 
+    def spread(self, densities: DeviceArray, positions: DeviceArray) -> DeviceArray:
+        result = self.cupy.zeros(self.shape, dtype=np.float64)
+        self.launcher.launch(
+            "spread", _blocks(self.nodes), densities, self.nodes, positions, result
+        )
+        return result
+
     def exercise(
         self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
     ) -> DeviceArray:

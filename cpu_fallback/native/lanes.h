@@ -72,6 +72,29 @@ template <class T> struct Lanes {
         std::memcpy(by_path + paths.point * GROUPS + paths.group, &x, sizeof x);
     }
 
+    static void add(T* by_group, Paths paths, const Real& x) {
+        Real sums;
+        std::memcpy(&sums, by_group + paths.group, sizeof sums);
+        sums = sums + x;
+        std::memcpy(by_group + paths.group, &sums, sizeof sums);
+    }
+
+    static void share_out(T* table, Paths paths, const Real& places, const Real& x) {
+        share_out(table, groups(paths.group), places, x);
+    }
+
+    static void share_out(T* table, const Word& groups, const Real& places, const Real& x) {
+        uint32_t group[LANES];
+        T place[LANES], amount[LANES];
+        std::memcpy(group, &groups, sizeof group), std::memcpy(place, &places, sizeof place), std::memcpy(amount, &x, sizeof amount);
+        for (int k = 0; k < LANES; ++k) {
+            if (!amount[k]) continue;
+            T* cell = table + int(place[k]) * GROUPS + group[k];
+            const T right = amount[k] * (place[k] - T(int(place[k])));
+            cell[0] += amount[k] - right, cell[GROUPS] += right;
+        }
+    }
+
     static Word groups(int first) {
         uint32_t counted[LANES];
         UNROLL for (int k = 0; k < LANES; ++k) counted[k] = k;

@@ -155,6 +155,14 @@ template <class T> inline Pack<T> interpolate(const T* table, Pack<T> places) {
     return places;
 }
 
+template <class T> inline Pack<T> slope(const T* table, Pack<T> places) {
+    T each[LANES];
+    std::memcpy(each, &places, sizeof each);
+    for (T& place : each) place = table[int(place) + 1] - table[int(place)];
+    std::memcpy(places.part, each, sizeof each);
+    return places;
+}
+
 template <class T> inline bool is_mostly_zero(const Pack<T>& x) {
     T each[LANES];
     std::memcpy(each, &x, sizeof each);

@@ -11,6 +11,17 @@ template <class T> struct Scattered : Lanes<T> {
 
     static void store(T*, const Where&, const Pack<T>&) {}  // code that records does not leap
 
+    static void add(T* by_group, const Where& paths, const Pack<T>& x) {
+        uint32_t group[LANES];
+        T amount[LANES];
+        std::memcpy(group, &paths.group, sizeof group), std::memcpy(amount, &x, sizeof amount);
+        for (int k = 0; k < LANES; ++k) by_group[group[k]] += amount[k];
+    }
+
+    static void share_out(T* table, const Where& paths, const Pack<T>& places, const Pack<T>& x) {
+        Lanes<T>::share_out(table, paths.group, places, x);
+    }
+
     static Word groups(const Word& group) { return group; }
 
     static Word load(const uint32_t* words, const Word& group) {
@@ -29,23 +40,22 @@ template <class L> inline Pack<uint32_t> unscrambled(const SobolDimension& dimen
     return plain;
 }
 
-template <template <class> class Sampler, class S> class Waiting {
+// Gathers paths, and gives them to `run(paths, groups, count)` a vector at a time.
+template <class Run> class Waiting {
+    const Run run;
     uint32_t points[LANES] = {}, groups[LANES] = {};
     int count = 0;
 
   public:
-    void add(const Job<S>& job, uint32_t point, uint32_t group, Pack<S>* registers, double* sums) {
+    explicit Waiting(Run run) : run(run) {}
+
+    void add(uint32_t point, uint32_t group) {
         points[count] = point, groups[count] = group;
-        if (++count == LANES) finish(job, registers, sums);
+        if (++count == LANES) finish();
     }
 
-    APART void finish(const Job<S>& job, Pack<S>* registers, double* sums) {
-        if (!count) return;
-        const ScatteredPaths paths = {Lanes<S>::load(points), Lanes<S>::load(groups)};
-        const auto sample = averaged_sample<Interpreter<Sampler<Scattered<S>>, WHOLE>>(job, paths, registers);
-        S values[3][LANES];
-        std::memcpy(values, &sample, sizeof values);
-        for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, values[0][k], values[1][k], values[2][k]);
+    APART void finish() {
+        if (count) run(ScatteredPaths{Lanes<double>::load(points), Lanes<double>::load(groups)}, groups, count);
         count = 0;
     }
 };

@@ -120,6 +120,26 @@ EXPORT void resample(const double* values, int nodes, const double* positions, i
     }
 }
 
+// The transpose of `resample`, with a position for each node.
+EXPORT void spread(const double* densities, int nodes, const double* positions, double* result) {
+    std::vector<double> padded(nodes + STENCIL);
+    constexpr int WIDTH = 8;
+    for (int start = 0; start < nodes; start += WIDTH) {
+        double x[WIDTH], weights[STENCIL][WIDTH];
+        for (int i = 0; i < WIDTH; ++i) {
+            const double position = positions[std::min(start + i, nodes - 1)];
+            x[i] = position - floor(position) + BEFORE;
+        }
+        for (int i = 0; i < WIDTH; ++i) lagrange_weights(x[i], [&](int k, double weight) { weights[k][i] = weight; });
+        for (int i = 0; i < WIDTH && start + i < nodes; ++i) {
+            double* first = padded.data() + first_node(positions[start + i], nodes);
+            UNROLL for (int k = 0; k < STENCIL; ++k) first[k] += weights[k][i] * densities[start + i];
+        }
+    }
+    std::copy_n(padded.data(), nodes, result);
+    for (int k = 0; k < STENCIL; ++k) result[k % nodes] += padded[nodes + k];
+}
+
 // `scratch` has room for three more grids than there are pieces.
 EXPORT void exercise(double* values, const double* growth, const Shape* shape, const Pieces* given,
                      double noise, double* scratch) {

@@ -10,11 +10,14 @@ template <class T> inline T lesser(T a, T b) { return fmin(a, b); }
 template <class T> inline T greater(T a, T b) { return fmax(a, b); }
 
 inline bool in_any_lane(bool test) { return test; }
+template <class T> inline bool is_mostly_zero(T x) { return x == 0; }
 
 template <class T> inline T interpolate(const T* table, T place) {
     const T* cell = table + int(place);
     return cell[0] + (place - T(int(place))) * (cell[1] - cell[0]);
 }
+
+template <class T> inline T slope(const T* table, T place) { return table[int(place) + 1] - table[int(place)]; }
 
 inline void multiply_wide(unsigned x, unsigned factor, unsigned& high, unsigned& low) {
     high = __umulhi(x, factor);
@@ -42,6 +45,11 @@ template <class T> struct Lanes {
 
     static Word load(const unsigned* words, int group) { return words[group]; }
     template <class Path> static void store(T* by_path, Path path, T x) { by_path[path.point * 32 + path.group] = x; }
+    template <class Path> static void add(T* by_group, Path path, T x) { if (x != 0) atomicAdd(by_group + path.group, x); }
+    template <class Path> static void share_out(T* table, Path path, T place, T x) {
+        const T right = x * (place - T(int(place)));
+        add(table + int(place) * 32, path, x - right), add(table + int(place) * 32 + 32, path, right);
+    }
     static Word groups(int group) { return group; }
     static Wide widened(Word x) { return x; }
     static Word narrowed(Wide x) { return x; }

@@ -31,6 +31,21 @@ __global__ void simulate(const Draw<S>* walk, const S* numbers, const int* code,
     partials[blockIdx.x * SUMS + threadIdx.x] = total;
 }
 
+// A sweep's sums are too many to keep for each block, so all threads add to the one table, `sums`.
+// Their last digits therefore depend on the order in which the threads run.
+template <class Sampler>
+__global__ void sweep(const Draw<double>* walk, const double* numbers, const int* code, const SobolDimension* sobol,
+                      int draws, unsigned long long seed, unsigned long long first, unsigned long long count,
+                      double* memory, int registers, double* sums) {
+    const Job<double> job = {walk, numbers, code, sobol, draws, 1, seed, sums, GROUPS};
+    const Strided<double> own = {memory + (long long)blockIdx.x * registers * THREADS + threadIdx.x};
+    const unsigned long long stride = (unsigned long long)gridDim.x * THREADS;
+    for (unsigned long long i = blockIdx.x * THREADS + threadIdx.x; i < count; i += stride) {
+        const Paths paths = {unsigned((first + i) / GROUPS), int(threadIdx.x % GROUPS)};
+        Adjoint<Sampler>::template add_paths<false>(job, paths, own, 1.0);
+    }
+}
+
 // Draws for work that is not fused; `normals` is (draws, count).
 template <class Sampler>
 __global__ void fill(const SobolDimension* sobol, int draws, unsigned long long seed,

@@ -40,6 +40,15 @@ __global__ void resample(const double* values, int nodes, const double* position
     if (i < count) result[i] = resampled(values, nodes, positions[i]);
 }
 
+// The transpose of `resample`, with a position for each node. `result` begins as 0.
+__global__ void spread(const double* densities, int nodes, const double* positions, double* result) {
+    const int i = thread_node();
+    if (i >= nodes) return;
+    const int first = first_node(positions[i], nodes);
+    const auto add = [&](int k, double weight) { atomicAdd(result + (first + k) % nodes, weight * densities[i]); };
+    lagrange_weights(positions[i] - floor(positions[i]) + BEFORE, add);
+}
+
 // What exercise would add at each node, piece by piece; `gains` is (pieces, nodes).
 __global__ void find_gains(const double* values, const double* growth, int nodes, Pieces pieces,
                            double* gains) {

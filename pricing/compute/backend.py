@@ -47,6 +47,9 @@ class Stepper(Protocol):
         It keeps `values`.
         """
 
+    def spread(self, densities: DeviceArray, positions: DeviceArray) -> DeviceArray:
+        """Shares each density among the nodes round its position: the transpose of `resample`."""
+
     def exercise(
         self, values: DeviceArray, growth: DeviceArray, pieces: Sequence[Piece], noise: float
     ) -> DeviceArray:
@@ -78,5 +81,5 @@ class Backend(Protocol):
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         """Gives the sums over `count` paths from `first`, which is a multiple of GROUPS.
 
-        The shape is (MOMENTS, GROUPS).
+        The shape is (the simulation's sums, GROUPS).
         """

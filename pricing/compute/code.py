@@ -11,6 +11,7 @@ from typing import NamedTuple
 TABLE_REACH = 7.0
 FIRST_BRIDGE_STREAM = 2
 FEATURES = 4
+NEAR = 7.0  # deviations of a step, within which it is frozen beside a latch's level
 
 
 class Register(IntEnum):
@@ -27,12 +28,14 @@ class Register(IntEnum):
     """The one asset's price over its spot, if the layout compounds it."""
     HELD = 9
     """What the inner paths of a dual earned."""
-    BRIDGE_START = 10
-    BRIDGE_END = 11
-    BRIDGE_VARIANCE = 12
-    BRIDGE_RARITY = 13
+    COUNTED = 10
+    """It is positive on the paths that a sweep adds to its sums."""
+    BRIDGE_START = 11
+    BRIDGE_END = 12
+    BRIDGE_VARIANCE = 13
+    BRIDGE_RARITY = 14
     """The log of a uniform number, from which the bridge's peak is drawn."""
-    LOG_PRICES = 14
+    LOG_PRICES = 15
 
 
 class ProcessKind(IntEnum):
@@ -71,6 +74,8 @@ class Layout(NamedTuple):
     tasks: int
     task_count: int
     tables: int
+    sweep: int
+    """The place of the `SweepRecord`, or 0 if the paths are only priced."""
     track_size: int
     kept: int
     """The registers of a track that last from one task to the next."""
@@ -114,11 +119,38 @@ class LeapRecord(NamedTuple):
     start: int
     end: int
     deviations: int
+    step: int
     first: int
     dates: int
     branches: int
     numbers: int
     masks: int
+
+
+class Freeze(IntEnum):
+    """Says on which paths a sweep holds a step's end, and weights by its likelihood ratio."""
+
+    NEVER = 0
+    ALWAYS = 1
+    NEAR_THE_LATCH = 2
+
+
+class SweepRecord(NamedTuple):
+    back: int
+    back_count: int
+    freezes: int
+    latch: int
+    numbers: int
+    tape: int
+    width: int
+    adjoints: int
+    pairs: int
+    scratch: int
+    slopes: int
+    correlations: int
+    curvatures: int
+    steps: int
+    tables: int
 
 
 class Process(NamedTuple):

@@ -9,13 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
-from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
+from pathprice.pricing.compute.simulation import GROUPS, Simulation
 from pathprice.pricing.numerics.arrays import Array
 
 
@@ -41,10 +43,7 @@ class PairwiseSum:
 
     @property
     def total(self) -> Array:
-        total = np.zeros((MOMENTS, GROUPS))
-        for subtree in reversed(self._subtrees):
-            total = subtree + total
-        return total
+        return reduce(add, reversed(self._subtrees)) if self._subtrees else np.zeros((1, GROUPS))
 
 
 def block_size(paths: int, least: int) -> int:

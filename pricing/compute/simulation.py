@@ -64,6 +64,8 @@ class Simulation:
     is_dual: bool = False
     records: int = 0
     """How many numbers each path records."""
+    sums: int = MOMENTS
+    """How many sums each group has. A sweep has its own."""
 
     @property
     def layout(self) -> Layout:

@@ -81,6 +81,16 @@ class Curve:
         gone = bisect_right(self.breaks, elapsed + 1e-12)
         return Curve(self.rates[gone:], tuple([time - elapsed for time in self.breaks[gone:]]))
 
+    def marked(self, times: Array) -> Curve:
+        """Gives the same curve but for its last bit, which changes at each of these times.
+
+        A method then ends a step there, and can tell its sensitivities before and after apart.
+        """
+        breaks = np.union1d(self.breaks, times)
+        rates = self.rates_before(np.append(breaks, math.inf))
+        rates[1::2] = np.nextafter(rates[1::2], math.inf)
+        return Curve(tuple(rates.tolist()), tuple(breaks.tolist()))
+
     def squared(self) -> Curve:
         return Curve(tuple([rate * rate for rate in self.rates]), self.breaks)
 

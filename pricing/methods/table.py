@@ -10,12 +10,15 @@ from typing import Any
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.analytic import engine as analytic
 from pathprice.pricing.methods.analytic.american_refinement import solve_americans
+from pathprice.pricing.methods.analytic.derivatives import formula_sweeps
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.common.sensitivities import Sweeps
 from pathprice.pricing.methods.convolution import grid, path_integral
 from pathprice.pricing.methods.finite_difference import engine as finite_difference
 from pathprice.pricing.methods.finite_difference import forward_equation
 from pathprice.pricing.methods.fourier import engine as fourier
+from pathprice.pricing.methods.fourier.derivatives import contour_sweeps
 from pathprice.pricing.methods.lattice import engine as lattice
 from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
 from pathprice.pricing.methods.monte_carlo import planning
@@ -56,6 +59,8 @@ class Method:
     """For a tolerance and the seconds left, a scheme for each of a problem's readings."""
     reads: Callable[[Problem], bool] = lambda problem: False
     """Whether one grid serves other spots too."""
+    sweeps: Callable[[Problem, float, float], Sweeps | None] = lambda problem, *limits: None
+    """For a tolerance and the seconds left, a deterministic method's adjoint, if it has one."""
 
     @property
     def name(self) -> str:
@@ -172,6 +177,7 @@ METHODS = (
         analytic.why_unsupported,
         analytic.batch_key,
         solve_americans,
+        sweeps=formula_sweeps,
         on_gpu=False,
     ),
     Method(
@@ -179,6 +185,7 @@ METHODS = (
         dict.fromkeys(_MODELS, _EUROPEANS),
         batch_key=fourier.batch_key,
         solve_together=fourier.solve_together,
+        sweeps=contour_sweeps,
         on_gpu=False,
     ),
     Method(
@@ -197,6 +204,7 @@ METHODS = (
         dividends=True,
         schemes=path_integral.schemes,
         reads=path_integral.reads,
+        sweeps=path_integral.sweeps,
     ),
     Method(
         settings.Grid(),
@@ -207,6 +215,7 @@ METHODS = (
         dividends=True,
         schemes=grid.schemes,
         reads=grid.reads,
+        sweeps=grid.sweeps,
         relative_tolerance=OTHER_TOLERANCE,
     ),
     Method(
@@ -222,6 +231,7 @@ METHODS = (
         dividends=True,
         schemes=finite_difference.schemes,
         reads=finite_difference.reads,
+        sweeps=finite_difference.sweeps,
     ),
     Method(
         settings.ForwardEquation(),

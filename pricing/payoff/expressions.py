@@ -18,7 +18,7 @@ from pathprice.pricing.numerics.arrays import Array
 
 
 class Op(IntEnum):
-    """Names an operation. The numbers up to RECORD are those of kernels/instructions.h."""
+    """Names an operation. The numbers up to TALLY are those of kernels/instructions.h."""
 
     ADD = 0
     SUBTRACT = 1
@@ -40,11 +40,14 @@ class Op(IntEnum):
     SCALED_ADD = 16
     QUARTIC = 17
     RECORD = 18
-    KNOWN = 19
+    SAVE = 19
+    RESTORE = 20
+    TALLY = 21
+    KNOWN = 22
     """A number, or a column with one number for each of an event's dates."""
-    PRICE = 20
-    STATE = 21
-    CHOICE = 22
+    PRICE = 23
+    STATE = 24
+    CHOICE = 25
 
 
 FUNCTIONS: dict[Op, Callable[..., Any]] = {

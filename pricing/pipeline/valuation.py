@@ -58,7 +58,7 @@ def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome,
                 job, contract, job.problem.payments, devices
             )
     if job.request.greeks:
-        fields["greeks"], said = greeks(job, devices)
+        fields["greeks"], said = greeks(job, outcome, devices)
         warnings += said
     if warnings:
         outcome = replace(outcome, warnings=(*outcome.warnings, *warnings))

@@ -19,6 +19,7 @@ from pathprice.pricing.numerics.arrays import Array, Complex
 from pathprice.pricing.processes.dynamics import Asset
 
 DEEPEST_FALL = 0.8  # the share of a forward variance that a falling wing may lose
+LEAST_DENSITY = 1e-4  # of Dupire's denominator
 
 
 class Smiles:
@@ -49,6 +50,11 @@ class Smiles:
     def spent(self, time: float) -> Array:
         """Gives the years of each piece up to `time`."""
         return np.diff(np.minimum(np.concatenate(([0.0], self.breaks, [math.inf])), time))
+
+    @cached_property
+    def basis(self) -> CubicSpline:
+        """Gives the spline's derivative by the variance at each strike."""
+        return CubicSpline(self.logs, np.eye(len(self.logs)), bc_type="natural")
 
     @cached_property
     def probes(self) -> Array:
@@ -113,7 +119,7 @@ class Local(Asset):
     def variances(self, x: Array, shapes: Array, time: float | Array) -> Array:
         growth, density = self.dupire(x, shapes, time)
         # Between the points that were checked for arbitrage, either may dip just below 0.
-        return np.asarray(np.maximum(growth, 0.0) / np.maximum(density, 1e-4))
+        return np.asarray(np.maximum(growth, 0.0) / np.maximum(density, LEAST_DENSITY))
 
     @property
     def variance(self) -> Curve:

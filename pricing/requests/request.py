@@ -60,8 +60,14 @@ class PriceRequest(Request):
     tolerance: Positive | None = None
     """The largest acceptable absolute error, in price units. The default is 1e-6 of the scale
     (spot, notional, cash or face) for one-factor deterministic methods, and else 1e-4 of it."""
-    greeks: Annotated[tuple[GreekName, ...], Field(max_length=100)] | None = None
-    """Plain derivatives: per unit of spot, per 1.00 of volatility or rate, and per year."""
+    greeks: Annotated[tuple[Literal[GreekName, "gradient"], ...], Field(max_length=100)] | None = (
+        None
+    )
+    """Plain derivatives: per unit of spot, per 1.00 of volatility or rate, and per year.
+    `gradient` is the derivative by every number of the market and the model."""
+    greek_tolerance: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
+    """The error wanted of each Greek, as a share of the largest of its kind. The default is 100
+    times the price's tolerance over its scale, but from 1e-6 to 0.01."""
     statistics: Flag = True
     """Whether a note's result has its probabilities and its expected life."""
     cash_flows: Flag = False

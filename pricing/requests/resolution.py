@@ -34,6 +34,7 @@ from pathprice.pricing.processes.dynamics import Asset, Correlated, Dynamics, Lo
 from pathprice.pricing.processes.fractional import Fractional
 from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.requests.bands import with_program
+from pathprice.pricing.requests.numbers import with_number_moved
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.shifts import RATE, TIME, Shift, by_asset, shifted_model
@@ -46,6 +47,8 @@ def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
 
     With a `shift`, it is the same trade in a market that has moved.
     """
+    for factor, move in (shift or {}).items():
+        request = with_number_moved(request, factor.path, move) if factor.path else request
     instrument, market, model = request.instrument, request.market, request.model
     if request.cash_flows and not isinstance(instrument, Script | TermSheet):
         message = f"is for a script or a term sheet; drop it, or write the {instrument.type} as one"

@@ -16,14 +16,16 @@ from pathprice.pricing.models.levy import Cgmy, Nig, VarianceGamma
 from pathprice.pricing.models.local_vol import LocalVol
 from pathprice.pricing.models.short_rate import Cir, RateModel
 from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.errors import Location, refusal
 
 
 class Factor(NamedTuple):
-    name: Literal["spot", "volatility", "rate", "yield", "correlation", "time"]
+    name: Literal["spot", "volatility", "rate", "yield", "correlation", "time", "number"]
     asset: int = 0
     other: int = 0
     """The second asset of a correlation."""
+    path: Location = ()
+    """Where a `number` is in the request."""
 
 
 Shift: TypeAlias = Mapping[Factor, float]
@@ -53,7 +55,7 @@ def shifted_model(model: Model, shift: Shift, assets: int) -> Model:
     pairs = {factor: move for factor, move in shift.items() if factor.name == "correlation"}
     if pairs and isinstance(model, BlackScholes | LocalVol):
         matrix = np.array(model.matrix(assets))
-        for (_, i, j), move in pairs.items():
+        for (_, i, j, _), move in pairs.items():
             matrix[i, j] = matrix[j, i] = matrix[i, j] + move
         update["correlation"] = tuple(map(tuple, matrix.tolist()))
     return model.model_copy(update=update)

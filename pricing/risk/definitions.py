@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathprice.pricing.requests.shifts import RATE, TIME, Factor
+from pathprice.pricing.schema.errors import Location
 
 _BY_ASSET: dict[str, tuple[Any, ...]] = {
     "delta": ("spot",),
@@ -44,3 +45,13 @@ def entries(name: str, assets: int) -> NDArray[Any]:
         return Entry((Factor("correlation", i, j),) * (i != j))
 
     return np.array([[pair(min(i, j), max(i, j)) for j in each] for i in each])
+
+
+def gradient_entry(path: Location, index: tuple[int, ...]) -> Entry:
+    """Gives the derivative by the number at this index of the list or table at a path."""
+    if path == ("market", "spot"):
+        return Entry((Factor("spot", sum(index)),))
+    if path == ("model", "correlation") and index:
+        first, second = sorted(index)
+        return Entry((Factor("correlation", first, second),) * (first != second))
+    return Entry((Factor("number", path=(*path, *index)),))

@@ -18,11 +18,13 @@ from pathprice.pricing.processes.dynamics import Lognormal, Normal
 from pathprice.pricing.processes.levy import Levy
 from pathprice.pricing.processes.short_rate import ShortRate
 from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.requests.numbers import at
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.requests.resolution import clock_of, resolve
-from pathprice.pricing.requests.shifts import TIME, Factor
+from pathprice.pricing.requests.shifts import RATE, TIME, Factor
 from pathprice.pricing.risk import scales
-from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.risk.usual_moves import CORRELATION, field_of, nature_of, parameter_move
+from pathprice.pricing.schema.errors import Location, RequestError
 
 Key: TypeAlias = tuple[tuple[Factor, float], ...]
 """A shift that can be hashed."""
@@ -82,14 +84,15 @@ class Directions:
             return -down < step < up and self._is_priced(factor, step)
 
         # A one-sided stencil magnifies errors ten times more, so a shorter central one is better.
-        for shorter in (1, 2, 4):
+        for shorter in (1, 2, 4, 16, 64)[: 5 if factor.path else 3]:
             if fits(size / shorter) and fits(-size / shorter):
                 return Direction(((factor, size / shorter),), True, self.rough)
         for halvings in range(40):
             for step in (size / 2**halvings, -size / 2**halvings):
                 if fits(step):
                     return Direction(((factor, step),), False, self.rough)
-        raise NoRoomError(f"the request is not valid with any other {factor.name}")
+        name = ".".join(map(str, factor.path)) or factor.name
+        raise NoRoomError(f"the request is not valid with any other {name}")
 
     def _is_priced(self, factor: Factor, step: float) -> bool:
         try:
@@ -102,6 +105,8 @@ class Directions:
         """Gives the step that is wanted, and the room for it down and up."""
         problem, asset = self.problem, self.problem.assets[factor.asset]
         expiry = problem.contract.expiry or 1.0
+        if factor.name == "number":
+            return self._for_a_number(factor.path), math.inf, math.inf
         if factor.name == "spot":
             return self._for_a_spot(factor.asset)
         if factor == TIME:
@@ -128,6 +133,27 @@ class Directions:
             near = min(filter(None, (abs(rate), abs(rate - carry))), default=size)
             size = min(size, max(near / 2, size / 30))
         return min(size, 0.1), math.inf, math.inf
+
+    def _for_a_number(self, path: Location) -> float:
+        request, nature = self.job.request, nature_of(path)
+        value, name = at(request, path), field_of(path)
+        if name == "amount":
+            size = self._for_a_spot(at(request, path[:-1]).asset or 0)[0] / 2
+            return min(size, value) or size / 4
+        if nature == "correlation":
+            is_of_assets = path == ("model", "correlation")
+            return self._wanted(Factor("correlation"))[0] / 2 if is_of_assets else CORRELATION / 2
+        if nature == "parameter":
+            return parameter_move(path, value)
+        size = self._wanted(RATE)[0] if nature == "rate" else value / 5 or scales.STILL
+        if name not in ("zero_rates", "implied", "implied_vols"):
+            return size
+        # One point's move is a far larger one of the forward rates or variances beside it.
+        is_surface = name == "implied_vols"
+        loc, index = path[: -2 - is_surface], int(path[-1 - is_surface])
+        times = np.array(clock_of(request).ascending(at(request, loc).times, loc))
+        gap = np.diff(times, prepend=0.0)[index : index + 2].min()
+        return float(size * min(gap / times[index], 1.0) / (16 if is_surface else 1))
 
     def _for_a_spot(self, index: int) -> tuple[float, float, float]:
         problem, request, asset = self.problem, self.job.request, self.problem.assets[index]

@@ -3,7 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
+
+# A desk quotes these Greeks for a small move: its size, and its name.
+DESK_UNITS = {
+    "vega": (0.01, "a point"),
+    "rho": (1e-4, "a basis point"),
+    "dividend_rho": (1e-4, "a basis point"),
+    "theta": (1 / 365, "a day"),
+}
+_LABELS = ("type", "times", "time", "strikes", "asset")
 
 
 def rounded(value: float, error: float) -> str:
@@ -16,6 +26,33 @@ def with_error(value: Any, error: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(with_error, value, error))}]"
     return f"{rounded(value, error)} ± {error:.2g}"
+
+
+def greek_lines(name: str, value: Any, error: Any) -> list[tuple[str, str]]:
+    """Writes a Greek, also in a desk's unit if it has one. The gradient takes a line a field."""
+    if isinstance(value, dict):
+        return [(name, line) for line in _fields("", value, error)]
+    text = with_error(value, error)
+    if name in DESK_UNITS:
+        size, unit = DESK_UNITS[name]
+        text += f"  ({_scaled(value, error, size)} {unit})"
+    return [(name, text)]
+
+
+def _scaled(value: Any, error: Any, size: float) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(_scaled(v, e, size) for v, e in zip(value, error, strict=True))}]"
+    return rounded(value * size, error * size)
+
+
+def _fields(path: str, value: Any, error: Any) -> Iterator[str]:
+    is_list = isinstance(value, list)
+    if isinstance(value, dict) or (is_list and not all(isinstance(x, float) for x in value)):
+        for key in range(len(value)) if is_list else value:
+            if key not in _LABELS:
+                yield from _fields(f"{path}.{key}".lstrip("."), value[key], error[key])
+    elif isinstance(value, float) or (is_list and value):
+        yield f"{path}: {with_error(value, error)}"
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import Field
 
 from pathprice.pricing.schema.base import Frozen
-from pathprice.pricing.schema.display import printable, with_error
+from pathprice.pricing.schema.display import greek_lines, printable, with_error
 from pathprice.pricing.schema.methods import NamedMethod
 
 VERSION = version("pathprice")
@@ -41,10 +41,13 @@ class Timing(Frozen):
 
 
 class Greek(Frozen):
-    """With several assets: one entry an asset, or a matrix for a Greek of pairs."""
+    """With several assets: one entry an asset, or a matrix for a Greek of pairs.
 
-    value: float | list[float] | list[list[float]]
-    error: float | list[float] | list[list[float]]
+    The `gradient` has the shape of the request's `market` and `model`.
+    """
+
+    value: float | list[float] | list[list[float]] | dict[str, Any]
+    error: float | list[float] | list[list[float]] | dict[str, Any]
     """The same promise as a price's estimate."""
 
 
@@ -125,7 +128,8 @@ class PriceResult(Frozen):
             ("tolerance", f"{error.tolerance:.3g}, {'met' if error.tolerance_met else 'NOT met'}"),
             ("method", f"{self.method.type} on {self.device.name}, {self.timing.total_ms:,.1f} ms"),
         ]
-        lines += [(name, with_error(g.value, g.error)) for name, g in (self.greeks or {}).items()]
+        for name, greek in (self.greeks or {}).items():
+            lines += greek_lines(name, greek.value, greek.error)
         if notes:
             dated = zip(notes.times, notes.redemption, strict=True)
             figures = {f"ends at {time:.2f}": figure for time, figure in dated}

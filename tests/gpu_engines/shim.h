@@ -29,6 +29,7 @@ using std::ceil, std::exp, std::fabs, std::floor, std::fmax, std::fmin, std::fmo
 static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 
 inline unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
+inline double atomicAdd(double* sum, double x) { return std::exchange(*sum, *sum + x); }
 inline int __ffs(int x) { return __builtin_ffs(x); }
 inline unsigned __brev(unsigned x) {
     unsigned out = 0;

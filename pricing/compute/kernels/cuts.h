@@ -122,18 +122,23 @@ inline int first_node(double position, int nodes) {
     return start >= 0 ? int(start) : 0;
 }
 
-// The value at x of Lagrange's polynomial through `value(k)` at k = 0, 1, ...
-template <class Values> inline double lagrange(double x, const Values& value) {
+// Calls `use(k, weight)` with each weight at x of Lagrange's polynomial through k = 0, 1, ...
+template <class Use> inline void lagrange_weights(double x, const Use& use) {
     // Node k's weight is the product of (x - j) / (k - j) over the nodes before it and after it.
-    double after[STENCIL], before = 1, total = 0;
+    double after[STENCIL], before = 1;
     after[STENCIL - 1] = 1;
     UNROLL
     for (int k = STENCIL - 1; k > 0; --k) after[k - 1] = after[k] * ((x - k) * (-1.0 / (STENCIL - k)));
     UNROLL
     for (int k = 0; k < STENCIL; ++k) {
-        total += before * after[k] * value(k);
+        use(k, before * after[k]);
         before *= (x - k) * (1.0 / (k + 1));
     }
+}
+
+template <class Values> inline double lagrange(double x, const Values& value) {
+    double total = 0;
+    lagrange_weights(x, [&](int k, double weight) { total += weight * value(k); });
     return total;
 }
 

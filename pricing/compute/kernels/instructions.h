@@ -3,13 +3,13 @@
 
 // A track's first registers. The assets' log prices follow, and then the program's own.
 enum Register {
-    VALUE, CONTROL, BIAS, ALIVE, VARIANCE, JUMPED, RISEN, STATISTIC, GROWTH, HELD,
+    VALUE, CONTROL, BIAS, ALIVE, VARIANCE, JUMPED, RISEN, STATISTIC, GROWTH, HELD, COUNTED,
     BRIDGE_START, BRIDGE_END, BRIDGE_VARIANCE, BRIDGE_RARITY, LOG_PRICES
 };
 
 enum Op {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, EQUAL, CHOOSE, EXP, LOG, SQRT, ABS,
-    MULTIPLY_ADD, COPY, LOAD, SCALED_ADD, QUARTIC, RECORD
+    MULTIPLY_ADD, COPY, LOAD, SCALED_ADD, QUARTIC, RECORD, SAVE, RESTORE, TALLY
 };
 
 // `a` to `d` are registers. `column` is a place in the row of numbers that the date has.
@@ -55,6 +55,12 @@ template <class S, class R> APART R any_log(const R& x) {
     return choose(is_huge, logged * S(-1), choose(tiny < x, logged, R(S(-1e30))));
 }
 
+// Adds to one of a sweep's sums, on the paths that are counted.
+template <class L, class S, class R>
+APART void tally(const Job<S>& job, const typename L::Where& paths, int slot, const R& counted, const R& x) {
+    if constexpr (sizeof(S) == 8) L::add(job.records + (long long)slot * GROUPS, paths, choose(R(S(0)) < counted, x, R(S(0))));
+}
+
 // A flag is 0 or 1. All paths take the same instructions, so nothing here diverges.
 template <class L, class S = typename L::Scalar, class R = typename L::Real>
 inline void run_instructions(const Job<S>& job, typename L::Where paths, const Instruction* next, int count,
@@ -86,6 +92,9 @@ inline void run_instructions(const Job<S>& job, typename L::Where paths, const I
                 break;
             }
             case RECORD: L::store(job.records + (long long)row[i.column] * job.recorded, paths, r[i.a]); break;
+            case SAVE: r[int(row[i.column])] = r[i.a]; break;
+            case RESTORE: r[i.out] = r[int(row[i.column])]; break;
+            case TALLY: tally<L>(job, paths, int(row[i.column]), r[COUNTED], r[i.a]); break;
         }
     }
 }

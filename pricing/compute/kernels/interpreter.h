@@ -4,7 +4,7 @@
 // The code begins with this. Its places are in the code, in the numbers, or among the registers.
 struct Layout {
     int dynamics, assets, factors, watching, is_bridged, tracks, jumps, table_nodes, leaps, compounds;
-    int tasks, task_count, tables;
+    int tasks, task_count, tables, sweep;
     int track_size, kept, variances, brownian, ahead, drawn_jumps, scratch, path_size;
 };
 
@@ -12,7 +12,8 @@ enum Watching { DATES_ONLY, BRIDGES, BRIDGES_AND_PEAKS };
 enum TaskKind { STEP, EXIT, FILL, NEST };
 
 // STEP moves a track by the row `step`, unless that is -1, and then runs `length` instructions.
-// EXIT ends the paths if none is alive. FILL has its latch at `first`, and its leap at `step`.
+// EXIT ends the paths if none is alive, and a sweep then turns back at its task `first`. FILL
+// has its latch at `first`, and its leap at `step`.
 // NEST runs `draws` inner paths through `length` tasks from `first`; `track` is their first draw,
 // `step` their first stream, and `row` has the control's coefficient and the time.
 struct Task {
@@ -24,11 +25,13 @@ template <class S, class R> inline R small_exp(const R& x) {
     return polynomial<S>(x, 1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040);
 }
 
-// A SKETCH is what a CPU runs first: see leaps.h. A DUAL has inner paths.
-enum Mode { WHOLE, SKETCH, DUAL };
+// A SKETCH is what a CPU runs first: see leaps.h. A DUAL has inner paths. What is TAPED is the
+// first half of a sweep, and its `Tape` says whether it is a sketch: see adjoint.h.
+enum Mode { WHOLE, SKETCH, DUAL, TAPED };
+struct NoTape {};
 constexpr double UNFINISHED = 1e30;  // a SKETCH gives this bias to a path that must be run WHOLE
 
-template <class Sampler, int MODE> struct Interpreter {
+template <class Sampler, int MODE, class Tape = NoTape> struct Interpreter {
     using L = typename Sampler::Lane;
     using S = typename L::Scalar;
     using R = typename L::Real;
@@ -43,16 +46,24 @@ template <class Sampler, int MODE> struct Interpreter {
     Normals<Sampler> normals;
     const Draw<S>* draw;
     int top = 0;  // of the points that the bridge has ahead
+    Tape* tape = nullptr;
 
-    static Sample<R> sample(const Job<S>& job, Where paths, S side, Registers registers) {
+    // Runs the paths from today, and gives the EXIT at which they ended, if any.
+    static const Task* from_today(const Job<S>& job, Where paths, S side, Registers registers, Tape* tape = nullptr) {
         const Layout& layout = *reinterpret_cast<const Layout*>(job.code);
-        Interpreter path{job, layout, paths, side, registers, {job, paths, 0u, job.draws}, job.walk};
+        Interpreter path{job, layout, paths, side, registers, {job, paths, 0u, job.draws}, job.walk, 0, tape};
         const R none = R(S(0));
         if (layout.is_bridged || layout.tracks > 1)
             for (int f = 0; f < layout.factors; ++f)
                 registers[layout.brownian + f] = registers[layout.brownian + layout.factors + f] = registers[layout.ahead + f] = none;
-        if (layout.jumps) path.jumps().template draw<Sampler>(job, paths, 0u, S(0), side);
-        path.run(layout.tasks, layout.task_count);
+        if (MODE != TAPED && layout.jumps) path.jumps().template draw<Sampler>(job, paths, 0u, S(0), side);
+        return path.run(layout.tasks, layout.task_count);
+    }
+
+    static Sample<R> sample(const Job<S>& job, Where paths, S side, Registers registers) {
+        const Layout& layout = *reinterpret_cast<const Layout*>(job.code);
+        const R none = R(S(0));
+        from_today(job, paths, side, registers);
         const Registers last = registers + (layout.tracks - 1) * layout.track_size;
         R bias = layout.tracks > 1 ? registers[VALUE] - last[VALUE] : registers[BIAS];
         if (MODE == SKETCH && layout.leaps) bias = choose(none < registers[BIAS] + last[BIAS], R(S(UNFINISHED)), bias);
@@ -61,7 +72,7 @@ template <class Sampler, int MODE> struct Interpreter {
 
     Jumps<L> jumps() const { return {registers + layout.drawn_jumps, layout.jumps}; }
 
-    void run(int first, int count) {
+    const Task* run(int first, int count) {
         const Task* task = reinterpret_cast<const Task*>(job.code + first);
         const bool is_plain = is_one_gaussian() && !layout.is_bridged && layout.tracks == 1;
         for (const Task* end = task + count; task != end; ++task) {
@@ -73,22 +84,38 @@ template <class Sampler, int MODE> struct Interpreter {
                 run_instructions<L>(job, paths, code, task->length, job.numbers + task->row, own);
             } else if (task->kind == EXIT) {
                 const R alive = registers[ALIVE] + registers[(layout.tracks - 1) * layout.track_size + ALIVE];
-                if (!in_any_lane(R(S(0)) < alive)) return;
+                if (!in_any_lane(R(S(0)) < alive)) return task;
                 // The few that go on through many steps are better run again, in a vector of their own.
-                if constexpr (MODE == SKETCH)
-                    if (layout.leaps && layout.tracks > 1 && end - task > count / 2 && is_mostly_zero(alive)) {
-                        registers[BIAS] = registers[BIAS] + alive;
-                        return;
-                    }
+                const bool is_long = layout.leaps && layout.dynamics != GAUSSIAN && end - task > count / 2;
+                if (may_hand_over() && is_long && is_mostly_zero(alive)) {
+                    registers[BIAS] = registers[BIAS] + alive;
+                    return task;
+                }
             } else if constexpr (MODE == DUAL) {
                 nest(*task);
             } else {
-                const Latch& latch = *reinterpret_cast<const Latch*>(job.code + task->first);
-                const Leap& leap = *reinterpret_cast<const Leap*>(job.code + task->step);
-                const Registers own = registers + task->track * layout.track_size;
-                const Bridges<L> bridges{job, paths, side, layout.assets, latch, leap, own + leap.deviations, registers + layout.scratch};
-                bridges.template update<MODE == SKETCH>(own);
+                fill(*task, registers + task->track * layout.track_size);
             }
+        }
+        return nullptr;
+    }
+
+    bool may_hand_over() const {
+        if constexpr (MODE == TAPED) return tape->may_hand_over;
+        else return MODE == SKETCH;
+    }
+
+    void fill(const Task& task, Registers own) const {
+        const Latch& latch = *reinterpret_cast<const Latch*>(job.code + task.first);
+        const Leap& leap = *reinterpret_cast<const Leap*>(job.code + task.step);
+        const Registers deviations = own + leap.deviations, scratch = registers + layout.scratch;
+        if constexpr (MODE == TAPED) {
+            const Bridges<L, Tape> bridges{job, paths, side, layout.assets, latch, leap, deviations, scratch, *tape};
+            tape->is_sketch ? bridges.sketch(own) : bridges.update(own);
+        } else {
+            const Bridges<L> bridges{job, paths, side, layout.assets, latch, leap, deviations, scratch};
+            if constexpr (MODE == SKETCH) bridges.sketch(own);
+            else bridges.update(own);
         }
     }
 
@@ -113,7 +140,7 @@ template <class Sampler, int MODE> struct Interpreter {
         return gone;
     }
 
-    bool is_one_gaussian() const { return layout.dynamics == GAUSSIAN && layout.assets == 1 && !layout.watching; }
+    bool is_one_gaussian() const { return MODE != TAPED && layout.dynamics == GAUSSIAN && layout.assets == 1 && !layout.watching; }
 
     void shift(const R& change, Registers own) const {
         own[LOG_PRICES] = own[LOG_PRICES] + change;
@@ -135,6 +162,7 @@ template <class Sampler, int MODE> struct Interpreter {
         } else {
             const Registers gone = registers + layout.brownian + 2 * factors;
             for (int f = 0; f < factors; ++f) gone[f] = increment(task, f);
+            if constexpr (MODE == TAPED) tape->keep_step(gone, row[0]);
             move_assets(job, layout, jumps(), row, gone, own);
         }
         if (!task.track) layout.is_bridged ? void(--top) : void(++draw);

@@ -3,9 +3,11 @@
 // A back end's `Lanes` offers the types Scalar, Real (a Scalar for each path), Word (32 bits for
 // each path), Wide (a Word as multiply_wide takes it), Where (which paths they are) and Registers
 // (a pointer to Reals); DRAWS_AT_ONCE; and load, store, groups, widened, narrowed, lowest_bit,
-// reversed, to_real (of a signed word) and sin_cos (of π times a number within ±½). It also
-// overloads choose, lesser, greater, exp, log, sqrt, multiply_wide, in_any_lane and interpolate
-// (linearly, in a table). log is asked only of normal numbers below 2^60.
+// reversed, to_real (of a signed word), sin_cos (of π times a number within ±½), add (to each
+// group's sum) and share_out (the transpose of interpolate, into each group's table). It also
+// overloads choose, lesser, greater, exp, log, sqrt, multiply_wide, in_any_lane, is_mostly_zero,
+// interpolate (linearly, in a table) and slope (of that). log is asked only of normal numbers
+// below 2^60.
 
 constexpr int GROUPS = 32;
 constexpr int MOMENTS = 8;
@@ -25,7 +27,7 @@ template <class S> struct Job {
     const SobolDimension* sobol;
     int draws, sides;
     unsigned long long seed;
-    S* records;  // (slots, recorded), if the code records anything
+    S* records;  // (slots, recorded), if the code records anything; a sweep's sums are (slots, GROUPS)
     int recorded;
 };
 

@@ -12,12 +12,17 @@ struct Latch {
 
 // `start`, `end` and `deviations` are registers, one for each asset. Its numbers are the rarity
 // beyond which a bridge is left out, and the share of its time that has passed at each of its dates.
-// `masks` say which latches watch each date.
+// `masks` say which latches watch each date, and `step` counts the leaps before it.
 struct Leap {
-    int start, end, deviations, first, dates, branches, numbers, masks;
+    int start, end, deviations, step, first, dates, branches, numbers, masks;
 };
 
-template <class L, class S = typename L::Scalar, class R = typename L::Real> struct Bridges {
+// A sweep gives the bridges a way to score each draw; see adjoint.h.
+struct Unscored {
+    template <class... Arguments> void operator()(const Arguments&...) const {}
+};
+
+template <class L, class Score = Unscored, class S = typename L::Scalar, class R = typename L::Real> struct Bridges {
     using Registers = typename L::Registers;
     const Job<S>& job;
     const typename L::Where paths;
@@ -27,38 +32,44 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
     const Leap& leap;
     const Registers deviations;
     const Registers scratch;  // five vectors of assets
+    const Score score = {};
 
     // Its dates count from 1; 0 and one past the last are its ends.
     S share(int date) const { return date == 0 ? S(0) : date > leap.dates ? S(1) : job.numbers[leap.numbers + date]; }
     const S* levels(int k) const { return job.numbers + latch.numbers + 1 + k * (1 + assets); }
 
-    // Keeps `open` where a bridge between two points may reach a level.
-    R if_near(int from, int to, Registers x, Registers end, const R& open) const {
+    // Is below 0 where an asset's bridge between two points may reach a level.
+    R margin(int a, int from, int to, Registers x, Registers end) const {
         const R none = R(S(0));
         const S reach = job.numbers[leap.numbers] * (share(to) - share(from)) / 2;
-        R margin = R(S(1));
+        R room = R(S(1e30));
         for (int k = 0; k < latch.sides; ++k) {
             const S* level = levels(k);
-            for (int a = 0; a < assets; ++a) {
-                const R room = greater((x[a] - level[1 + a]) * level[0], none) * greater((end[a] - level[1 + a]) * level[0], none);
-                margin = lesser(margin, room - (deviations[a] * deviations[a] * reach + S(1e-30)));
-            }
+            room = lesser(room, greater((x[a] - level[1 + a]) * level[0], none) * greater((end[a] - level[1 + a]) * level[0], none));
         }
-        return choose(margin < none, open, none);
+        return room - (deviations[a] * deviations[a] * reach + S(1e-30));
+    }
+
+    // Keeps `open` where any asset's may.
+    R if_near(int from, int to, Registers x, Registers end, const R& open) const {
+        R least = R(S(1));
+        for (int a = 0; a < assets; ++a) least = lesser(least, margin(a, from, to, x, end));
+        return choose(least < R(S(0)), open, R(S(0)));
     }
 
     // Draws the point on date `next`, given those on `at` and `to`.
-    void draw(int at, int next, int to, Registers x, Registers end, Registers point) const {
+    void draw(int at, int next, int to, Registers x, Registers end, Registers point, const R& open) const {
         const S gone = share(next) - share(at), part = gone / (share(to) - share(at) + S(1e-30));
         const R width = sqrt(greater(R(gone * (1 - part)), R(S(0)))) * side;
         const Registers z = scratch + 4 * assets;
         const S* loadings = job.numbers + sizeof(Process<S>) / sizeof(S);
         Normals<Pseudo<L>> normals(job, paths, unsigned(FIRST_BRIDGE_STREAM + leap.first + next), assets);
-        for (int f = 0; f < assets; ++f) z[f] = normals.next() * width;
+        for (int f = 0; f < assets; ++f) z[f] = normals.next();
+        score(*this, at, to, x, end, z, R(1 - part) / (width + S(1e-30)), open);
         for (int a = 0; a < assets; ++a) {
             R w = z[0] * loadings[a * assets];
             for (int f = 1; f < assets; ++f) w = w + z[f] * loadings[a * assets + f];
-            point[a] = x[a] + (end[a] - x[a]) * part + w * deviations[a];
+            point[a] = x[a] + (end[a] - x[a]) * part + w * width * deviations[a];
         }
     }
 
@@ -71,7 +82,7 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
         const Registers point = scratch + (1 + DEPTH) * assets;
         for (int at = from; at < to && in_any_lane(is_set < open); at += stride) {
             const int next = at + stride < to ? at + stride : to;
-            if (next < to) draw(at, next, to, x, end, point);
+            if (next < to) draw(at, next, to, x, end, point, open - is_set);
             if (next < to && job.code[leap.masks + next - 1] & latch.bit)
                 for (int k = 0; k < latch.sides; ++k)
                     for (int a = 0; a < assets; ++a) {
@@ -84,18 +95,24 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
         }
     }
 
-    // A SKETCH fills in nothing, and sets BIAS on the paths for which it should have.
-    template <bool SKETCH> APART void update(Registers own) const {
-        const R none = R(S(0)), value = R(job.numbers[latch.numbers]), flag = own[latch.flag];
-        R is_set = choose(flag < value, none, choose(value < flag, none, R(S(1))));
-        const R open = greater(own[ALIVE] - is_set, none);
-        if (!in_any_lane(none < open)) return;
-        if constexpr (SKETCH) {
+    R is_latched(Registers own) const {
+        const R none = R(S(0)), value = R(job.numbers[latch.numbers]);
+        return choose(own[latch.flag] < value, none, choose(value < own[latch.flag], none, R(S(1))));
+    }
+
+    // Fills in nothing, and sets BIAS on the paths for which it should have.
+    APART void sketch(Registers own) const {
+        const R open = greater(own[ALIVE] - is_latched(own), R(S(0)));
+        if (in_any_lane(R(S(0)) < open))
             own[BIAS] = greater(own[BIAS], if_near(0, leap.dates + 1, own + leap.start, own + leap.end, open));
-        } else {
-            for (int a = 0; a < assets; ++a) scratch[a] = own[leap.start + a];
-            fill<2>(0, leap.dates + 1, scratch, own + leap.end, open, is_set);
-            own[latch.flag] = choose(none < is_set, value, flag);
-        }
+    }
+
+    APART void update(Registers own) const {
+        R is_set = is_latched(own);
+        const R none = R(S(0)), open = greater(own[ALIVE] - is_set, none);
+        if (!in_any_lane(none < open)) return;
+        for (int a = 0; a < assets; ++a) scratch[a] = own[leap.start + a];
+        fill<2>(0, leap.dates + 1, scratch, own + leap.end, open, is_set);
+        own[latch.flag] = choose(none < is_set, R(job.numbers[latch.numbers]), own[latch.flag]);
     }
 };

@@ -6,7 +6,15 @@ which each back end defines first: one path on a GPU thread, or a vector of path
 
 from importlib.resources import files
 
-HEADERS = ("job.h", "samplers.h", "instructions.h", "process.h", "leaps.h", "interpreter.h")
+HEADERS = (
+    "job.h",
+    "samplers.h",
+    "instructions.h",
+    "process.h",
+    "leaps.h",
+    "interpreter.h",
+    "adjoint.h",
+)
 
 
 def shared_source() -> str:

@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import pairwise
 from operator import add
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from pathprice.pricing.methods.common.tape import Tape
 from pathprice.pricing.numerics.arrays import Array, DeviceArray
 from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.pieces import Series, scaled, summed
@@ -48,6 +49,13 @@ class Sheet(Protocol):
         """Takes the lines from a date back to the one before, or to today."""
 
     def at_spots(self, line: DeviceArray) -> Array: ...
+
+
+class TapedSheet(Sheet, Protocol):
+    """Its `step` records on the tape too, as a map of a list of densities."""
+
+    def after_dividend(self, density: DeviceArray, date: int) -> DeviceArray:
+        """Transposes `before_dividend`."""
 
 
 def why_not_finite(problem: Problem) -> str | None:
@@ -100,6 +108,16 @@ class Ledger:
     def _distinct(self, stage: Stage) -> Iterator[tuple[Stretch, Branch]]:
         for stretches in stage.stretches.values():
             yield from ((stretch, branch) for stretch in stretches for branch in stretch.branches)
+
+    @property
+    def lags(self) -> Array:
+        """Gives the years from each time to its payments, or NaN where they differ."""
+        lags = []
+        for time in self.times.tolist():
+            entries = self.stages[time].entries if time in self.stages else ()
+            own = {e.lag(k, row) for _, e, row in entries for k in range(len(e.payouts))}
+            lags.append(math.nan if len(own) > 1 else sum(own))
+        return np.array(lags)
 
     @cached_property
     def levels(self) -> dict[float, set[float]]:
@@ -217,10 +235,39 @@ def roll_back(ledger: Ledger, sheet: Sheet) -> Array:
     )
 
 
+def roll_back_on_tape(ledger: Ledger, sheet: TapedSheet, tape: Tape) -> DeviceArray | None:
+    """Rolls back a program that has no question and no event today, and gives today's line.
+
+    The tape then takes a list that holds today's density. None stands for a line of 0.
+    """
+    lines: dict[State, DeviceArray] = {}
+
+    def listed(states: list[State], date: int, densities: dict[State, DeviceArray]) -> Any:
+        return [densities[s] if s in densities else sheet.amount((), date) for s in states]
+
+    def dropped(date: int, densities: dict[State, DeviceArray]) -> dict[State, DeviceArray]:
+        return {state: sheet.after_dividend(own, date) for state, own in densities.items()}
+
+    for date in reversed(range(len(ledger.times))):
+        later = {state: [sheet.before_dividend(line, date)] for state, line in lines.items()}
+        tape.record(partial(dropped, date))
+        if stage := ledger.stages.get(float(ledger.times[date])):
+            routes = _Date(ledger, sheet, stage, date, later)
+            later = routes.earlier()
+            tape.record(routes.forward)
+        tape.record(partial(lambda states, own: dict(zip(states, own, strict=True)), [*later]))
+        lines = dict(zip(later, sheet.step([own for (own,) in later.values()], date), strict=True))
+        tape.record(partial(listed, [*lines], date))
+    tape.record(lambda densities: {ledger.program.state: densities[0]})
+    return lines.get(ledger.program.state)
+
+
 class _Date:
     def __init__(self, ledger: Ledger, sheet: Sheet, stage: Stage, date: int, later: Lines) -> None:
         self.sheet, self.stage, self.date, self.later = sheet, stage, date, later
         self.payments, self.amounts = ledger.payments[stage.time], dict[Series, DeviceArray]()
+        self.weights: dict[Stretch, Sequence[DeviceArray]] = {}
+        """Of the branches of each stretch that has a choice."""
 
     def earlier(self) -> Lines:
         lines: Lines = {}
@@ -228,6 +275,21 @@ class _Date:
             if parts := [part for stretch in stretches for part in self._parts(stretch)]:
                 lines[state] = [reduce(add, figure) for figure in zip(*parts, strict=True)]
         return lines
+
+    def forward(self, densities: dict[State, DeviceArray]) -> dict[State, DeviceArray]:
+        """Transposes `earlier`: it sends each state's density on to the states that follow."""
+        found: dict[State, DeviceArray] = {}
+        for state, density in densities.items():
+            for stretch in self.stage.stretches[state]:
+                for k, (_, after) in enumerate(stretch.branches):
+                    if after is None or after not in self.later:
+                        continue
+                    if stretch in self.weights:
+                        part = density * self.weights[stretch][k]
+                    else:
+                        part = self.sheet.cut(density, stretch.low, stretch.high, self.date)
+                    found[after] = found[after] + part if after in found else part
+        return found
 
     def _parts(self, stretch: Stretch) -> list[list[DeviceArray]]:
         low, high, branches = stretch
@@ -238,6 +300,7 @@ class _Date:
             return [[self.sheet.cut(line, low, high, self.date) for line in values[0]]]
         lines = [own[0] for own in values]
         weights = self.sheet.choice_weights(lines, self.stage.sides, low, high, self.date)
+        self.weights[stretch] = weights
         return [
             [line * weight for line in own] for own, weight in zip(values, weights, strict=True)
         ]

@@ -10,6 +10,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ import numpy as np
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.methods.common.numeraire import CASH, SHARES
+from pathprice.pricing.methods.common.sensitivities import Sensitivities, from_each_on
+from pathprice.pricing.methods.convolution.adjoint import GridTape, on_a_line
 from pathprice.pricing.methods.convolution.kernels import kernel_of
 from pathprice.pricing.methods.convolution.line import LineClaim
 from pathprice.pricing.methods.convolution.scheme import (
@@ -48,6 +52,7 @@ class AverageClaim(LineClaim):
         self.kernel = kernel = kernel_of(asset, SHARES if floating else CASH)
         terms = discount * weights * asset.forwards(np.append(0.0, times))
         terms[0] += discount * option.past
+        self.fixings, self.terms = times, terms[1:]
         if option.strike is None:
             times = np.append(times, option.expiry)
             terms, level = np.append(terms, 0.0)[::-1], discount * asset.forward(option.expiry)
@@ -63,8 +68,8 @@ class AverageClaim(LineClaim):
         moves = (lengths >= NO_VARIANCE) & (np.cumsum(terms[::-1])[-2::-1] > 0)
         fixed, *rest = np.bincount(np.append(0, np.cumsum(moves)), terms).tolist()
         self.lengths, self.drifts = lengths[moves], drifts[moves]
-        self.amount = math.fsum(rest)
-        is_put = option.sign == (1 if floating else -1)
+        self.amount, self.moves, self.level = math.fsum(rest), moves[order], level
+        self.is_put = is_put = option.sign == (1 if floating else -1)
         self.certain = 0.0 if is_put else fixed + self.amount - level
         self.bound = max(level - fixed, 0.0)
         if not rest:
@@ -86,7 +91,40 @@ class AverageClaim(LineClaim):
     def rounding(self, width: float) -> float:
         return self.size * step_rounding(2 * self.steps, self.exponent)
 
-    def value(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> float:
+    @property
+    def has_an_adjoint(self) -> bool:
+        """Tells whether every fixing is in the future, and has a move of its own before it."""
+        steps = self.kernel.clock.increments(self.fixings)
+        return bool(steps.min() >= NO_VARIANCE and self.moves.any()) and not self.sharp
+
+    def sensitivities(
+        self, problem: Problem, nodes: int, width: float, backend: Backend, deadline: Deadline
+    ) -> Sensitivities:
+        """A forward is the frequency w = 1, and cash is w = 0. They hold what the grid does not."""
+        tape, axis = GridTape(backend), Axis.over(*self._span(width), nodes)
+        value = self.value(nodes, width, backend, deadline, tape)
+        tape.replay(tape.start((axis.origin,), nodes, self.amount))
+        is_floating, count = self.kernel.tilt == SHARES, len(self.fixings)
+        w, on_the_grid = tape.on_a_line(self.steps, axis, float(is_floating))
+        times = np.append(self.fixings, problem.contract.expiry)
+        cross = np.zeros((count + 1, len(w) + 2), complex)
+        moving = np.flatnonzero(self.moves)
+        cross[moving, 2:] = on_the_grid[:: self.kernel.tilt]
+        if not self.is_put:
+            cross[:, 1] = from_each_on(np.append(self.terms, 0.0)) - is_floating * self.level
+        cross[: moving[0], 1] += value - self.certain  # a return before the first scales it all
+        cross[:, 0] = value - cross.sum(axis=1).real
+        distinct = np.diff(times, prepend=0.0) > 0
+        return on_a_line(problem, times[distinct], np.append([0.0, 1.0], w), cross[distinct])
+
+    def value(
+        self,
+        nodes: int,
+        width: float,
+        backend: Backend,
+        deadline: Deadline,
+        tape: GridTape | None = None,
+    ) -> float:
         xp, tilt, axis = backend.xp, self.kernel.tilt, Axis.over(*self._span(width), nodes)
         stepper, move = backend.stepper((nodes,)), self.kernel.mover(axis.spacing, nodes, backend)
         growth = axis.growth(tilt, nodes, backend)
@@ -95,11 +133,15 @@ class AverageClaim(LineClaim):
         kink = tilt * math.log(self.strike / factor) if self.strike else -tilt * math.inf
         paid = sorted((kink / axis.spacing + axis.origin, -tilt * math.inf))
         values = stepper.cut(self.strike - factor * growth, paid[0], paid[1], 0.0)
-        deadline.check()
-        values = move(values, lengths[0], 0.0)
-        for length, positions in zip(lengths[1:], self._sources(axis, growth, xp), strict=True):
+        sources = chain([None], self._sources(axis, growth, xp))
+        for step, (length, positions) in enumerate(zip(lengths, sources, strict=True)):
             deadline.check()
-            values = move(stepper.resample(values, positions), length, 0.0)
+            values = values if positions is None else stepper.resample(values, positions)
+            values = move(values, length, 0.0)
+            if tape and step:
+                tape.record(partial(stepper.spread, positions=positions))
+            if tape:
+                tape.step(step, values, self.kernel.transposed(move, length, xp))
         return self.certain + self.amount * float(values[axis.origin])
 
     def _sources(self, axis: Axis, growth: DeviceArray, xp: Any) -> Iterator[DeviceArray]:

@@ -7,13 +7,17 @@ grid wastes no nodes on correlation, and perfectly correlated assets share an ax
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
 from pathprice.pricing.compute.backend import Backend, Piece
 from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.common.sensitivities import Sensitivities
 from pathprice.pricing.methods.convolution import orientation
+from pathprice.pricing.methods.convolution.adjoint import GridTape, on_a_grid
 from pathprice.pricing.methods.convolution.scheme import (
     EXPONENTIAL_SCALE,
     Axis,
@@ -71,7 +75,7 @@ class BasketClaim:
         if self.last_axis_only.all():
             self.resolved_cells = RESOLVED_CELLS * max(stretch / free, 1.0)
         self.dimensions = factors.shape[1]
-        self.spots = problem.readings @ whiten.T
+        self.spots, self.whiten = problem.readings @ whiten.T, whiten
         self.margin, self.rise = float(np.abs(self.spots).max()), math.exp(problem.readings.max())
         self.covariances = whiten @ assets.covariances(times) @ whiten.T
 
@@ -143,8 +147,26 @@ class BasketClaim:
         values, axis = self._roll_back(nodes, width + self.margin, backend, deadline)
         return read(backend.to_host(values), self.spots / axis.spacing + axis.origin)
 
+    @property
+    def has_an_adjoint(self) -> bool:
+        return self.readable and self.assets > 1 and bool(self.splits.all())
+
+    def sensitivities(
+        self, problem: Problem, nodes: int, width: float, backend: Backend, deadline: Deadline
+    ) -> Sensitivities:
+        tape = GridTape(backend)
+        _, axis = self._roll_back(nodes, width, backend, deadline, tape)
+        tape.replay(tape.start((axis.origin,) * self.dimensions, nodes))
+        moments = tape.on_a_grid(len(self.splits), self.whiten / axis.spacing)
+        return replace(on_a_grid(problem, self.option.times, moments), precision=tape.precision)
+
     def _roll_back(
-        self, nodes: int, width: float, backend: Backend, deadline: Deadline
+        self,
+        nodes: int,
+        width: float,
+        backend: Backend,
+        deadline: Deadline,
+        tape: GridTape | None = None,
     ) -> tuple[DeviceArray, Axis]:
         axis, shape = Axis.over(-width, width, nodes), (nodes,) * self.dimensions
         stepper, growth = backend.stepper(shape), self._growth(axis, nodes, backend)
@@ -152,11 +174,18 @@ class BasketClaim:
         values = backend.xp.zeros(shape)
         for i in range(len(self.splits) - 1, self.first - 1, -1):
             deadline.check()
-            values = stepper.exercise(values, growth, self._pieces(i, axis, width), noise)
+            pieces = self._pieces(i, axis, width)
+            exercised = partial(stepper.exercise, growth=growth, pieces=pieces, noise=noise)
+            if tape and i < len(self.splits) - 1:
+                tape.exercise(exercised, values, float(np.abs(self.forwards).max()))
+            values = exercised(values)
             covariance = self.covariances[i] / (axis.spacing**2 * max(self.splits[i], 1))
+            diffused = partial(stepper.diffuse, covariance=covariance.tolist())
             for _ in range(self.splits[i]):
                 deadline.check()
-                values = stepper.diffuse(values, covariance.tolist())
+                values = diffused(values)
+                if tape:
+                    tape.step(i, values, diffused)
         return values, axis
 
     def _dates_with_one_cut(self, stretch: float) -> Mask:

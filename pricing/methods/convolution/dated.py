@@ -7,14 +7,17 @@ drift, and values are held in today's money, so a step does not discount.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pathprice.pricing.compute.backend import Backend, Piece
 from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.methods.common.numeraire import SHARES
-from pathprice.pricing.methods.convolution.drops import Drops
+from pathprice.pricing.methods.common.sensitivities import Sensitivities
+from pathprice.pricing.methods.convolution.adjoint import GridTape, on_a_line
+from pathprice.pricing.methods.convolution.drops import Drops, undropped
 from pathprice.pricing.methods.convolution.kernels import Kernel
 from pathprice.pricing.methods.convolution.line import LINEAR, LineClaim, Payments
 from pathprice.pricing.methods.convolution.scheme import (
@@ -25,6 +28,7 @@ from pathprice.pricing.methods.convolution.scheme import (
 )
 from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array, DeviceArray, Mask
 from pathprice.pricing.numerics.weights import read
+from pathprice.pricing.requests.problem import Problem
 
 AS_GIVEN = Piece(0.0, (1.0,), (math.inf,))
 BLUR = 24  # cells, over which a filtered kernel spreads a spike
@@ -35,6 +39,7 @@ class Dates:
     """On each date the claim lives on between `lower` and `upper`, and pays `outside` beyond."""
 
     kernel: Kernel
+    times: Array
     steps: Array
     """On the kernel's clock, up to each date."""
     lower: Array
@@ -77,7 +82,7 @@ class DatedClaim(LineClaim):
         self.splits[self.moves] = np.maximum(self.splits[self.moves], 1)
         self.steps = int(self.splits.sum())
         self.step_reach = self.kernel.reach(self.lengths[self.moves], STEP_REACH)
-        self.outside = dates.outside
+        self.times, self.outside = dates.times, dates.outside
         self.lower, self.upper = dates.lower.copy(), dates.upper.copy()
         # With no diffusion between two dates their cuts act as one, on the intersection.
         for i in np.flatnonzero(self.lengths[1:] == 0) + 1:
@@ -143,8 +148,36 @@ class DatedClaim(LineClaim):
         positions = self.spots[:, None] / axis.spacing + axis.origin
         return self._today(read(backend.to_host(values), positions))
 
+    def sensitivities(
+        self, problem: Problem, nodes: int, width: float, backend: Backend, deadline: Deadline
+    ) -> Sensitivities:
+        tape = GridTape(backend)
+        values, axis = self._roll_back(nodes, width, backend, deadline, tape)
+        held = np.array([float(values[axis.origin])])
+        # What is exercised or knocked out today has no density to roll forward.
+        is_held = self._today(held) == self.sign * held
+        tape.replay(tape.start((axis.origin,), nodes, self.sign if is_held else math.nan))
+        w, cross = tape.on_a_line(len(self.times), axis, (1 - self.terms.tilt) / 2)
+        # A date that follows another at once has no step, and so is left out.
+        distinct = np.diff(self.times, prepend=0.0) > 0
+        return replace(
+            on_a_line(problem, self.times[distinct], w, cross[distinct]),
+            dividends=tape.by_amounts(problem, self.times, self.kernel.offsets(self.times)),
+            precision=tape.precision,
+        )
+
+    @property
+    def has_an_adjoint(self) -> bool:
+        is_random = np.diff(self.times, prepend=0.0)[self.lengths == 0].max(initial=0.0) == 0
+        return bool(is_random) and not self.sharp and self.terms.tilt != LINEAR
+
     def _roll_back(
-        self, nodes: int, width: float, backend: Backend, deadline: Deadline
+        self,
+        nodes: int,
+        width: float,
+        backend: Backend,
+        deadline: Deadline,
+        tape: GridTape | None = None,
     ) -> tuple[DeviceArray, Axis]:
         axis, stepper = Axis.over(*self._span(width), nodes), backend.stepper((nodes,))
         growth, drops, xp = self.terms.growth(axis, nodes, backend), self.drops, backend.xp
@@ -173,19 +206,42 @@ class DatedClaim(LineClaim):
                 if i == last:
                     values = rows
                 else:
-                    values = kept * stepper.resample(values, lands / axis.spacing + axis.origin)
+                    positions = lands / axis.spacing + axis.origin
+                    values = kept * stepper.resample(values, positions)
+                    if tape:
+                        tape.record(partial(undropped, stepper, kept, positions))
+                    if tape and self.eager:  # exercise comes before it, and does not feel it
+                        self._tape_dividend(tape, i, values, axis)
             if piece and i < last - 1:
                 if exercise[i]:
-                    values = stepper.exercise(values, rows.reshape(1, nodes), (piece,), noise)
+                    exercised = partial(
+                        stepper.exercise,
+                        growth=rows.reshape(1, nodes),
+                        pieces=(piece,),
+                        noise=noise,
+                    )
+                    if tape:
+                        tape.exercise(exercised, values, self.bound)
+                    values = exercised(values)
             elif i == last or splits[i + 1]:
                 values = stepper.cut(values, lower[i], upper[i], outside[i])
+                if tape:
+                    tape.record(partial(stepper.cut, lower=lower[i], upper=upper[i], outside=0.0))
             elif outside[i] != outside[i + 1]:
                 paid = stepper.cut(xp.zeros(nodes), lower[i], upper[i], 1.0)
                 values = values + (outside[i] - outside[i + 1]) * paid
+            if tape and splits[i] and not self.eager:
+                self._tape_dividend(tape, i, values, axis)
             for _ in range(splits[i]):
                 deadline.check()
                 values = move(values, lengths[i], 0.0)
+                if tape:
+                    tape.step(i, values, self.kernel.transposed(move, lengths[i], xp))
         return values, axis
+
+    def _tape_dividend(self, tape: GridTape, date: int, values: DeviceArray, axis: Axis) -> None:
+        if self.drops and (size := float(self.drops.sizes[date])):
+            tape.dividend(date, values, axis, size, (1 - self.terms.tilt) / 2)
 
     def _today(self, values: Array) -> Array:
         """Applies today's exercise or barrier, for which the spot is known."""

@@ -91,6 +91,7 @@ def _claim(
         drops.sizes[-2:] *= not eager
     dates = Dates(
         kernel,
+        times,
         kernel.clock.increments(times),
         np.append(lower, low) - offsets,
         np.append(upper, high) - offsets,
@@ -119,6 +120,7 @@ def _normal_european(problem: Problem, payoff: Payoff, asset: Normal, steps: int
     low, high = paid_span(payoff, payoff.strike - forward)
     dates = Dates(
         Gaussian(ZERO, asset.variance, LINEAR),
+        np.array([expiry]),
         np.array([asset.variance.total(expiry)]),
         np.array([low]),
         np.array([high]),

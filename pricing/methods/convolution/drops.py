@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.backend import Backend, Stepper
 from pathprice.pricing.methods.convolution.kernels import Gaussian, Kernel
 from pathprice.pricing.methods.convolution.scheme import Axis, exit_probability
 from pathprice.pricing.numerics.arrays import Array, DeviceArray, Mask
@@ -98,3 +98,10 @@ class Drops:
         peak_density = 1 / math.sqrt(2 * math.pi)
         errors = peak_density * size * cells_dropped * widths**2 * (spacing / widths) ** 12
         return np.asarray(errors)
+
+
+def undropped(
+    stepper: Stepper, kept: DeviceArray | float, positions: DeviceArray, density: DeviceArray
+) -> DeviceArray:
+    """Takes a density through a dividend. `kept` is the share of the numéraire that it leaves."""
+    return stepper.spread(density * kept, positions)

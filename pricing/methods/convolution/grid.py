@@ -5,10 +5,12 @@ from __future__ import annotations
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.common.sensitivities import Sweeps
 from pathprice.pricing.methods.convolution import extrapolation, scheme
 from pathprice.pricing.methods.convolution.basket import BasketClaim
 from pathprice.pricing.methods.convolution.limits import limit_of
 from pathprice.pricing.methods.convolution.note import GRID_CELLS, note_claims
+from pathprice.pricing.methods.convolution.sweeps import claim_sweeps
 from pathprice.pricing.payoff.contracts import BasketOption
 from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.processes.dynamics import Correlated
@@ -64,6 +66,12 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
     if limit := limit_of(problem):
         return [extrapolation.scheme_of(limit, Grid(), tolerance)]
     return scheme.schemes(claims(problem, 1), problem, "grid", tolerance, seconds)
+
+
+def sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+    if limit_of(problem):
+        return None
+    return claim_sweeps(claims(problem, 1), problem, "grid", tolerance, seconds)
 
 
 def solve(problem: Problem, settings: Grid, tolerance: float, devices: Dispatcher) -> Outcome:

@@ -10,6 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -62,6 +63,10 @@ class Kernel(ABC):
         Unless `drifting`, every drift must be 0.
         """
 
+    def transposed(self, move: Move, step: float, xp: Any) -> Callable[[DeviceArray], DeviceArray]:
+        """Makes the function that takes a density forward over a step: the move, mirrored."""
+        return lambda density: xp.ascontiguousarray(move(density[::-1], step, 0.0)[::-1])
+
     def unresolved(self, totals: Array, spacing: float) -> Array:
         """Gives the share of paths that a grid cannot tell from x = 0, at each of these times."""
         return np.zeros(len(totals))
@@ -88,6 +93,9 @@ class Gaussian(Kernel):
             return _Spectral(spacing, nodes, backend).move
         stepper = backend.stepper((nodes,))
         return lambda values, step, drift: stepper.diffuse(values, ((step / spacing**2,),))
+
+    def transposed(self, move: Move, step: float, xp: Any) -> Callable[[DeviceArray], DeviceArray]:
+        return lambda density: move(density, step, 0.0)
 
 
 class Jumpy(Kernel):

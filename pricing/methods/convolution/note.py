@@ -8,7 +8,8 @@ is its knocked-in self, plus the difference between its legs on the paths that n
 from __future__ import annotations
 
 import math
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from operator import mul
 
 import numpy as np
@@ -17,6 +18,8 @@ from scipy.special import roots_legendre
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.methods.common.numeraire import CASH
+from pathprice.pricing.methods.common.sensitivities import Sensitivities
+from pathprice.pricing.methods.convolution.adjoint import GridTape, on_a_grid, on_a_line
 from pathprice.pricing.methods.convolution.drops import Drops
 from pathprice.pricing.methods.convolution.kernels import Kernel, kernel_of
 from pathprice.pricing.methods.convolution.line import LineClaim
@@ -40,7 +43,7 @@ GRID_CELLS = 1.2  # to a step's deviation; a grid cannot afford a line's two
 class NoteClaim(LineClaim):
     """Pays `leg`, unless W is at or below the note's level at one of `watches`."""
 
-    jumps = True
+    jumps = has_an_adjoint = True
 
     def __init__(self, problem: Problem, note: Note, leg: Leg, watches: Array) -> None:
         paid = problem.dividends.times if problem.dividends else ()
@@ -59,6 +62,8 @@ class NoteClaim(LineClaim):
             self.levels = np.log(note.level * np.isin(times, watches))
             np.minimum.at(self.barriers, at, np.log(note.barriers))
         self.barriers = np.maximum(self.barriers, self.levels)
+        self.times, self.lags = times, np.zeros(len(times))
+        self.lags[at] = note.paid - note.times
         self.payments[at] = discounts * leg.redemptions
         self.cash, self.slope = float(discounts[-1] * leg.cash), float(discounts[-1] * leg.slope)
         top = abs(self.cash) + abs(self.slope) * note.barriers[-1]
@@ -120,8 +125,26 @@ class NoteClaim(LineClaim):
         spacings, origins = np.array([(axis.spacing, axis.origin) for axis in axes]).T
         return read(backend.to_host(values), self.spots / spacings + origins)
 
+    def sensitivities(
+        self, problem: Problem, nodes: int, width: float, backend: Backend, deadline: Deadline
+    ) -> Sensitivities:
+        tape = GridTape(backend)
+        _, axes = self._roll_back(nodes, width, backend, deadline, tape)
+        tape.replay(tape.start(tuple(axis.origin for axis in axes), nodes))
+        if len(axes) > 1:
+            moments = tape.on_a_grid(self.steps, np.diag([1 / axis.spacing for axis in axes]))
+            return on_a_grid(problem, self.times, moments, self.lags)
+        found = on_a_line(problem, self.times, *tape.on_a_line(self.steps, axes[0], 0.0), self.lags)
+        offsets = self.kernels[0].offsets(self.times)
+        return replace(found, dividends=tape.by_amounts(problem, self.times, offsets))
+
     def _roll_back(
-        self, nodes: int, width: float, backend: Backend, deadline: Deadline
+        self,
+        nodes: int,
+        width: float,
+        backend: Backend,
+        deadline: Deadline,
+        tape: GridTape | None = None,
     ) -> tuple[DeviceArray, list[Axis]]:
         xp, drops, line = backend.xp, self.drops, backend.stepper((nodes,))
         axes = [Axis.over(low, high, nodes) for low, high in self._spans(width).tolist()]
@@ -153,22 +176,38 @@ class NoteClaim(LineClaim):
                     xp.minimum(x - float(self.zeros[i, 0]), 50.0)
                 )
             elif lands is not None:
-                values = line.resample(values, lands / axes[0].spacing + axes[0].origin)
+                positions = lands / axes[0].spacing + axes[0].origin
+                values = line.resample(values, positions)
+                if tape:
+                    tape.record(partial(line.spread, positions=positions))
             observed = self.barriers[i] < math.inf
             if move and not observed:
-                values = line.cut(values, lower[i][0], math.inf, 0.0)
+                surviving = partial(line.cut, lower=lower[i][0], upper=math.inf, outside=0.0)
+                values = surviving(values)
             elif not observed:
-                values = values * above(lower[i])
+                surviving = partial(mul, above(lower[i]))
+                values = surviving(values)
             else:
                 redeemed = above(upper[i])
-                alive = above(lower[i]) - redeemed
-                values = values * alive if move or i < last else values + self.cash * alive
+                surviving = partial(mul, above(lower[i]) - redeemed)
+                values = surviving(values) if move or i < last else values + surviving(self.cash)
                 values = values + float(self.payments[i]) * redeemed
+            if tape:
+                tape.record(surviving)
+            if tape and drops and lands is not None:
+                tape.dividend(i, values, axes[0], float(drops.sizes[i]), 0.0)
             if move:
                 values = move(values, float(self.lengths[0, i]), 0.0)
             else:
                 covariance = self.covariances[i] / np.outer(spacings, spacings)
-                values = stepper.diffuse(values, covariance.tolist())
+                diffused = partial(stepper.diffuse, covariance=covariance.tolist())
+                values = diffused(values)
+            if tape and move:
+                tape.step(
+                    i, values, self.kernels[0].transposed(move, float(self.lengths[0, i]), xp)
+                )
+            elif tape:
+                tape.step(i, values, diffused)
         return values, axes
 
     def _worst(self, axes: list[Axis], nodes: int, backend: Backend) -> DeviceArray:

@@ -9,6 +9,7 @@ import numpy as np
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
+from pathprice.pricing.methods.common.sensitivities import Sweeps
 from pathprice.pricing.methods.common.stack import why_not_finite
 from pathprice.pricing.methods.convolution import extrapolation, scheme
 from pathprice.pricing.methods.convolution.average import AverageClaim
@@ -19,9 +20,11 @@ from pathprice.pricing.methods.convolution.line import LEAST_CELLS
 from pathprice.pricing.methods.convolution.lookback import ExtremeClaim
 from pathprice.pricing.methods.convolution.note import note_claims
 from pathprice.pricing.methods.convolution.program import ProgramClaim
+from pathprice.pricing.methods.convolution.sweeps import claim_sweeps
 from pathprice.pricing.payoff.contracts import (
     American,
     Average,
+    BasketOption,
     Bermudan,
     ContinuousBarrier,
     DiscreteBarrier,
@@ -96,6 +99,12 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
     if limit := limit_of(problem):
         return [extrapolation.scheme_of(limit, PathIntegral(), tolerance)]
     return scheme.schemes(claims(problem, 1), problem, "path_integral", tolerance, seconds)
+
+
+def sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+    if len(problem.assets) > 1 or isinstance(problem.contract, BasketOption) or limit_of(problem):
+        return None
+    return claim_sweeps(claims(problem, 1), problem, "path_integral", tolerance, seconds)
 
 
 def solve(

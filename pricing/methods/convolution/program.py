@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -15,9 +16,11 @@ import numpy as np
 
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
-from pathprice.pricing.methods.common.stack import Ledger, roll_back
+from pathprice.pricing.methods.common.sensitivities import Sensitivities
+from pathprice.pricing.methods.common.stack import Ledger, roll_back, roll_back_on_tape
+from pathprice.pricing.methods.convolution.adjoint import GridTape, on_a_line
 from pathprice.pricing.methods.convolution.dated import BLUR
-from pathprice.pricing.methods.convolution.drops import Drops
+from pathprice.pricing.methods.convolution.drops import Drops, undropped
 from pathprice.pricing.methods.convolution.kernels import Gaussian, Kernel, Move, kernel_of
 from pathprice.pricing.methods.convolution.line import LineClaim
 from pathprice.pricing.methods.convolution.scheme import (
@@ -131,6 +134,24 @@ class ProgramClaim(LineClaim):
     def profile(self, nodes: int, width: float, backend: Backend, deadline: Deadline) -> Array:
         return roll_back(self.ledger, LineSheet(self, nodes, width, backend, deadline))
 
+    @property
+    def has_an_adjoint(self) -> bool:
+        return not (self.sharp or self.ledger.program.question or 0.0 in self.ledger.stages)
+
+    def sensitivities(
+        self, problem: Problem, nodes: int, width: float, backend: Backend, deadline: Deadline
+    ) -> Sensitivities:
+        sheet, times = _TapedLines(self, nodes, width, backend, deadline), self.ledger.times
+        tape, axis = sheet.tape, sheet.axis
+        if roll_back_on_tape(self.ledger, sheet, tape) is None:  # it pays nothing
+            tape.pairs, tape.dates = [(0.0 * sheet.x, 0.0 * sheet.x)], [0]
+        else:
+            tape.replay([tape.start((axis.origin,), nodes)])
+        w, cross = tape.on_a_line(len(times), axis, self.power)
+        found = on_a_line(problem, times, w, cross, self.ledger.lags)
+        found = replace(found, dividends=tape.by_amounts(problem, times, self.offsets))
+        return found.without_spots() if self.ledger.program.sees_today else found
+
     def axis(self, nodes: int, width: float) -> Axis:
         return Axis.over(*self._span(width), nodes)
 
@@ -231,3 +252,28 @@ class LineSheet:
 
     def _exp(self, exponents: DeviceArray) -> DeviceArray:
         return self.backend.xp.exp(self.backend.xp.minimum(exponents, LARGEST_LOG))
+
+
+class _TapedLines(LineSheet):
+    @cached_property
+    def tape(self) -> GridTape:
+        return GridTape(self.backend)
+
+    def step(self, lines: Sequence[DeviceArray], date: int) -> Sequence[DeviceArray]:
+        claim, stepped, tapes = self.claim, super().step([1.0 * line for line in lines], date), []
+        move = claim.kernel.transposed(self.move, float(claim.lengths[date]), self.backend.xp)
+        for before, after in zip(lines, stepped, strict=True):
+            with self.tape.apart() as own:
+                if claim.drops and date in self.lands:
+                    size = float(claim.drops.sizes[date])
+                    self.tape.dividend(date, before, self.axis, size, claim.power)
+                self.tape.step(date, after, move)
+            tapes.append(own)
+        self.tape.record(lambda all_of: [t.replay(d) for t, d in zip(tapes, all_of, strict=True)])
+        return stepped
+
+    def after_dividend(self, density: DeviceArray, date: int) -> DeviceArray:
+        if (lands := self.lands.get(date)) is None:
+            return density
+        kept, positions = self._exp(self.claim.power * (lands - self.x)), lands / self.axis.spacing
+        return undropped(self.stepper, kept, positions + self.axis.origin, density)

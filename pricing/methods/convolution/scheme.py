@@ -129,7 +129,7 @@ def solve(
         # With nodes given, one axis can afford a domain wide enough not to matter.
         generous = settings.nodes and claims[0].dimensions == 1
         width = least_width(claims, 0.0 if generous else allowed_truncation(claims, tolerance))
-    scheme = _ConvolutionScheme(
+    scheme = ConvolutionScheme(
         claims, settings.type, width, tolerance, devices.deadline.remaining()
     )
     refined = refine(scheme, tolerance, devices, price_bounds(problem), settings.nodes)
@@ -145,7 +145,7 @@ def schemes(
 ) -> list[Scheme]:
     """Gives one scheme for each spot at which the problem is to be read."""
     width = least_width(claims, allowed_truncation(claims, tolerance))
-    scheme = _ConvolutionScheme(claims, kind, width, tolerance, seconds)
+    scheme = ConvolutionScheme(claims, kind, width, tolerance, seconds)
     if problem.moves is None:
         return [scheme]
     return SpotReading.all_of(scheme, scheme.profile, len(problem.moves))
@@ -166,7 +166,7 @@ def least_width(claims: Sequence[Claim], allowed: float) -> float:
     return width
 
 
-class _ConvolutionScheme:
+class ConvolutionScheme:
     # A slow core's rate on the costliest steps. It keeps the first levels within the time limit.
     OPERATIONS_A_SECOND = 2e7
 

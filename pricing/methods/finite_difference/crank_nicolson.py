@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.methods.finite_difference.adjoint import EquationTape
 from pathprice.pricing.methods.finite_difference.grid import PriceGrid, time_steps
 from pathprice.pricing.methods.pde.period import Period
 from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.numerics.tridiagonal import Floor, March, Sweeper, apply
+from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Sweeper, apply
 from pathprice.pricing.processes.smile import Local
 
-# Nodes times steps, between two looks at the clock. A local volatility's tables stay in the cache.
-AT_ONCE, LOCAL_AT_ONCE = 2**20, 2**13
+# Nodes times steps, between two looks at the clock. Steps that have tables take fewer.
+AT_ONCE, IN_THE_CACHE = 2**20, 2**13
 
 
 class CrankNicolson:
     def __init__(
-        self, grid: PriceGrid, floor: Floor | None, backend: Sweeper, deadline: Deadline
+        self,
+        grid: PriceGrid,
+        floor: Floor | None,
+        backend: Sweeper,
+        deadline: Deadline,
+        tape: EquationTape | None = None,
     ) -> None:
+        """A `tape` needs a model without jumps."""
+        self.tape = tape
         self.grid, self.floor, self.backend, self.deadline = grid, floor, backend, deadline
         asset, self.jumps = grid.claim.asset, grid.claim.jumps
         self.landing = grid.jump_matrix(0.0) if self.jumps.intensity else None
@@ -32,24 +41,53 @@ class CrankNicolson:
         if self.landing is not None:
             return self._with_jumps(values, period, count, self.landing)
         values = np.array(values, order="C")
-        for steps, _ in self.marches(period, count):
-            self.backend.march(steps, values, self.floor)
+        for steps, middles, variances in self._marches(period, count):
+            if not self.tape:
+                self.backend.march(steps, values, self.floor)
+                continue
+            kept = np.empty((1 + len(middles), *values.shape))
+            held = np.empty((len(middles), values.shape[1]), bool) if self.floor else None
+            kept[0] = values
+            self.backend.march(steps, values, self.floor, History(kept[1:], held))
+            self.tape.record(partial(self._forward, steps, middles, variances, History(kept, held)))
         return values
 
-    def marches(self, period: Period, count: int) -> Iterator[tuple[March, Array]]:
-        """Gives a period's steps, some at a time, with the times at their middles."""
+    def rates(self, values: Array, period: Period) -> Array:
+        """Applies today's generator."""
+        variances = np.array([period.variance])
+        if self.local:
+            variances = self.local.variances(self.grid.x, self.shapes, 1e-9 * period.length)
+        return apply(self.grid.generator(period, variances[None]), values)
+
+    def _forward(
+        self, steps: March, middles: Array, variances: Array, history: History, densities: Array
+    ) -> Array:
+        self.deadline.check()
+        densities = np.array(densities, order="C")
+        between = self.backend.march_forward(steps, densities, history.held)
+        values = history.values[1:] * steps.implicit[:, None, None]
+        values += history.values[:-1] * steps.explicit[:, None, None]
+        if self.tape:
+            self.tape.add_lines(
+                middles, steps.explicit + steps.implicit, between, values, variances
+            )
+        return densities
+
+    def _marches(self, period: Period, count: int) -> Iterator[tuple[March, Array, Array]]:
+        """Gives a period's steps, some at a time, with their middles' times and variances."""
         shares, is_implicit = time_steps(count)
         lengths = period.length * shares
         explicit, middles = lengths / 2 * ~is_implicit, period.end - lengths.cumsum() + lengths / 2
         variances = np.array([[period.variance]])
-        at_once = max((LOCAL_AT_ONCE if self.local else AT_ONCE) // len(self.grid.x), 2)
+        at_once = max((IN_THE_CACHE if self.local or self.tape else AT_ONCE) // len(self.grid.x), 2)
         for first in range(0, len(lengths), at_once):
             self.deadline.check()
             some = slice(first, first + at_once)
             if self.local:
                 variances = self.local.variances(self.grid.x, self.shapes, middles[some])
             generators = np.ascontiguousarray(self.grid.generator(period, variances).swapaxes(0, 1))
-            yield March(generators, explicit[some], (lengths - explicit)[some]), middles[some]
+            steps = March(generators, explicit[some], (lengths - explicit)[some])
+            yield steps, middles[some], variances
 
     def _with_jumps(self, values: Array, period: Period, count: int, landing: Array) -> Array:
         generator = self.grid.generator(period, np.array([[period.variance]]))

@@ -10,8 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.compute.dispatch import Dispatcher, Work
@@ -19,18 +17,17 @@ from pathprice.pricing.methods.common.bounds import price_bounds
 from pathprice.pricing.methods.common.outcome import Estimate, Outcome
 from pathprice.pricing.methods.common.refinement import refine
 from pathprice.pricing.methods.common.schemes import Scheme
-from pathprice.pricing.methods.common.stack import roll_back, why_not_finite
+from pathprice.pricing.methods.common.sensitivities import Sweeps
+from pathprice.pricing.methods.common.stack import why_not_finite
 from pathprice.pricing.methods.convolution import scheme as convolution
 from pathprice.pricing.methods.convolution.line import LEAST_CELLS
-from pathprice.pricing.methods.finite_difference import adi
-from pathprice.pricing.methods.finite_difference.crank_nicolson import CrankNicolson
-from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils
-from pathprice.pricing.methods.finite_difference.program import FittedSheet, ProgramEquation
+from pathprice.pricing.methods.finite_difference.program import ProgramEquation
+from pathprice.pricing.methods.finite_difference.roll_back import RollBack
+from pathprice.pricing.methods.finite_difference.sweeps import EquationSweeps, has_an_adjoint
 from pathprice.pricing.methods.finite_difference.variance_lines import VarianceClaim
-from pathprice.pricing.methods.pde.claim import EquationClaim, claims
+from pathprice.pricing.methods.pde.claim import claims
 from pathprice.pricing.methods.pde.equation import Equation, jump_mixture
-from pathprice.pricing.methods.pde.scheme import Sizes, Solver, variance_axis
-from pathprice.pricing.numerics.tridiagonal import Floor, Sweeper
+from pathprice.pricing.methods.pde.scheme import Sizes, Solver
 from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.contracts import Bermudan, DiscreteBarrier
 from pathprice.pricing.payoff.note import Note
@@ -102,6 +99,12 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
     return SOLVER.schemes(problem, tolerance, seconds)
 
 
+def sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+    if _by_exact_steps(problem, tolerance) or not has_an_adjoint(problem):
+        return None
+    return EquationSweeps(problem, SOLVER.scheme(problem))
+
+
 def _by_exact_steps(problem: Problem, tolerance: float = math.inf) -> VarianceClaim | None:
     """Gives the claim of a dated contract under stochastic variance, if a uniform axis holds it."""
     is_dated = isinstance(problem.contract, Program | Note | Bermudan | DiscreteBarrier)
@@ -125,28 +128,7 @@ def _claims(problem: Problem) -> list[Equation]:
 
 
 def _value(claim: Equation, sizes: Sizes, backend: Backend, deadline: Deadline) -> list[Estimate]:
-    if not isinstance(backend, Sweeper):
-        raise TypeError("finite differences run on the CPU")
-    grid, floor, model = PriceGrid(claim, sizes.nodes), None, claim.stochastic
-    shape = sizes.variance_nodes if model else 1, sizes.nodes
-    if isinstance(claim, EquationClaim) and claim.american:
-        exercised = claim.exercise_value(grid.x)
-        floor = Floor(exercised if model else exercised[None], np.zeros(shape, bool), claim.noise)
-    if model:
-        v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
-        roll = adi.roller(grid, model, v, floor, backend, deadline)
-        at_v0 = stencils(v, np.array([model.v0]), 0)[0]
-    else:
-        roll, at_v0 = CrankNicolson(grid, floor, backend, deadline).roll, np.ones(1)
-    if isinstance(claim, ProgramEquation):
-        prices = roll_back(claim.ledger, FittedSheet(claim, grid, sizes.steps, roll, at_v0))
-        return [Estimate(price, 0.0) for price in prices.tolist()]
-    if not isinstance(claim, EquationClaim):
-        raise TypeError(f"no finite differences for a {type(claim).__name__}")
-    values = np.tile(grid.at_expiry(claim), (shape[0], 1))
-    for period, count in claim.backwards(sizes.steps):
-        values = roll(grid.at_end_of(claim, period, values), period, count)
-    return claim.today(grid.x, at_v0 @ values, stencils(grid.x, claim.spots, 0))
+    return RollBack(claim, sizes, backend, deadline).prices()
 
 
 def _work(claim: Equation, sizes: Sizes) -> Work:

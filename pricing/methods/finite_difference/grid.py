@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pathprice.pricing.methods.pde.claim import EquationClaim
+from pathprice.pricing.methods.pde.drop import Drop
 from pathprice.pricing.methods.pde.equation import Equation
 from pathprice.pricing.methods.pde.period import Period
 from pathprice.pricing.methods.pde.scheme import price_axis
 from pathprice.pricing.numerics.arrays import Array, Mask
 
 MOST_FITTED = 5  # levels; a barrier that moves more often falls between the nodes
+
+
+class Recorder(Protocol):
+    """Keeps what a date does to the values; see `adjoint.EquationTape`."""
+
+    def record(self, transpose: Callable[[Array], Array]) -> None: ...
+
+    def scale(self, weights: Array | float) -> None: ...
+
+    def dividend(self, time: float, drop: Drop, values: Array) -> None: ...
 
 
 class PriceGrid:
@@ -75,21 +88,50 @@ class PriceGrid:
                 values[node] += side * slope * math.exp(strike) * (x[node + 1] - x[node - 1]) / 16
         return claim.with_edges(values, x)
 
-    def at_end_of(self, claim: EquationClaim, period: Period, values: Array) -> Array:
-        x, drop = self.x, period.drop
+    def at_end_of(
+        self, claim: EquationClaim, period: Period, values: Array, tape: Recorder | None = None
+    ) -> Array:
+        x, drop, holding = self.x, period.drop, values
         if drop and period.end < claim.expiry:
-            lands = np.clip(drop.after(x), x[0], x[-1])
-            values = drop.kept(x) * CubicSpline(x, values, axis=-1)(lands)
-            values[..., 0] = claim.at_hit if claim.lower == claim.low else values[..., 0]
-            values[..., -1] = claim.at_hit if claim.upper == claim.high else values[..., -1]
-            if claim.american:
-                values = np.maximum(values, claim.exercise_value(x))
-            values = np.ascontiguousarray(values)
-        if period.exercise:
-            return np.maximum(values, claim.paid_after(drop, x))
-        if period.lower == -math.inf and period.upper == math.inf:
-            return values
-        return (values - claim.at_hit) * self.within(period.lower, period.upper) + claim.at_hit
+            holding = drop.kept(x) * CubicSpline(x, values, axis=-1)(self.lands(drop))
+            values, is_inside = np.array(holding, order="C"), np.ones(len(x))
+            for end, is_barrier in ((0, claim.lower == claim.low), (-1, claim.upper == claim.high)):
+                if is_barrier:
+                    values[..., end], is_inside[end] = claim.at_hit, 0.0
+            if tape:
+                tape.record(lambda density: self.spread(density * drop.kept(x), self.lands(drop)))
+                tape.scale(is_inside)
+            if tape and not (period.exercise or period.has_levels):
+                tape.dividend(period.end, drop, holding)
+        if period.exercise or (claim.american and holding is not values):
+            exercised = claim.paid_after(drop if period.exercise else Drop(), x)
+            if tape:
+                tape.scale(_share_above_0(values - exercised))
+            values = np.maximum(values, exercised)
+        elif period.has_levels:
+            within = self.within(period.lower, period.upper)
+            values = (values - claim.at_hit) * within + claim.at_hit
+            if tape:
+                tape.scale(within)
+        is_felt = period.exercise or period.has_levels or period.end == claim.expiry
+        if tape and drop and is_felt:
+            tape.dividend(period.end, drop, values)
+        return values
+
+    def lands(self, drop: Drop) -> Array:
+        return np.clip(drop.after(self.x), self.x[0], self.x[-1])
+
+    def spread(self, densities: Array, lands: Array) -> Array:
+        """Moves each node's density to a point, by the transpose of cubic interpolation."""
+        nodes = len(self.x)
+        around = np.clip(np.searchsorted(self.x, lands) - 2, 0, nodes - 4) + np.arange(4)[:, None]
+        points, weights = self.x[around], np.ones(around.shape)
+        for shift in range(1, 4):
+            others = np.roll(points, shift, axis=0)
+            weights *= (lands - others) / (points - others)
+        return np.array(
+            [np.bincount(around.ravel(), (weights * row).ravel(), nodes) for row in densities]
+        )
 
     def jump_matrix(self, shift: float) -> Array:
         """Gives the matrix of the jump integral over the broken line through the values.
@@ -109,6 +151,11 @@ class PriceGrid:
         """Gives the share of each node's cell between two levels, which keeps second order."""
         edges = np.concatenate((self.x[:1], (self.x[1:] + self.x[:-1]) / 2, self.x[-1:]))
         return np.asarray(np.diff(np.clip(edges, low, max(high, low))) / np.diff(edges))
+
+
+def _share_above_0(excess: Array) -> Array:
+    """Gives the share of each node's cell in which the excess is positive."""
+    return np.asarray(np.clip(0.5 + excess / (np.abs(np.gradient(excess, axis=-1)) + 1e-300), 0, 1))
 
 
 def stencils(points: Array, targets: Array, derivative: int) -> Array:

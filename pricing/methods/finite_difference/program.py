@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from pathprice.pricing.market.curves import ZERO, piece_ends
 from pathprice.pricing.methods.common.stack import Ledger
+from pathprice.pricing.methods.finite_difference.adjoint import EquationTape
 from pathprice.pricing.methods.finite_difference.grid import PriceGrid, stencils
 from pathprice.pricing.methods.pde.domain import BEYOND
 from pathprice.pricing.methods.pde.drop import Drop
@@ -64,8 +65,8 @@ class FittedSheet:
         return sum(terms, np.zeros((len(self.weights), len(logs))))
 
     def before_dividend(self, line: Array, date: int) -> Array:
-        x, drop = self.grid.x, self._drop(date)
-        return CubicSpline(x, line, axis=-1)(np.clip(drop.after(x), x[0], x[-1])) if drop else line
+        drop = self._drop(date)
+        return CubicSpline(self.grid.x, line, axis=-1)(self.grid.lands(drop)) if drop else line
 
     def cut(self, line: Array, low: float, high: float, date: int) -> Array:
         return line * self._shares(low, high, date) if low or high < math.inf else line
@@ -97,3 +98,27 @@ class FittedSheet:
     def _shares(self, low: float, high: float, date: int) -> Array:
         ends = (self._drop(date).before(self.claim.asset.log_ratio(level)) for level in (low, high))
         return self.grid.within(*ends)
+
+
+class TapedFittedSheet(FittedSheet):
+    """Its `roll` records on the same tape. There is no axis of variance."""
+
+    def __init__(
+        self, claim: ProgramEquation, grid: PriceGrid, steps: int, roll: Roll, tape: EquationTape
+    ) -> None:
+        super().__init__(claim, grid, steps, roll, np.ones(1))
+        self.tape = tape
+
+    def step(self, lines: Sequence[Array], date: int) -> Sequence[Array]:
+        if not lines:
+            return lines
+        self.tape.record(lambda densities: list(densities[:, None]))
+        if drop := self._drop(date):
+            self.tape.dividend(self.periods[date][0].end, drop, np.vstack(lines))
+        stepped = super().step(lines, date)
+        self.tape.record(np.vstack)
+        return stepped
+
+    def after_dividend(self, density: Array, date: int) -> Array:
+        drop = self._drop(date)
+        return self.grid.spread(density, self.grid.lands(drop)) if drop else density

@@ -80,6 +80,7 @@ class VarianceClaim(ProgramClaim):
     truncation_share = 0.05
     """Of the tolerance. The tails are exponential, so each digit of it costs as many nodes."""
     kernel: VarianceKernel
+    has_an_adjoint = False
 
     def _kernel(self) -> Kernel:
         return VarianceKernel(self.asset, self.power, self.ledger.program.expiry)

@@ -75,19 +75,25 @@ class ContourLine:
                 self.known[n, angle] = _Nodes(w[own], logs[own], weights[own], ripples[own])
         return self.known[count, angle]
 
-    def integral(
+    def integrand(
         self, count: int, terms: TransformPayoff, *, cash: bool = True, asset: bool = True
-    ) -> Run:
-        distance = terms.strike - self.law.drift
+    ) -> tuple[_Nodes, Complex, Complex]:
+        """Gives the nodes, and each one's exponent and weight."""
         nodes = self.nodes(count, terms.strike - self.law.far_drift)
-        w, exponent = nodes.w, nodes.logs - distance * nodes.w
+        w, exponent = nodes.w, nodes.logs - (terms.strike - self.law.drift) * nodes.w
         if not terms.exponential:
             kernel = cash * (terms.cash / w + terms.linear)
         elif cash and asset:  # as one fraction, since a vanilla's two parts cancel far out
             kernel = (terms.jump * w - terms.cash) / (w * (w - 1))
         else:
             kernel = terms.cash / w if cash else (terms.jump - terms.cash) / (w - 1)
-        weights = kernel * nodes.weights
+        return nodes, exponent, kernel * nodes.weights
+
+    def integral(
+        self, count: int, terms: TransformPayoff, *, cash: bool = True, asset: bool = True
+    ) -> Run:
+        nodes, exponent, weights = self.integrand(count, terms, cash=cash, asset=asset)
+        w, distance = nodes.w, terms.strike - self.law.drift
         parts = np.exp(exponent) * weights
         sizes = np.abs(parts)
 

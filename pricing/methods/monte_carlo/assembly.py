@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from pathprice.pricing.compute.code import (
+    Freeze,
     LatchRecord,
     Layout,
     LeapRecord,
     ProcessKind,
     Register,
+    SweepRecord,
     Task,
     TaskKind,
 )
-from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.compute.simulation import MOMENTS, Simulation
 from pathprice.pricing.methods.monte_carlo.blocks import Block, Fill, Registers
 from pathprice.pricing.methods.monte_carlo.instructions import code_of
 from pathprice.pricing.methods.monte_carlo.sampling import (
@@ -36,6 +39,20 @@ INSTRUCTIONS_A_STEP = 12  # take as long as one step of an Asian
 _GAUSSIAN_ONLY = (Register.VARIANCE, Register.JUMPED, Register.RISEN)
 
 
+class Backward(NamedTuple):
+    """Describes the second half of a sweep. See kernels/adjoint.h."""
+
+    blocks: Mapping[Block, Block]
+    """The adjoint of each block that has one."""
+    freezes: Sequence[Freeze]
+    latch: Array | None
+    """The numbers of the one latch, if the paths leap."""
+    numbers: Array
+    record: SweepRecord
+    """It lacks its places in the code and the numbers."""
+    sums: int
+
+
 def assembled(
     steps: Steps,
     registers: Registers,
@@ -44,10 +61,12 @@ def assembled(
     *,
     knots: Array,
     inner: Sequence[Block] = (),
+    back: Backward | None = None,
 ) -> Simulation:
     """Gives the simulation of each track's blocks. `inner` are those of a dual's inner paths.
 
     Sobol points go straight to each of the `knots` in turn, and bridge the steps between.
+    With a way `back` it is a sweep.
     """
     is_sobol, factors = settings.sampler == "sobol", steps.loadings.shape[1]
     walk = stepwise_walk(steps.clock)
@@ -55,9 +74,11 @@ def assembled(
         walk.points[:, 2] = 1.0
     elif is_sobol:
         walk = bridge_walk(steps.clock, np.flatnonzero(np.isin(steps.times, knots)))
-    tables = _Tables(steps, registers, walk, [*inner, *(b for blocks in tracks for b in blocks)])
+    every = [*inner, *(block for blocks in tracks for block in blocks)]
+    tables = _Tables(steps, registers, walk, [*every, *(back.blocks.values() if back else ())])
     tables.add_inner_paths(inner)
-    layout = tables.layout(tables.tasks(tracks), len(tracks))
+    tasks = tables.tasks(tracks)
+    layout = tables.layout(tasks, len(tracks), back and tables.add_way_back(tasks, back))
     importance = steps.shaping.importance if steps.shaping else walk.ranks.repeat(factors)
     importance = np.append(importance, (0.5 + 2 * np.arange(steps.jumps)).repeat(3))
     sides = 2 if settings.variance_reduction and not is_sobol else 1
@@ -75,6 +96,7 @@ def assembled(
         shaping=steps.shaping,
         is_dual=bool(inner),
         records=sum(len(block.records) * len(block.times) for block in tracks[0]),
+        sums=back.sums if back else MOMENTS,
     )
 
 
@@ -92,7 +114,7 @@ class _Tables:
         nodes = ordered(node for block in repeated for node in block.updates.values())
         numbers = [node for node in nodes if node.number is not None][:MOST_CONSTANTS]
         self.constants = {node: k for k, node in enumerate(numbers, len(registers.first_values))}
-        unused = {*range(Register.HELD, Register.LOG_PRICES)}
+        unused = {*range(Register.HELD, Register.LOG_PRICES), *registers.unset}
         if steps.kind != ProcessKind.VARIANCE_AND_JUMPS:
             unused.update(_GAUSSIAN_ONLY)
         if not registers.compounds:
@@ -107,6 +129,8 @@ class _Tables:
         """Their first task, their number of tasks, and all their work."""
         self.streams, self.leaps, self.compounds = 2, False, registers.compounds
         self.variances = registers.variances
+        self.done: list[tuple[Block | None, int, int]] = []
+        """Each block or step in its turn, with its row and the number of tasks up to it."""
 
     def _add_numbers(self, numbers: Array) -> int:
         self.numbers.append(np.ravel(numbers))
@@ -140,17 +164,47 @@ class _Tables:
         for time, track, _, row, due in sorted(order, key=lambda entry: entry[:4]):
             if due is None:
                 tasks.append(self._step(track, row))
+                self.done.append((None, row, len(tasks)))
                 done += not track
                 continue
             tasks += [self._fill(fill, track) for fill in due.fills]
             if due.nest:
                 tasks.append(self._nest(due.nest, row, time))
             self._run(tasks, track, due, row)
+            self.done.append((due, row, len(tasks)))
             if due.may_end and track == len(tracks) - 1:
                 tasks.append(Task(TaskKind.EXIT))
             if is_inner:
                 self.resumptions[due.key, row] = len(tasks), done, self.cost
         return tasks
+
+    def add_way_back(self, tasks: list[Task], back: Backward) -> int:
+        """Adds the tasks that undo these, tells each EXIT where to turn, and gives the record's place."""
+        undoing: list[Task] = []
+        for due, row, count in reversed(self.done):
+            if count < len(tasks) and tasks[count].kind == TaskKind.EXIT and due and due.may_end:
+                tasks[count] = Task(TaskKind.EXIT, first=len(undoing))
+                undoing.append(Task(TaskKind.STEP))
+            last = undoing[-1] if undoing else None
+            if due is None:
+                step = self._step(0, row).step
+                is_joined = last and last.step < 0
+                undoing.append(
+                    undoing.pop()._replace(step=step) if is_joined else Task(0, step=step)
+                )
+            elif due in back.blocks:
+                first, length, numbers, width = self._compiled(back.blocks[due])
+                del undoing[len(undoing) - (last == Task(TaskKind.STEP)) :]
+                undoing.append(Task(TaskKind.STEP, 0, -1, 0, first, length, numbers + row * width))
+                self.cost += length / INSTRUCTIONS_A_STEP
+        record = back.record._replace(
+            back=self._add_code(undoing),
+            back_count=len(undoing),
+            freezes=self._add_code([back.freezes]),
+            latch=0 if back.latch is None else self._add_latch(0, 0, back.latch),
+            numbers=self._add_numbers(back.numbers),
+        )
+        return self._add_code([record])
 
     def _step(self, track: int, index: int) -> Task:
         steps, (assets, factors) = self.steps, self.steps.loadings.shape
@@ -159,9 +213,11 @@ class _Tables:
         place = self.rows[track] + index * steps.rows[track].shape[1]
         return Task(TaskKind.STEP, track, place, 0 if track else self.walk.draws[index])
 
-    def _run(self, tasks: list[Task], track: int, block: Block, row: int) -> None:
+    def _compiled(self, block: Block) -> tuple[int, int, int, int]:
+        """Gives a block's first instruction, their count, its first number, and a row's width."""
         if block not in self.compiled:
-            code = code_of(block, {} if block is self.start else self.constants, self.kept)
+            constants = {} if block is self.start else self.constants
+            code = code_of(block, constants, self.kept)
             self.track_size = max(self.track_size, code.registers)
             places = (
                 self._add_code(code.instructions),
@@ -169,7 +225,10 @@ class _Tables:
                 self._add_numbers(code.rows),
             )
             self.compiled[block] = *places, code.rows.shape[1] * (len(code.rows) > 1)
-        first, length, numbers, width = self.compiled[block]
+        return self.compiled[block]
+
+    def _run(self, tasks: list[Task], track: int, block: Block, row: int) -> None:
+        first, length, numbers, width = self._compiled(block)
         if length:
             last = tasks[-1] if tasks else None
             is_bare_step = last and last[:2] == (TaskKind.STEP, track) and not last.length
@@ -179,13 +238,16 @@ class _Tables:
 
     def _fill(self, fill: Fill, track: int) -> Task:
         assets, dates, self.leaps = len(self.steps.loadings), len(fill.masks), True
-        sides = (len(fill.latch_numbers) - 1) // (1 + assets)
-        latch = LatchRecord(fill.flag, fill.bit, sides, self._add_numbers(fill.latch_numbers))
         branches = math.ceil(math.cbrt(dates + 1) - 1e-9)
         places = self._add_numbers(fill.leap_numbers), self._add_code([fill.masks])
         leap = LeapRecord(*fill.places, fill.first, dates, branches, *places)
         self.cost += (1 + dates / 32) * (1 + assets + assets**2 / 16)
-        return Task(TaskKind.FILL, track, self._add_code([leap]), 0, self._add_code([latch]))
+        latch = self._add_latch(fill.flag, fill.bit, fill.latch_numbers)
+        return Task(TaskKind.FILL, track, self._add_code([leap]), 0, latch)
+
+    def _add_latch(self, flag: int, bit: int, numbers: Array) -> int:
+        sides = (len(numbers) - 1) // (1 + len(self.steps.loadings))
+        return self._add_code([LatchRecord(flag, bit, sides, self._add_numbers(numbers))])
 
     def _nest(self, nest: Sequence[float], row: int, time: float) -> Task:
         (key, paths, beta), (first, count, work) = nest, self.inner
@@ -195,7 +257,7 @@ class _Tables:
         place, numbers = first + task * len(Task._fields), self._add_numbers(np.array([beta, time]))
         return Task(TaskKind.NEST, step, stream, int(paths), place, count - task, numbers)
 
-    def layout(self, tasks: list[Task], tracks: int) -> Layout:
+    def layout(self, tasks: list[Task], tracks: int, sweep: int | None) -> Layout:
         steps, (assets, factors) = self.steps, self.steps.loadings.shape
         self.cost += 3 * steps.jumps
         is_bridged = max(self.walk.draws) > 1
@@ -221,6 +283,7 @@ class _Tables:
             self._add_code(tasks),
             len(tasks),
             self.tables,
+            sweep or 0,
             self.track_size,
             self.kept,
             self.variances,

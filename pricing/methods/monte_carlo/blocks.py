@@ -26,8 +26,8 @@ class Fill(NamedTuple):
     flag: int
     bit: int
     latch_numbers: Array
-    places: tuple[int, int, int]
-    """The registers of the leap's start, its end and its deviations."""
+    places: tuple[int, int, int, int]
+    """The registers of the leap's start, its end and its deviations, and its own number."""
     first: int
     leap_numbers: Array
     masks: Sequence[int]
@@ -53,6 +53,10 @@ class Block:
     fills: Sequence[Fill] = ()
     nest: Nest | None = None
     key: int | None = None
+    tallies: Sequence[tuple[Node, Array]] = ()
+    """What a sweep adds to its sums, each with its slot on each date."""
+    inputs: Mapping[int, Array] = field(default_factory=dict)
+    """Registers that are always 0, by each of which a sweep wants the derivative, in these slots."""
 
 
 def register(number: int) -> Node:
@@ -71,6 +75,8 @@ class Registers:
         self.spots, self.first_values = spots.tolist(), [0.0] * (Register.LOG_PRICES + len(spots))
         self.first_values[Register.ALIVE], self.first_values[Register.VARIANCE] = 1.0, v0
         self.first_values[Register.GROWTH], self.compounds = 1.0, compounds
+        self.unset: list[int] = []
+        """Those that are always written before they are read, and so need no first value."""
         self.variances = 0
         """The first of those in which a step leaves each asset's local variance; 0 if none."""
 
@@ -78,6 +84,12 @@ class Registers:
         """Adds registers with these first values, and gives the number of the first."""
         self.first_values += values
         return len(self.first_values) - len(values)
+
+    def blank(self, count: int) -> int:
+        """Adds registers that need no first values, and gives the number of the first."""
+        first = self.new([0.0] * count)
+        self.unset += range(first, first + count)
+        return first
 
     @property
     def log_prices(self) -> list[Node]:

@@ -57,7 +57,7 @@ def code_of(block: Block, constants: Mapping[Node, int], first_free: int) -> Cod
         # A new state goes straight into its register, unless the old one is still to be read.
         if node in targets and last_use.get(register(targets[node]), -1) <= k:
             places[node] = targets[node]
-        elif node.op is not Op.RECORD:
+        elif node.op not in (Op.RECORD, Op.SAVE, Op.TALLY):
             places[node], end = (spare.pop(), end) if spare else (end, end + 1)
         op, numbers = _operation(node)
         registers = places.get(node, 0), *(places[arg] for arg in operands)

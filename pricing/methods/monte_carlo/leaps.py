@@ -28,8 +28,8 @@ class Leaper:
             [np.isin(self.dates, latch.event.times) << k for k, latch in enumerate(plan.latches)], 0
         )
         self.firsts = np.searchsorted(self.dates, self.ends).tolist()
-        self.places: list[tuple[int, int, int]] = []
-        """The registers of each leap's start, its end and its deviations."""
+        self.places: list[tuple[int, int, int, int]] = []
+        """The registers of each leap's start, its end and its deviations, and its own number."""
         self.filled: set[tuple[int, float]] = set()
         if plan.steps.kind == ProcessKind.LOCAL_VOLATILITY and not registers.variances:
             registers.variances = registers.new([0.0] * len(registers.spots))
@@ -47,17 +47,17 @@ class Leaper:
                 end = self._keep([register(Register.BRIDGE_END)], kept)
             else:
                 end = self._keep(xs, kept)
-            self.places.append((start, end, self._deviations(leap, kept)))
+            self.places.append((start, end, self._deviations(leap, kept), leap))
             before.append(Block(np.array([time]), kept))
             start = end
             if time in paid:
-                start = self.registers.new([0.0] * len(xs))
+                start = self.registers.blank(len(xs))
                 after.append(Block(np.array([time]), dict(enumerate(xs, start))))
         return [*before, *dividends, *after]
 
     def _keep(self, nodes: Sequence[Node], updates: dict[int, Node]) -> int:
         """Gives the first of some new registers, which the `updates` then set to these nodes."""
-        first = self.registers.new([0.0] * len(nodes))
+        first = self.registers.blank(len(nodes))
         updates |= enumerate(nodes, first)
         return first
 

@@ -52,9 +52,11 @@ Decide = Callable[[int, Event, Sequence[Effect]], list[Block]]
 
 
 class Lowering:
+    may_compound = True
+
     def __init__(self, plan: Plan, settings: MonteCarlo) -> None:
         self.plan, self.settings, self.problem = plan, settings, plan.problem
-        compounds = is_worth_compounding(plan)
+        compounds = self.may_compound and is_worth_compounding(plan)
         self.registers = Registers(plan.problem.spots, plan.steps.process.v0, compounds=compounds)
         self.first_slot = self.registers.new(plan.program.state)
         self.can_stop = any(event.continues is not TRUE for event in plan.program.events)
@@ -107,17 +109,18 @@ class Lowering:
             blocks += leaper.fills_before(event) if leaper else []
             if shares is not None and event.continues is not TRUE:
                 blocks.append(self._martingale(event.times, shares))
-            effects = [self.effect(variant, self.first_slot) for variant in event.variants]
-            blocks += (
-                decide(index, event, effects)
-                if decide and event.sides
-                else [self.paying(event.times, effects[0])]
-            )
+            blocks += self.event_blocks(index, event, decide)
         for event in self.plan.extras if with_control else ():
             blocks.append(Block(event.times, self.effect(event, self.first_slot).updates))
         if shares is not None:
             blocks.append(self._martingale(self.plan.steps.times[-1:], shares))
         return blocks
+
+    def event_blocks(self, index: int, event: Event, decide: Decide | None) -> list[Block]:
+        effects = [self.effect(variant, self.first_slot) for variant in event.variants]
+        if decide and event.sides:
+            return decide(index, event, effects)
+        return [self.paying(event.times, effects[0])]
 
     def effect(self, event: Event, first_slot: int) -> Effect:
         plan, question = self.plan, self.plan.program.question
@@ -161,9 +164,14 @@ class Lowering:
 
     def _dividends(self) -> list[Block]:
         blocks, dividends = [], self.problem.dividends
-        for asset, x in enumerate(self.registers.log_prices if dividends else ()):
+        for asset in range(len(self.registers.spots) if dividends else 0):
             if dividends and (due := dividends.amounts[:, asset] > 0).any():
                 shares = dividends.amounts[due, asset] / self.registers.spots[asset]
-                left = greatest(1 - exp(least(0.0 - x, 60.0)) * shares, RUINED)
-                blocks.append(Block(dividends.times[due], {x.value: x + log(left)}))
+                blocks.append(self.dividend(asset, dividends.times[due], known(shares)))
         return blocks
+
+    def dividend(self, asset: int, times: Array, shares: Node) -> Block:
+        """Gives the block that takes these shares of an asset's spot off its price."""
+        x = self.registers.log_prices[asset]
+        left = greatest(1 - exp(least(0.0 - x, 60.0)) * shares, RUINED)
+        return Block(times, {x.value: x + log(left)})

@@ -22,6 +22,7 @@ from pathprice.pricing.methods.monte_carlo.steps import (
     is_tabulated,
     one_leap,
     steps_through,
+    steps_to_sweep,
 )
 from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.contracts import (
@@ -36,6 +37,7 @@ from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes.dynamics import Correlated, Lognormal, Normal
 from pathprice.pricing.processes.fractional import Fractional
+from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.schema.limits import MAX_SIMULATED_STEPS
@@ -43,6 +45,7 @@ from pathprice.pricing.schema.limits import MAX_SIMULATED_STEPS
 MOST_CHOICE_DATES = 400  # the nested paths' work goes with their square
 MOST_DRAWS = 2**18  # of one path
 MOST_KNOTS = 64
+LEAST_EIGENVALUE = 1e-3  # of the correlations, which a sweep inverts
 
 
 def reduced(problem: Problem) -> Problem:
@@ -163,14 +166,42 @@ def _dated(problem: Problem, program: Program, count: int) -> Plan:
     levels = sum(len(latch.numbers) // (1 + len(problem.assets)) for latch in latches)
     count *= 2 if latches else 1
     steps = steps_through(problem, dates, count, watching=watching, is_euler=levels > 1)
-    plan = replace(_general(problem, program, steps), latches=latches)
-    # A note most often ends on its first dates, so they take the first Sobol dimensions.
-    stops = [event.times for event in program.events if event.continues is not TRUE]
-    if stops and not program.has_choices:
-        knots = np.unique(np.concatenate(stops))
-        is_early = isinstance(contract, Note | Program) and len(knots) <= MOST_KNOTS
-        return replace(plan, control=None, knots=knots if is_early else plan.knots)
-    return plan
+    return _with_knots(replace(_general(problem, program, steps), latches=latches))
+
+
+def sweep_plans(problem: Problem, count: int) -> list[Plan]:
+    """Gives the plan of an adjoint sweep, and a coarser one if its steps leave a bias.
+
+    There is none if no adjoint fits.
+    """
+    is_stepped = isinstance(problem.assets[0], Lognormal | Local)
+    if not is_stepped or has_choices(problem) or continuous.is_continuous(problem.contract):
+        return []
+    if (
+        np.linalg.eigvalsh(getattr(problem.dynamics, "correlation", np.eye(1)))[0]
+        < LEAST_EIGENVALUE
+    ):
+        return []
+    whole = program_of(problem.contract, problem.spots)
+    program, latches, dates = leaps_of(problem, whole, count)
+    if len(latches) > 1:  # they would share their bridges' draws, and score each twice
+        program, latches, dates = whole, [], whole.times
+    if not any(event.payouts for event in program.events):
+        return []
+    return [
+        replace(_with_knots(_general(problem, program, steps)), latches=latches, control=None)
+        for steps in steps_to_sweep(problem, dates, count * (2 if latches else 1))
+    ]
+
+
+def _with_knots(plan: Plan) -> Plan:
+    """A note most often ends on its first dates, so they take the first Sobol dimensions."""
+    stops = [event.times for event in plan.program.events if event.continues is not TRUE]
+    if not stops or plan.program.has_choices:
+        return plan
+    knots = np.unique(np.concatenate(stops))
+    is_early = isinstance(plan.problem.contract, Note | Program) and len(knots) <= MOST_KNOTS
+    return replace(plan, control=None, knots=knots if is_early else plan.knots)
 
 
 def _general(problem: Problem, program: Program, steps: Steps) -> Plan:

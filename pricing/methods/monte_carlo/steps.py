@@ -100,13 +100,25 @@ def steps_through(
             _gaussian(problem, levels) if len(problem.assets) == 1 else _correlated(problem, times)
         )
     elif isinstance(asset, Local):
-        steps = _local(problem, levels, count, bends=not (is_euler or watching))
+        nodes = smile.table_nodes(len(times) * len(problem.assets), count)
+        steps = _local(problem, levels, nodes, bends=not (is_euler or watching))
     elif isinstance(asset, Levy) and is_tabulated(problem):
         steps = _tabulated(asset, times, count)
     else:
         steps = _with_jumps(asset, levels)
     unused = int(watching == Watching.BRIDGES_AND_PEAKS)
     return replace(steps, watching=watching, loadings=np.pad(steps.loadings, ((0, 0), (0, unused))))
+
+
+def steps_to_sweep(problem: Problem, dates: Array, count: int) -> list[Steps]:
+    """Gives the steps of a sweep, which has one track. If they leave a bias, coarser ones follow."""
+    times = np.union1d(dates[dates > 0], problem.dividends.times if problem.dividends else ())
+    if is_gaussian(problem):
+        return [_correlated(problem, times)]
+    times = paired_steps(np.union1d(times, curve_changes(problem)), 2 * times[-1] / max(count, 2))
+    nodes = smile.table_nodes(8 * len(times) * len(problem.assets), count)
+    coarse = times[1::2], (nodes + 1) // 2
+    return [_local(problem, [own], size, bends=False) for own, size in ((times, nodes), coarse)]
 
 
 def standard_normal(expiry: float) -> Steps:
@@ -137,9 +149,7 @@ def _gaussian(problem: Problem, levels: list[Array]) -> Steps:
 
 
 def _correlated(problem: Problem, times: Array) -> Steps:
-    assets = problem.dynamics
-    if not isinstance(assets, Correlated):
-        raise TypeError(f"no Gaussian steps of several assets under {problem.model}")
+    assets = Correlated(problem.assets, getattr(problem.dynamics, "correlation", np.ones((1, 1))))
     times = np.union1d(times, piece_ends([asset.variance for asset in assets.assets], times[-1]))
     variances = np.maximum(np.diff(assets.variances(times), axis=0, prepend=0.0), 0.0)
     sizes = np.sqrt(variances / np.diff(times, prepend=0.0)[:, None])
@@ -162,9 +172,8 @@ def _root(correlation: Array) -> Array:
     return np.asarray(root @ turn)
 
 
-def _local(problem: Problem, levels: list[Array], count: int, *, bends: bool) -> Steps:
+def _local(problem: Problem, levels: list[Array], nodes: int, *, bends: bool) -> Steps:
     assets, fine = problem.assets, levels[0]
-    nodes = smile.table_nodes(len(fine) * len(assets), count)
     spread = max(tails.deviation(asset, float(fine[-1])) for asset in assets)
     rows, tables, first = [], [], 0
     for times in levels:

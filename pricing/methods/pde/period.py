@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from pathprice.pricing.methods.pde.drop import Drop
@@ -23,3 +24,7 @@ class Period:
     """Both as they are before the drop."""
     end: float
     drop: Drop
+
+    @property
+    def has_levels(self) -> bool:
+        return self.lower > -math.inf or self.upper < math.inf

@@ -116,8 +116,11 @@ class Solver(Generic[E]):
             )
         return None
 
+    def scheme(self, problem: Problem) -> EquationScheme[E]:
+        return EquationScheme(self, self.claims(problem))
+
     def schemes(self, problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
-        scheme = _EquationScheme(self, self.claims(problem))
+        scheme = self.scheme(problem)
         return SpotReading.all_of(scheme, scheme.profile, len(problem.readings))
 
     def solve(
@@ -127,7 +130,7 @@ class Solver(Generic[E]):
         tolerance: float,
         devices: Dispatcher,
     ) -> Outcome:
-        scheme = _EquationScheme(self, self.claims(problem))
+        scheme = self.scheme(problem)
         if settings.variance_nodes and not scheme.claims[0].stochastic:
             message = f"{problem.model} has no stochastic variance; drop this"
             raise refusal(("method", "variance_nodes"), message)
@@ -153,7 +156,7 @@ class Solver(Generic[E]):
 
 
 @dataclass(frozen=True, slots=True)
-class _EquationScheme(Generic[E]):
+class EquationScheme(Generic[E]):
     solver: Solver[E]
     claims: list[E]
     given: dict[str, int] | None = None

@@ -1,0 +1,73 @@
+"""Refines the adjoint sweeps of finite differences."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+from pathprice.pricing.compute.backend import Backend
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.dispatch import Work
+from pathprice.pricing.methods.common.sensitivities import Sensitivities
+from pathprice.pricing.methods.finite_difference.roll_back import RollBack
+from pathprice.pricing.methods.pde.equation import Equation
+from pathprice.pricing.methods.pde.scheme import LEAST_LEVELS, EquationScheme
+from pathprice.pricing.numerics.arrays import EPSILON
+from pathprice.pricing.payoff.built_in import program_of
+from pathprice.pricing.payoff.contracts import American, Bermudan
+from pathprice.pricing.payoff.note import Note
+from pathprice.pricing.payoff.program import Program
+from pathprice.pricing.processes.dynamics import Lognormal
+from pathprice.pricing.processes.smile import Local
+from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
+from pathprice.pricing.requests.problem import Problem
+
+EXERCISE_ORDER = 1.5  # the density is absorbed at the nodes, and not at the boundary between them
+
+
+def has_an_adjoint(problem: Problem) -> bool:
+    contract, (asset,) = problem.contract, problem.assets
+    if isinstance(contract, Program | Note):
+        program = program_of(contract, problem.spots)
+        is_plain = not (program.has_choices or program.question or 0 in program.times)
+        return is_plain and isinstance(asset, Lognormal | Local)
+    if 0 in getattr(contract, "times", ()):
+        return False
+    return isinstance(asset, Lognormal | Local | StochasticVolatility)
+
+
+@dataclass(frozen=True, slots=True)
+class EquationSweeps:
+    problem: Problem
+    scheme: EquationScheme[Equation]
+    least_levels = LEAST_LEVELS
+
+    def ladder(self) -> Sequence[int]:
+        return self.scheme.ladder()
+
+    def order(self, resolution: int) -> float:
+        has_exercise = isinstance(self.problem.contract, American | Bermudan)
+        return min(self.scheme.order(resolution), EXERCISE_ORDER if has_exercise else 2.0)
+
+    def work(self, resolution: int) -> Work:
+        """Each step's values are kept, and under a local volatility its generator too."""
+        work, (nodes, variance_nodes, steps) = (
+            self.scheme.work(resolution),
+            self.scheme.sizes(resolution),
+        )
+        lines = max(claim.lines for claim in self.scheme.claims) * variance_nodes
+        kept = 9 * nodes * steps * (lines + 4 * isinstance(self.problem.dynamics, Local))
+        return replace(work, operations=3 * work.operations, memory=work.memory + int(kept))
+
+    def sweep(self, resolution: int, backend: Backend, deadline: Deadline) -> Sensitivities | None:
+        claims, sizes, parts = self.scheme.claims, self.scheme.sizes(resolution), []
+        for claim in claims:
+            part = RollBack(claim, sizes, backend, deadline).sensitivities(self.problem)
+            if part is None:
+                return None
+            parts.append(part)
+        rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
+        noise = sum(claim.truncation + rounding * claim.bound for claim in claims)
+        return replace(reduce(add, parts), noise=noise)

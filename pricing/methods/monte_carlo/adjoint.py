@@ -1,0 +1,236 @@
+"""The adjoint of a simulation under lognormal or local volatility.
+
+A path's derivatives are pathwise (Giles and Glasserman 2006) wherever the payoff is continuous.
+On a step at whose end it can jump, they are by the likelihood ratio (Broadie and Glasserman 1996).
+So they have no bias but the time step's, and there is no smoothing width to choose.
+
+The kernels add up the derivatives by each step's own coefficients, for each group of paths.
+Those are carried back to the curves and the surfaces here, once for all the paths.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pathprice.pricing.compute.code import Freeze, ProcessKind, SweepRecord
+from pathprice.pricing.compute.dispatch import Dispatcher, Work
+from pathprice.pricing.compute.paths import Paths
+from pathprice.pricing.compute.simulation import GROUPS
+from pathprice.pricing.methods.common.sensitivities import (
+    Profile,
+    Sensitivities,
+    lognormal_theta,
+)
+from pathprice.pricing.methods.monte_carlo import smile
+from pathprice.pricing.methods.monte_carlo.assembly import Backward, assembled
+from pathprice.pricing.methods.monte_carlo.blocks import Block, register
+from pathprice.pricing.methods.monte_carlo.lowering import ALIVE, Decide, Lowering
+from pathprice.pricing.methods.monte_carlo.plan import Plan
+from pathprice.pricing.methods.monte_carlo.reversal import Reversal
+from pathprice.pricing.methods.monte_carlo.run import memory_of
+from pathprice.pricing.methods.monte_carlo.statistics import UNIFORM_GRAIN, UNSEEN
+from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.payoff.expressions import Node, both
+from pathprice.pricing.payoff.program import Event
+from pathprice.pricing.processes.smile_adjoint import DupireAdjoint
+from pathprice.pricing.schema.methods import MonteCarlo
+
+
+class _SweepLowering(Lowering):
+    """Its blocks also say what to add to the sums. Slot 0 holds the price."""
+
+    may_compound = False
+
+    def __init__(self, plan: Plan, settings: MonteCarlo) -> None:
+        super().__init__(plan, settings)
+        self.sums, self.extra_dividend = 1, self.registers.new([0.0])
+        self.payments: list[tuple[Array, Array]] = []
+        """The times at which each payout is made, and its slots."""
+        self.dividends: list[tuple[int, Array, Array]] = []
+        """Each asset that pays any, with their times and slots."""
+
+    def slots(self, count: int) -> Array:
+        self.sums += count
+        return np.arange(self.sums - count, self.sums)
+
+    def event_blocks(self, index: int, event: Event, decide: Decide | None) -> list[Block]:
+        (block,), tallies = super().event_blocks(index, event, None), []
+        for payout in event.payouts:
+            worth = self.effect(Event(event.times, payouts=[payout]), self.first_slot).worth
+            tallies.append(
+                (both(ALIVE, worth) if self.can_stop else worth, self.slots(len(event.times)))
+            )
+            self.payments.append((event.times + payout.lags, tallies[-1][1]))
+        return [replace(block, tallies=tallies)]
+
+    def dividend(self, asset: int, times: Array, shares: Node) -> Block:
+        self.dividends.append((asset, times, slots := self.slots(len(times))))
+        block = super().dividend(asset, times, shares + register(self.extra_dividend))
+        return replace(block, inputs={self.extra_dividend: slots})
+
+
+class SweepRun:
+    """Sweeps one plan's paths, in as many rounds as it takes."""
+
+    def __init__(self, plan: Plan, seed: int, price: float, *, curvatures: bool) -> None:
+        """The likelihood ratios weight the payoff's distance from the `price`."""
+        self.plan, self.paths, settings = plan, 0, MonteCarlo(seed=seed, sampler="sobol")
+        self.lowering = lowering = _SweepLowering(plan, settings)
+        blocks, (assets, _), steps = (
+            lowering.blocks(plan.program, None),
+            plan.steps.loadings.shape,
+            plan.steps,
+        )
+        reversal = Reversal(blocks, lowering.registers)
+        jumping = reversal.jumping()
+        self.jump_times = np.concatenate([np.empty(0), *(block.times for block in jumping)])
+        self.freezes, pairs = self._freezes(jumping), [*map(reversal.reversed, blocks)]
+
+        width, blank = (
+            1 + 2 * assets + bool(plan.latches) * (1 + 2 * assets),
+            lowering.registers.blank,
+        )
+        couples = assets * (assets - 1) // 2
+        registers = (
+            blank(width * len(steps.times)),
+            width,
+            reversal.first_adjoint,
+            blank(couples),
+            blank(4 * assets),
+        )
+        sizes = (
+            assets,
+            couples,
+            (couples + assets) * curvatures,
+            2 * assets * len(steps.times),
+            steps.tables.size,
+        )
+        firsts = lowering.sums + np.cumsum([0, *sizes])
+        self.record = SweepRecord(0, 0, 0, 0, 0, *registers, *firsts[:-1].tolist())
+        self.record = self.record._replace(curvatures=self.record.curvatures * curvatures)
+        whitening = np.linalg.inv(steps.loadings).T
+        numbers = np.hstack(
+            (price / plan.unit, whitening.ravel(), (whitening @ whitening.T).ravel())
+        )
+        adjoints = {block: adjoint for block, adjoint in pairs if adjoint}
+        latch = plan.latches[0].numbers if plan.latches else None
+        back = Backward(adjoints, self.freezes, latch, numbers, self.record, int(firsts[-1]))
+        self.simulation = assembled(
+            steps,
+            lowering.registers,
+            [[block for block, _ in pairs]],
+            settings,
+            knots=plan.knots,
+            back=back,
+        )
+        self.sums: Array | float = 0.0
+
+    def _freezes(self, jumping: list[Block]) -> list[Freeze]:
+        """A latch can jump anywhere within a leap, but only on the paths that start near it."""
+        flags = {self.lowering.first_slot + latch.slot for latch in self.plan.latches}
+        others = [block.times for block in jumping if flags.isdisjoint(block.updates)]
+        otherwise = Freeze.NEAR_THE_LATCH if flags else Freeze.NEVER
+        is_frozen = np.isin(self.plan.steps.times, np.concatenate([np.empty(0), *others]))
+        return [Freeze.ALWAYS if frozen else otherwise for frozen in is_frozen.tolist()]
+
+    def extend(self, target: int, devices: Dispatcher, needed: float = 0.0) -> None:
+        """Sweeps up to `target` paths, or as many as time allows. `needed` is the count foreseen."""
+        simulation = self.simulation
+        memory = memory_of(simulation) + 64 * GROUPS * simulation.sums
+        operations, later = (
+            (own - self.paths) * simulation.cost for own in (target, max(needed, target))
+        )
+        work = Work("monte_carlo", operations, memory, compiled=True, to_follow=later - operations)
+        (sums, self.paths), _ = devices.simulate(work, Paths(simulation, self.paths, target))
+        self.sums = self.sums + sums
+
+    def sensitivities(self) -> Sensitivities:
+        """Gives each group's own, along the first axis."""
+        plan, problem, record, times = (
+            self.plan,
+            self.plan.problem,
+            self.record,
+            self.plan.steps.times,
+        )
+        means, assets = (
+            np.asarray(self.sums).T * (plan.unit * GROUPS / self.paths),
+            len(problem.assets),
+        )
+        slopes = means[:, record.slopes :][:, :assets]
+        curvatures = np.full((GROUPS, assets, assets), math.nan)
+        if record.curvatures:
+            curvatures = _symmetric(means[:, record.curvatures :], assets, 0)
+        by_means, by_others = (
+            means[:, record.steps : record.tables].reshape(GROUPS, -1, assets, 2).T.swapaxes(2, 3)
+        )
+        paid_times, slots = (
+            np.concatenate([[0], *own]) for own in zip(*self.lowering.payments, strict=True)
+        )
+        found = Sensitivities(
+            slopes,
+            curvatures,
+            math.nan * means[:, 0],
+            Profile.of_payments(paid_times[1:], means[:, slots[1:]]),
+            [Profile(times, own) for own in by_means],
+            correlations=_symmetric(means[:, record.correlations :], assets, -1),
+            dividends=self._by_dividends(means),
+            noise=plan.tails.hidden(max(UNSEEN / self.paths, UNIFORM_GRAIN)),
+        )
+        if plan.steps.kind == ProcessKind.GAUSSIAN:
+            theta = lognormal_theta(problem, means[:, 0], slopes, curvatures)
+            found = replace(
+                found, theta=theta, variances=[Profile(times, own) for own in by_others]
+            )
+        else:
+            found = self._through_dupire(found, means[:, record.tables :], by_others.sum(axis=-1).T)
+        return (
+            found.without_spots() if plan.program.sees_today or 0 in plan.program.times else found
+        )
+
+    def _by_dividends(self, means: Array) -> Array | float:
+        if not (dividends := self.plan.problem.dividends):
+            return 0.0
+        found = np.zeros((GROUPS, *dividends.amounts.shape))
+        # A dividend moves the price across a level that is watched on its own date.
+        watched = np.concatenate([self.jump_times, *(own.event.times for own in self.plan.latches)])
+        for asset, times, slots in self.lowering.dividends:
+            own = means[:, slots] / self.plan.problem.spots[asset]
+            found[:, np.searchsorted(dividends.times, times), asset] = np.where(
+                np.isin(times, watched), math.nan, own
+            )
+        return found
+
+    def _through_dupire(
+        self, found: Sensitivities, by_tables: Array, by_quantos: Array
+    ) -> Sensitivities:
+        steps, assets = self.plan.steps, self.plan.problem.assets
+        lengths, x = (
+            np.diff(steps.times, prepend=0.0),
+            smile.nodes_of(steps.tables.shape[1], steps.process.spread),
+        )
+        by_tables, effects = by_tables.reshape(GROUPS, len(lengths), len(assets), len(x)), []
+        for a, asset in enumerate(assets):
+            dupire = DupireAdjoint(asset, x)
+            dupire.add(steps.times - lengths / 2, by_tables[:, :, a] * lengths[:, None])
+            effects.append(dupire.effects(lengths))
+        pairs = zip(found.carries, effects, strict=True)
+        return replace(
+            found,
+            slopes=found.slopes + np.array([own.slope for own in effects]).T,
+            carries=[Profile(steps.times, own.derivatives + more.carries) for own, more in pairs],
+            smiles=[own.variances for own in effects],
+            quantos=by_quantos,
+        )
+
+
+def _symmetric(sums: Array, assets: int, diagonal: int) -> Array:
+    """Gives each group's matrix, from its lower triangle up to a diagonal, listed by rows."""
+    matrices, (rows, columns) = (
+        np.zeros((GROUPS, assets, assets)),
+        np.tril_indices(assets, diagonal),
+    )
+    matrices[:, rows, columns] = matrices[:, columns, rows] = sums[:, : len(rows)]
+    return matrices
