@@ -37,7 +37,7 @@ def swept_sums(simulation: Simulation, first: int, count: int) -> Array:
             exit_task = some.run(layout.tasks, layout.task_count)
             value = some.registers[0, Register.VALUE]
             sketched = value if sketched is None else sketched
-        some.run_back(exit_task.first if exit_task else 0, value - sketched)
+        some.run_back(exit_task.first if exit_task else 0, (value - sketched) * (some.hits < 2))
     return sums
 
 
@@ -59,6 +59,7 @@ class _Sweep(Interpreter):
             own[1:][: 2 * assets**2].reshape(2, assets, assets),
         )
         self.is_sketch, self.tape = is_sketch, list[_Taped]()
+        self.hits = np.zeros(len(self.paths))
         self.pairs = np.tril_indices(assets, -1)
         self.by_pairs = np.zeros((len(self.pairs[0]), len(self.paths)))
 
@@ -69,11 +70,22 @@ class _Sweep(Interpreter):
         super().step(row, gone, own)
 
     def fill(self, latch: LatchRecord, leap: LeapRecord, own: Array) -> None:
-        if not self.is_sketch:
-            score = partial(
-                self._score, self.tape[leap.step], own[leap.deviations :][: self.layout.assets]
-            )
-            Bridges(self.simulation, latch, leap, 1, score).update(own, self.paths)
+        if self.is_sketch:
+            return
+        taped, pairs = self.tape[leap.step], np.zeros(self.by_pairs.shape)
+        score = partial(self._score, taped, pairs, own[leap.deviations :][: self.layout.assets])
+        is_read_once = bool(self.sweep.is_read_once)
+        bridges = Bridges(
+            self.simulation, latch, leap, 1, score, min(1 + is_read_once, self.layout.assets)
+        )
+        is_open = bridges.is_open(own) | ((self.hits == 1) & is_read_once)
+        reached = bridges.set_where_reached(own, self.paths, is_open)
+        self.hits += (hit := reached.any(axis=0))
+        if is_read_once:
+            for scores in (taped.by_start, taped.precision, pairs):
+                scores *= hit
+            taped.by_deviation[:] *= reached & (reached.sum(axis=0) == 1)
+        self.by_pairs += pairs
 
     def _normals(self, draws: Array) -> tuple[Array, Array]:
         """Gives u, which are the assets' own draws, and y = inverse(correlation)·u."""
@@ -81,14 +93,16 @@ class _Sweep(Interpreter):
             "af,fp->ap", self.whitening, draws
         )
 
-    def _score(self, own: _Taped, deviations: Array, draw: Draw) -> None:
+    def _score(self, own: _Taped, pairs: Array, deviations: Array, draw: Draw) -> None:
         (u, y), (a, b), lanes = self._normals(draw.z), self.pairs, draw.lanes
-        own.by_deviation[:, lanes] += draw.is_near * (u * y - 1)
-        own.by_start[:, lanes] += y * draw.pull / deviations[:, lanes]
-        own.precision[lanes] += draw.pull**2
-        self.by_pairs[:, lanes] += (
-            draw.is_near[a] * draw.is_near[b] * (y[a] * y[b] - self.inverse[a, b, None])
-        )
+        widened = u * y - 1
+        if draw.room is not None and self.sweep.is_read_once:
+            widened = -y * draw.room / deviations[:, lanes]
+        own.by_deviation[:, lanes] += draw.is_near * widened
+        own.by_start[:, lanes] += draw.is_first * y * draw.pull / deviations[:, lanes]
+        own.precision[lanes] += draw.is_first * draw.pull**2
+        are_near = draw.is_first * draw.is_near[a] * draw.is_near[b]
+        pairs[:, lanes] += are_near * (y[a] * y[b] - self.inverse[a, b, None])
 
     def _add(self, slots: slice, values: Array) -> None:
         self.records[slots][: len(values)] += values.reshape(

@@ -109,7 +109,8 @@ class Interpreter:
         run_instructions(self.code[place], self.simulation.numbers[task.row :], own, self.records)
 
     def fill(self, latch: LatchRecord, leap: LeapRecord, own: Array) -> None:
-        Bridges(self.simulation, latch, leap, int(self.side)).update(own, self.paths)
+        bridges = Bridges(self.simulation, latch, leap, int(self.side))
+        bridges.set_where_reached(own, self.paths, bridges.is_open(own))
 
     def _increments(self, task: Task) -> Array:
         if task.track:

@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 
 from pathprice.cpu_fallback.draws import Wide, pseudo_normals
 from pathprice.cpu_fallback.process import mixed
-from pathprice.pricing.compute.code import FIRST_BRIDGE_STREAM, LatchRecord, LeapRecord, Register
+from pathprice.pricing.compute.code import (
+    FIRST_BRIDGE_STREAM,
+    LEAST_GAP,
+    LatchRecord,
+    LeapRecord,
+    Register,
+)
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.numerics.arrays import Array, Mask
 
@@ -21,14 +27,18 @@ Lanes: TypeAlias = NDArray[np.intp]
 
 
 class Draw(NamedTuple):
-    """Holds one point's draws, on the paths that have not yet set the latch."""
+    """Holds one point's draws, on the paths that are not yet done."""
 
     lanes: Lanes
     z: Array
     is_near: Mask
-    """Of each asset."""
+    """Of each asset that has not yet reached its level."""
+    is_first: Mask
+    """No asset has reached it yet."""
     pull: float
-    """How far the draw moves for a unit move of the leap's start."""
+    """How far the draw's mean moves for a unit move of the leap's start, in its own widths."""
+    room: Array | None
+    """The same for a move of both ends by their distances from the one level, if that is used."""
 
 
 def levels_of(simulation: Simulation, latch: LatchRecord) -> Array:
@@ -45,20 +55,30 @@ class Bridges:
         leap: LeapRecord,
         side: int,
         score: Callable[[Draw], None] | None = None,
+        enough: int = 1,
     ) -> None:
+        """A path is done when `enough` assets have reached their levels."""
+        self.enough = enough
         self.simulation, self.latch, self.leap, self.side = simulation, latch, leap, side
         self.layout, self.score, own = simulation.layout, score, simulation.numbers[leap.numbers :]
         self.rarity, self.shares = own[0], np.concatenate(([0.0], own[1:][: leap.dates], [1.0]))
         self.value, self.sides = simulation.numbers[latch.numbers], levels_of(simulation, latch)
 
-    def update(self, own: Array, paths: Wide) -> None:
-        flag, leap, assets = own[self.latch.flag], self.leap, self.layout.assets
+    def is_open(self, own: Array) -> Mask:
+        return np.asarray((own[Register.ALIVE] > 0) & (own[self.latch.flag] != self.value))
+
+    def set_where_reached(self, own: Array, paths: Wide, is_open: Mask) -> Mask:
+        """Fills in the dates on the open paths, and tells which assets reach a level on each."""
+        leap, assets, lanes = self.leap, self.layout.assets, np.flatnonzero(is_open)
         self.paths, self.deviations = paths, own[leap.deviations :][:assets]
-        self.is_set = np.zeros(len(paths), bool)
-        lanes = np.flatnonzero((own[Register.ALIVE] > 0) & (flag != self.value))
+        self.reached = np.zeros((assets, len(paths)), bool)
         start, end = (own[first : first + assets, lanes] for first in (leap.start, leap.end))
         self._fill(2, 0, leap.dates + 1, start, end, lanes)
-        flag[self.is_set] = self.value
+        own[self.latch.flag, self.reached.any(axis=0)] = self.value
+        return self.reached
+
+    def _is_done(self, lanes: Lanes) -> Mask:
+        return np.asarray(self.reached[:, lanes].sum(axis=0) >= self.enough)
 
     def _room(self, x: Array) -> Array:
         """Gives each price's distance from each level, or 0 beyond it."""
@@ -67,13 +87,12 @@ class Bridges:
     def _is_near(self, start: int, to: int, x: Array, end: Array, lanes: Lanes) -> Mask:
         """Tells which assets' bridges between two dates may reach a level."""
         reach = self.rarity * (self.shares[to] - self.shares[start]) / 2
-        return np.asarray(
-            (self._room(x) * self._room(end) <= reach * self.deviations[:, lanes] ** 2).any(axis=0)
-        )
+        is_near = self._room(x) * self._room(end) <= reach * self.deviations[:, lanes] ** 2
+        return np.asarray(is_near.any(axis=0) & ~self.reached[:, lanes])
 
     def _fill(self, depth: int, start: int, to: int, x: Array, end: Array, lanes: Lanes) -> None:
         """Marks the paths that set the latch between two dates."""
-        near = self._is_near(start, to, x, end, lanes).any(axis=0) & ~self.is_set[lanes]
+        near = self._is_near(start, to, x, end, lanes).any(axis=0) & ~self._is_done(lanes)
         if to - start < 2 or not near.any():
             return
         x, end, lanes, stride = x[:, near], end[:, near], lanes[near], self.leap.branches**depth
@@ -81,7 +100,7 @@ class Bridges:
             date = min(at + stride, to)
             point = self._draw(at, date, to, x, end, lanes) if date < to else end
             if date < to and self.simulation.code[self.leap.masks + date - 1] & self.latch.bit:
-                self.is_set[lanes] |= (self._room(point) == 0).any(axis=(0, 1))
+                self.reached[:, lanes] |= (self._room(point) == 0).any(axis=0)
             if depth:
                 self._fill(depth - 1, at, date, x, point, lanes)
             x = point
@@ -95,8 +114,22 @@ class Bridges:
         )
         z = self.side * pseudo_normals(self.simulation.seed, self.paths[lanes], len(x), stream)
         if self.score:
-            is_open, pull = ~self.is_set[lanes], (at == 0) * (1 - part) / (width + 1e-30)
-            is_near = self._is_near(at, to, x, end, lanes)
-            self.score(Draw(lanes[is_open], z[:, is_open], is_near[:, is_open], pull))
+            is_open, is_near = ~self._is_done(lanes), self._is_near(at, to, x, end, lanes)
+            left, right = np.array([(at == 0) * (1 - part), (to > self.leap.dates) * part]) / (
+                width + 1e-30
+            )
+            level, gap = self.sides[0, 1:], min(self.shares[1], 1 - self.shares[-2])
+            room = ((x - level) * left + (end - level) * right)[:, is_open]
+            by_ends = len(self.sides) == 1 and gap > LEAST_GAP / self.leap.dates
+            self.score(
+                Draw(
+                    lanes[is_open],
+                    z[:, is_open],
+                    is_near[:, is_open],
+                    ~self.reached[:, lanes[is_open]].any(axis=0),
+                    left,
+                    room if by_ends else None,
+                )
+            )
         w = mixed(self.layout, self.simulation.numbers, z)
         return np.asarray(x + (end - x) * part + w * width * self.deviations[:, lanes])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 TABLE_REACH = 7.0
 FIRST_BRIDGE_STREAM = 2
 FEATURES = 4
+LEAST_GAP = 0.1  # of the mean gap between a leap's dates; a smaller one beside an end is noisy
 NEAR = 7.0  # deviations of a step, within which it is frozen beside a latch's level
 
 
@@ -140,11 +141,15 @@ class SweepRecord(NamedTuple):
     back_count: int
     freezes: int
     latch: int
+    is_read_once: int
     numbers: int
     tape: int
     width: int
     adjoints: int
+    hits: int
+    reached: int
     pairs: int
+    new_pairs: int
     scratch: int
     slopes: int
     correlations: int

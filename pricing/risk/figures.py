@@ -88,6 +88,14 @@ class Figures:
         self.is_named = np.arange(size) < sum(own.size for own in self.named.values())
         self.values, self.errors = np.full(size, math.nan), np.full(size, math.inf)
 
+    @property
+    def is_by_a_spot(self) -> Mask:
+        """Tells which figures are made of derivatives by the spots, as theta is too."""
+        mask = np.zeros(len(self.values), bool)
+        for key in {"delta", "gamma", "cross_gamma", "theta", ("market", "spot")} & {*self.places}:
+            mask[self.places[key].where] = True
+        return mask
+
     def offer(self, values: Array, errors: Array) -> None:
         """Keeps each new figure that is sharper than the last, or that contradicts it."""
         is_apart = np.abs(values - self.values) > errors + self.errors

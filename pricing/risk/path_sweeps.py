@@ -31,6 +31,7 @@ QUANTILE = float(stdtrit(GROUPS - 1, (1 + CONFIDENCE) / 2)) / math.sqrt(GROUPS)
 # The likelihood ratios' variance grows with the frozen steps. Past this many for each number that
 # is wanted, differences on the same paths are the sharper.
 FROZEN_A_FIGURE, FEW_FROZEN = 2, 24
+SHORT_STEP = 1 / 50  # of the expiry
 SECOND_ORDERS = {"gamma", "cross_gamma", "theta"}
 
 
@@ -66,10 +67,16 @@ class PathSweeps:
         ]
 
     def hopeless(self, aim: Aim, seconds: float) -> Mask:
-        """Tells which figures would miss their aim even if the paths had all these seconds."""
-        paths = max(self.runs[0].paths, 1)
-        gain = math.sqrt(1 + seconds / max(paths * self.seconds_a_path, 1e-9))
-        return self.open & (self.figures.errors > gain * self.figures.allowed(aim))
+        """Tells which figures differences may do better, and paths cannot finish in these seconds.
+
+        Likelihood ratios are noisy if they are many, and for a spot if the first step is short.
+        """
+        run, figures = self.runs[0], self.figures
+        gain = math.sqrt(1 + seconds / max(run.paths * self.seconds_a_path, 1e-9))
+        is_noisy = np.full(len(self.open), run.freezes.count(Freeze.ALWAYS) > FEW_FROZEN)
+        if run.plan.steps.times[0] < SHORT_STEP * self.problem.contract.expiry:
+            is_noisy |= figures.is_by_a_spot
+        return self.open & is_noisy & (figures.errors > gain * figures.allowed(aim))
 
     def improve(self, aim: Aim, devices: Dispatcher) -> None:
         """Adds paths until the aim is met, or raises OutOfTime. It can then be called again."""

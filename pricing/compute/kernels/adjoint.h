@@ -7,14 +7,15 @@
 
 enum Freeze { NEVER, ALWAYS, NEAR_THE_LATCH };
 constexpr double NEAR = 7;  // a step's deviations
+constexpr double LEAST_GAP = 0.1;  // of the mean gap between a leap's dates
 
 // The code has this at `layout.sweep`. `back` lists the tasks that undo the others, the last first.
 // Its numbers are the value that the payoff is measured from, the matrix that takes the factors'
 // draws to y = inverse(correlation)·u, and that inverse.
 struct Sweep {
-    int back, back_count, freezes, latch, numbers;
-    int tape, width, adjoints, pairs, scratch;                       // registers
-    int slopes, correlations, curvatures, steps, tables;             // sums; `curvatures` may be 0
+    int back, back_count, freezes, latch, is_read_once, numbers;
+    int tape, width, adjoints, hits, reached, pairs, new_pairs, scratch;  // registers
+    int slopes, correlations, curvatures, steps, tables;  // sums; `curvatures` may be 0
 };
 
 // One step's part of the tape. The last three are the scores of its bridge, if it has one: the
@@ -54,24 +55,70 @@ template <class L, class S = typename L::Scalar, class R = typename L::Real> str
         for (int k = 0; layout.leaps && k <= 2 * layout.assets; ++k) own.by_start[k] = R(S(0));
     }
 
+    // If the latch is read on one date only, a leap matters just when no other reaches the level.
+    // So its scores are kept only if it does, and later leaps are filled in until a second one does.
+    // Within the leap, the same goes for each asset's deviation.
+    template <class Bridge> APART void fill(const Bridge& bridge) const {
+        const int assets = layout.assets, pairs = assets * (assets - 1) / 2;
+        const R none = R(S(0)), one = R(S(1)), hits = registers[sweep.hits];
+        R open = one - bridge.is_latched(registers);
+        if (sweep.is_read_once) open = choose(hits < R(S(2)), open + hits, none);
+        open = open * registers[ALIVE];
+        if (!in_any_lane(none < open)) return;
+        for (int k = 0; k < pairs; ++k) registers[sweep.new_pairs + k] = none;
+        for (int a = 0; a <= assets; ++a) registers[sweep.reached + a] = none;
+        bridge.fill_leap(registers, open);
+        const R hit = lesser(count_reached(), one), kept = sweep.is_read_once ? hit : one;
+        bridge.set(registers, hit);
+        registers[sweep.hits] = hits + hit;
+        const Taped<Registers> own = of(bridge.leap.step);
+        own.precision[0] = own.precision[0] * kept;
+        for (int a = 0; a < assets && sweep.is_read_once; ++a) {
+            own.by_start[a] = own.by_start[a] * kept;
+            own.by_deviation[a] = choose(count_reached() < R(S(2)), own.by_deviation[a] * registers[sweep.reached + a], none);
+        }
+        for (int k = 0; k < pairs; ++k) registers[sweep.pairs + k] = registers[sweep.pairs + k] + registers[sweep.new_pairs + k] * kept;
+    }
+
+    // Each asset has a register that tells whether it has reached its level in this leap. Their sum follows.
+    R& count_reached() const { return registers[sweep.reached + layout.assets]; }
+    R still_watched(int a, const R& margin) const { return choose(R(S(0)) < registers[sweep.reached + a], R(S(1)), margin); }
+
+    void reach(int a, const R& hit, R& is_done) const {
+        const R is_new = greater(hit - registers[sweep.reached + a], R(S(0)));
+        registers[sweep.reached + a] = registers[sweep.reached + a] + is_new;
+        count_reached() = count_reached() + is_new;
+        is_done = choose(count_reached() < R(S(sweep.is_read_once && layout.assets > 1 ? 2 : 1)), is_done, R(S(1)));
+    }
+
     // Scores one draw of a bridge. An asset that is far from its level has no say in the latch, so
-    // its scores would only add noise. `pull` is how far the draw moves for a unit move of its left end.
+    // its scores would only add noise. With one level, to widen a bridge is to bring both its ends
+    // nearer to it, which only the draws beside them feel: unless a date all but lies on an end.
     template <class Bridge>
-    APART void operator()(const Bridge& bridge, int at, int to, Registers x, Registers end, Registers z, const R& pull,
-                          const R& open) const {
-        const R none = R(S(0)), counted = greater(open, none);
+    APART void operator()(const Bridge& bridge, int at, int to, Registers x, Registers end, Registers z, S part,
+                          const R& sharpness, const R& open) const {
+        const R none = R(S(0)), counted = greater(open - count_reached(), none);
+        const int dates = bridge.leap.dates;
+        const S least = S(LEAST_GAP) / S(dates), left = at ? S(0) : 1 - part, right = to > dates ? part : S(0);
+        const bool by_ends = sweep.is_read_once && bridge.latch.sides == 1 && bridge.share(1) > least && 1 - bridge.share(dates) > least;
         const Taped<Registers> own = of(bridge.leap.step);
         const Registers y = registers + sweep.scratch, near = y + layout.assets;
-        Registers pair = registers + sweep.pairs;
+        Registers pair = registers + sweep.new_pairs;
         for (int a = 0; a < layout.assets; ++a) {
             y[a] = mixed(whitening(a), z);
-            near[a] = choose(bridge.margin(a, at, to, x, end) < none, counted, none);
-            own.by_deviation[a] = own.by_deviation[a] + near[a] * (mixed(loadings(a), z) * y[a] - S(1));
-            if (!at) own.by_start[a] = own.by_start[a] + choose(none < counted, y[a] * pull / bridge.deviations[a], none);
+            const R is_near = choose(bridge.margin(a, at, to, x, end) < none, greater(open, none), none);
+            near[a] = is_near * counted;
+            if (!by_ends) own.by_deviation[a] = own.by_deviation[a] + is_near * (mixed(loadings(a), z) * y[a] - S(1));
+            if (left || right) {
+                const S level = bridge.levels(0)[1 + a];
+                const R by_mean = choose(none < open, y[a] * sharpness / bridge.deviations[a], none);
+                own.by_start[a] = own.by_start[a] + counted * by_mean * left;
+                if (by_ends) own.by_deviation[a] = own.by_deviation[a] - is_near * by_mean * ((x[a] - level) * left + (end[a] - level) * right);
+            }
             for (int b = 0; b < a; ++b) pair[b] = pair[b] + near[a] * near[b] * (y[a] * y[b] - inverse(a)[b]);
             pair = pair + a;
         }
-        if (!at) own.precision[0] = own.precision[0] + counted * pull * pull;
+        if (left) own.precision[0] = own.precision[0] + counted * sharpness * sharpness * (left * left);
     }
 };
 
@@ -101,14 +148,14 @@ template <class Sampler> struct Adjoint {
         const Task* exit = nullptr;
         NO_UNROLL
         for (int pass = 0; pass < 2; ++pass, self.tape.is_sketch = false) {
-            self.tape.steps = 0;
+            self.tape.steps = 0, registers[sweep.hits] = none;
             for (int k = 0; k < layout.assets * (layout.assets - 1) / 2; ++k) registers[sweep.pairs + k] = none;
             exit = Interpreter<Sampler, TAPED, Tape<L>>::from_today(job, paths, S(1), registers, &self.tape);
             if (!pass) unfinished = registers[BIAS], sketched = registers[VALUE];
             if (FIRST || !in_any_lane(none < unfinished)) break;
         }
         registers[COUNTED] = FIRST ? choose(none < unfinished, none, counted) : counted;
-        self.gain = registers[VALUE] - sketched;
+        self.gain = choose(registers[sweep.hits] < R(S(2)), registers[VALUE] - sketched, none);
         if (in_any_lane(none < registers[COUNTED])) self.run_back(exit ? exit->first : 0);
         return unfinished;
     }

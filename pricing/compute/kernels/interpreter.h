@@ -111,7 +111,7 @@ template <class Sampler, int MODE, class Tape = NoTape> struct Interpreter {
         const Registers deviations = own + leap.deviations, scratch = registers + layout.scratch;
         if constexpr (MODE == TAPED) {
             const Bridges<L, Tape> bridges{job, paths, side, layout.assets, latch, leap, deviations, scratch, *tape};
-            tape->is_sketch ? bridges.sketch(own) : bridges.update(own);
+            tape->is_sketch ? bridges.sketch(own) : tape->fill(bridges);
         } else {
             const Bridges<L> bridges{job, paths, side, layout.assets, latch, leap, deviations, scratch};
             if constexpr (MODE == SKETCH) bridges.sketch(own);

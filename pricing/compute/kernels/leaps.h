@@ -17,9 +17,11 @@ struct Leap {
     int start, end, deviations, step, first, dates, branches, numbers, masks;
 };
 
-// A sweep gives the bridges a way to score each draw; see adjoint.h.
+// A sweep has its own way to score each draw, and to go on after a level is reached; see adjoint.h.
 struct Unscored {
     template <class... Arguments> void operator()(const Arguments&...) const {}
+    template <class R> R still_watched(int, const R& margin) const { return margin; }
+    template <class R> void reach(int, const R& hit, R& is_done) const { is_done = greater(is_done, hit); }
 };
 
 template <class L, class Score = Unscored, class S = typename L::Scalar, class R = typename L::Real> struct Bridges {
@@ -47,7 +49,7 @@ template <class L, class Score = Unscored, class S = typename L::Scalar, class R
             const S* level = levels(k);
             room = lesser(room, greater((x[a] - level[1 + a]) * level[0], none) * greater((end[a] - level[1 + a]) * level[0], none));
         }
-        return room - (deviations[a] * deviations[a] * reach + S(1e-30));
+        return score.still_watched(a, room - (deviations[a] * deviations[a] * reach + S(1e-30)));
     }
 
     // Keeps `open` where any asset's may.
@@ -65,7 +67,7 @@ template <class L, class Score = Unscored, class S = typename L::Scalar, class R
         const S* loadings = job.numbers + sizeof(Process<S>) / sizeof(S);
         Normals<Pseudo<L>> normals(job, paths, unsigned(FIRST_BRIDGE_STREAM + leap.first + next), assets);
         for (int f = 0; f < assets; ++f) z[f] = normals.next();
-        score(*this, at, to, x, end, z, R(1 - part) / (width + S(1e-30)), open);
+        score(*this, at, to, x, end, z, part, R(S(1)) / (width + S(1e-30)), open);
         for (int a = 0; a < assets; ++a) {
             R w = z[0] * loadings[a * assets];
             for (int f = 1; f < assets; ++f) w = w + z[f] * loadings[a * assets + f];
@@ -87,7 +89,7 @@ template <class L, class Score = Unscored, class S = typename L::Scalar, class R
                 for (int k = 0; k < latch.sides; ++k)
                     for (int a = 0; a < assets; ++a) {
                         const R room = (point[a] - levels(k)[1 + a]) * levels(k)[0];
-                        is_set = greater(is_set, choose(R(S(0)) < room, R(S(0)), open));
+                        score.reach(a, choose(R(S(0)) < room, R(S(0)), open), is_set);
                     }
             if constexpr (DEPTH > 0) fill<DEPTH - 1>(at, next, x, next < to ? point : end, open, is_set);
             if (next < to)
@@ -107,12 +109,20 @@ template <class L, class Score = Unscored, class S = typename L::Scalar, class R
             own[BIAS] = greater(own[BIAS], if_near(0, leap.dates + 1, own + leap.start, own + leap.end, open));
     }
 
-    APART void update(Registers own) const {
-        R is_set = is_latched(own);
-        const R none = R(S(0)), open = greater(own[ALIVE] - is_set, none);
-        if (!in_any_lane(none < open)) return;
+    // Fills in the dates on the `open` paths, and tells which of them were done early.
+    APART R fill_leap(Registers own, const R& open) const {
+        R is_set = R(S(0));
         for (int a = 0; a < assets; ++a) scratch[a] = own[leap.start + a];
         fill<2>(0, leap.dates + 1, scratch, own + leap.end, open, is_set);
-        own[latch.flag] = choose(none < is_set, R(job.numbers[latch.numbers]), own[latch.flag]);
+        return is_set;
+    }
+
+    void set(Registers own, const R& is_reached) const {
+        own[latch.flag] = choose(R(S(0)) < is_reached, R(job.numbers[latch.numbers]), own[latch.flag]);
+    }
+
+    APART void update(Registers own) const {
+        const R open = greater(own[ALIVE] - is_latched(own), R(S(0)));
+        if (in_any_lane(R(S(0)) < open)) set(own, fill_leap(own, open));
     }
 };

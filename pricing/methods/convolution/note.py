@@ -8,6 +8,7 @@ is its knocked-in self, plus the difference between its legs on the paths that n
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from operator import mul
@@ -181,15 +182,16 @@ class NoteClaim(LineClaim):
                 if tape:
                     tape.record(partial(line.spread, positions=positions))
             observed = self.barriers[i] < math.inf
+            surviving: Callable[[DeviceArray], DeviceArray]
             if move and not observed:
                 surviving = partial(line.cut, lower=lower[i][0], upper=math.inf, outside=0.0)
                 values = surviving(values)
             elif not observed:
-                surviving = partial(mul, above(lower[i]))
+                surviving = _scaling(above(lower[i]))
                 values = surviving(values)
             else:
                 redeemed = above(upper[i])
-                surviving = partial(mul, above(lower[i]) - redeemed)
+                surviving = _scaling(above(lower[i]) - redeemed)
                 values = surviving(values) if move or i < last else values + surviving(self.cash)
                 values = values + float(self.payments[i]) * redeemed
             if tape:
@@ -249,6 +251,11 @@ class NoteClaim(LineClaim):
             lowest = self.drops.lowest(least + down, width) if self.drops else least + down
             spans.append((min(max(low, lowest), 0.0), max(most + up, 0.0)))
         return np.array(spans)
+
+
+def _scaling(weights: DeviceArray) -> Callable[[DeviceArray], DeviceArray]:
+    """NumPy would take the weights of `partial(mul, weights)` for a temporary, and overwrite them."""
+    return lambda values: values * weights
 
 
 def note_claims(problem: Problem, note: Note) -> list[NoteClaim]:

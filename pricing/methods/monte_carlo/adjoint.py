@@ -52,9 +52,12 @@ class _SweepLowering(Lowering):
         self.dividends: list[tuple[int, Array, Array]] = []
         """Each asset that pays any, with their times and slots."""
 
-    def slots(self, count: int) -> Array:
+    def first_of_slots(self, count: int) -> int:
         self.sums += count
-        return np.arange(self.sums - count, self.sums)
+        return self.sums - count
+
+    def slots(self, count: int) -> Array:
+        return self.first_of_slots(count) + np.arange(count)
 
     def event_blocks(self, index: int, event: Event, decide: Decide | None) -> list[Block]:
         (block,), tallies = super().event_blocks(index, event, None), []
@@ -78,55 +81,55 @@ class SweepRun:
     def __init__(self, plan: Plan, seed: int, price: float, *, curvatures: bool) -> None:
         """The likelihood ratios weight the payoff's distance from the `price`."""
         self.plan, self.paths, settings = plan, 0, MonteCarlo(seed=seed, sampler="sobol")
-        self.lowering = lowering = _SweepLowering(plan, settings)
-        blocks, (assets, _), steps = (
-            lowering.blocks(plan.program, None),
-            plan.steps.loadings.shape,
-            plan.steps,
-        )
-        reversal = Reversal(blocks, lowering.registers)
+        self.sums: Array | float = 0.0
+        self.lowering = _SweepLowering(plan, settings)
+        blocks, registers = self.lowering.blocks(plan.program, None), self.lowering.registers
+        reversal = Reversal(blocks, registers)
         jumping = reversal.jumping()
         self.jump_times = np.concatenate([np.empty(0), *(block.times for block in jumping)])
         self.freezes, pairs = self._freezes(jumping), [*map(reversal.reversed, blocks)]
-
-        width, blank = (
-            1 + 2 * assets + bool(plan.latches) * (1 + 2 * assets),
-            lowering.registers.blank,
+        is_read_once = sum(bool(block.fills) for block in blocks) == 1
+        self.record = self._record(reversal.first_adjoint, is_read_once, curvatures)
+        whitening = np.linalg.inv(plan.steps.loadings).T
+        back = Backward(
+            {block: adjoint for block, adjoint in pairs if adjoint},
+            self.freezes,
+            plan.latches[0].numbers if plan.latches else None,
+            np.hstack((price / plan.unit, whitening.ravel(), (whitening @ whitening.T).ravel())),
+            self.record,
+            self.lowering.sums,
         )
-        couples = assets * (assets - 1) // 2
-        registers = (
-            blank(width * len(steps.times)),
-            width,
-            reversal.first_adjoint,
-            blank(couples),
-            blank(4 * assets),
-        )
-        sizes = (
-            assets,
-            couples,
-            (couples + assets) * curvatures,
-            2 * assets * len(steps.times),
-            steps.tables.size,
-        )
-        firsts = lowering.sums + np.cumsum([0, *sizes])
-        self.record = SweepRecord(0, 0, 0, 0, 0, *registers, *firsts[:-1].tolist())
-        self.record = self.record._replace(curvatures=self.record.curvatures * curvatures)
-        whitening = np.linalg.inv(steps.loadings).T
-        numbers = np.hstack(
-            (price / plan.unit, whitening.ravel(), (whitening @ whitening.T).ravel())
-        )
-        adjoints = {block: adjoint for block, adjoint in pairs if adjoint}
-        latch = plan.latches[0].numbers if plan.latches else None
-        back = Backward(adjoints, self.freezes, latch, numbers, self.record, int(firsts[-1]))
+        forward = [block for block, _ in pairs]
         self.simulation = assembled(
-            steps,
-            lowering.registers,
-            [[block for block, _ in pairs]],
-            settings,
-            knots=plan.knots,
-            back=back,
+            plan.steps, registers, [forward], settings, knots=plan.knots, back=back
         )
-        self.sums: Array | float = 0.0
+
+    def _record(self, adjoints: int, is_read_once: bool, curvatures: bool) -> SweepRecord:
+        """Sets aside the registers and the sums that the kernels keep for themselves."""
+        steps, assets = len(self.plan.steps.times), len(self.plan.problem.assets)
+        blank, slots = self.lowering.registers.blank, self.lowering.first_of_slots
+        width, pairs = (1 + 2 * assets) * (1 + len(self.plan.latches)), assets * (assets - 1) // 2
+        return SweepRecord(
+            back=0,
+            back_count=0,
+            freezes=0,
+            latch=0,
+            is_read_once=is_read_once,
+            numbers=0,
+            tape=blank(width * steps),
+            width=width,
+            adjoints=adjoints,
+            hits=blank(1),
+            reached=blank(assets + 1),
+            pairs=blank(pairs),
+            new_pairs=blank(pairs),
+            scratch=blank(4 * assets),
+            slopes=slots(assets),
+            correlations=slots(pairs),
+            curvatures=slots(pairs + assets) if curvatures else 0,
+            steps=slots(2 * assets * steps),
+            tables=slots(self.plan.steps.tables.size),
+        )
 
     def _freezes(self, jumping: list[Block]) -> list[Freeze]:
         """A latch can jump anywhere within a leap, but only on the paths that start near it."""
