@@ -6,11 +6,11 @@ self-test, its rows are added.
 
 import sys
 
-from benchmarks import growth, races, release, simulation
+from benchmarks import growth, races, release, risk, simulation
 from benchmarks.verdicts import conclude
 
 if __name__ == "__main__":
-    verdicts = [*races.verdicts(sys.argv[1:]), *release.verdicts(sys.argv[1:])]
+    verdicts = [own for part in (races, release, risk) for own in part.verdicts(sys.argv[1:])]
     if not sys.argv[1:]:
         simulation.beside_others()
         simulation.note()

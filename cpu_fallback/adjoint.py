@@ -83,7 +83,7 @@ class _Sweep(Interpreter):
         self.hits += (hit := reached.any(axis=0))
         if is_read_once:
             for scores in (taped.by_start, taped.precision, pairs):
-                scores *= hit
+                scores[:] *= hit
             taped.by_deviation[:] *= reached & (reached.sum(axis=0) == 1)
         self.by_pairs += pairs
 

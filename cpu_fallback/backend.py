@@ -14,7 +14,7 @@ from pathprice.cpu_fallback.sweep import NumpyStages, march, march_forward, solv
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 19
@@ -44,8 +44,8 @@ class NumpyBackend:
     ) -> None:
         march(steps, values, floor, history)
 
-    def march_forward(self, steps: March, densities: Array, held: Mask | None) -> Array:
-        return march_forward(steps, densities, held)
+    def march_forward(self, steps: March, densities: Array, absorption: Array | None) -> Array:
+        return march_forward(steps, densities, absorption)
 
     def stages(self, plane: Plane) -> Stages:
         return NumpyStages(plane)

@@ -14,7 +14,7 @@ from pathprice.cpu_fallback.library import address, load
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
-from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane
 
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
@@ -91,12 +91,12 @@ class CompiledBackend(NumpyBackend):
             None if held is None else address(held, (count, values.shape[1]), np.bool_),
         )
 
-    def march_forward(self, steps: March, densities: Array, held: Mask | None) -> Array:
+    def march_forward(self, steps: March, densities: Array, absorption: Array | None) -> Array:
         middles = np.empty((len(steps.explicit), *densities.shape))
         self.library.march_forward(
             ctypes.byref(packed_march(steps, densities.shape)),
             address(densities, densities.shape),
-            None if held is None else address(held, middles.shape[::2], np.bool_),
+            None if absorption is None else address(absorption, middles.shape[::2]),
             address(middles, middles.shape),
         )
         return middles

@@ -58,13 +58,13 @@ def march(steps: March, values: Array, floor: Floor | None, history: History | N
             history.held[k] = floor.held[0]
 
 
-def march_forward(steps: March, densities: Array, held: Mask | None) -> Array:
+def march_forward(steps: March, densities: Array, absorption: Array | None) -> Array:
     middles = np.empty((len(steps.explicit), *densities.shape))
     for k in reversed(range(len(middles))):
         generator = transposed(steps.generators[k % len(steps.generators)])
-        free = 1.0 if held is None else ~held[k]
-        bands = _bands(generator * free, steps.implicit[k]).repeat(len(densities), axis=1)
-        middles[k] = solve(bands, densities * free)
+        bands = _bands(generator, steps.implicit[k])
+        bands[1] += 0.0 if absorption is None else absorption[k]
+        middles[k] = solve(bands.repeat(len(densities), axis=1), densities)
         densities[:] = middles[k] + steps.explicit[k] * apply(generator, middles[k])
     return middles
 

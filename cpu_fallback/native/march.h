@@ -45,19 +45,18 @@ EXPORT void march(const March* steps, double* values, const double* floor, bool*
 
 // Takes `densities` through the transposed steps, from the last to the first, in place.
 // Each step's density between its implicit and its explicit half goes into the history.
-EXPORT void march_forward(const March* steps, double* densities, const bool* held_history, double* history) {
+EXPORT void march_forward(const March* steps, double* densities, const double* absorption, double* history) {
     const int lines = steps->lines, nodes = steps->nodes;
-    std::vector<double> bands(3 * nodes), slopes(nodes), none(nodes);
-    const std::vector<char> free(nodes);
+    std::vector<double> bands(3 * nodes), diagonal(nodes), slopes(nodes);
     for (int64_t k = steps->steps - 1; k >= 0; --k) {
         const double* generator = steps->generators + steps->varies * k * 3 * nodes;
         const double ratio = steps->explicit_lengths[k] / steps->implicit_lengths[k];
         implicit_bands(generator, steps->implicit_lengths[k], nodes, true, bands.data());
+        for (int i = 0; i < nodes; ++i) diagonal[i] = bands[nodes + i] + (absorption ? absorption[k * nodes + i] : 0);
         for (int64_t j = 0; j < lines; ++j) {
             double *density = densities + j * nodes, *middle = history + (k * lines + j) * nodes;
-            Line line = {&bands[0], &bands[nodes], &bands[2 * nodes], density, none.data(), middle, slopes.data(), nodes};
-            line.eliminate(held_history ? held_history + k * nodes : reinterpret_cast<const bool*>(free.data()));
-            line.substitute(0);
+            Line line = {&bands[0], diagonal.data(), &bands[2 * nodes], density, nullptr, middle, slopes.data(), nodes};
+            solve_abreast<1>(&line, nullptr, 0);
             for (int i = 0; i < nodes; ++i) density[i] = (1 + ratio) * middle[i];
             add_product(density, -ratio, bands.data(), nodes, middle, nodes);
         }

@@ -13,7 +13,7 @@ from pathprice.pricing.methods.analytic.american_refinement import solve_america
 from pathprice.pricing.methods.analytic.derivatives import formula_sweeps
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
-from pathprice.pricing.methods.common.sensitivities import Sweeps
+from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
 from pathprice.pricing.methods.convolution import grid, path_integral
 from pathprice.pricing.methods.finite_difference import engine as finite_difference
 from pathprice.pricing.methods.finite_difference import forward_equation
@@ -59,8 +59,8 @@ class Method:
     """For a tolerance and the seconds left, a scheme for each of a problem's readings."""
     reads: Callable[[Problem], bool] = lambda problem: False
     """Whether one grid serves other spots too."""
-    sweeps: Callable[[Problem, float, float], Sweeps | None] = lambda problem, *limits: None
-    """For a tolerance and the seconds left, a deterministic method's adjoint, if it has one."""
+    sweeps: Callable[[Problem, Needs], Sweeps | None] = lambda problem, needs: None
+    """A deterministic method's adjoint for this problem, if it has one."""
 
     @property
     def name(self) -> str:

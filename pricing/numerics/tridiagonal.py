@@ -82,9 +82,10 @@ class Sweeper(Protocol):
     ) -> None:
         """Rolls the values back in place, and fills in any history. A floor needs a single line."""
 
-    def march_forward(self, steps: March, densities: Array, held: Mask | None) -> Array:
-        """Takes densities through the transposed steps in place; they are 0 where values were held.
+    def march_forward(self, steps: March, densities: Array, absorption: Array | None) -> Array:
+        """Takes densities through the transposed steps in place.
 
+        The `absorption`, of shape (steps, nodes), is added to each implicit half's diagonal.
         It gives each step's densities between its two halves; shape (steps, lines, nodes).
         """
 

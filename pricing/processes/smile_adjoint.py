@@ -71,37 +71,31 @@ class DupireAdjoint:
         by_total, by_rate = by_total[..., order], by_rate[..., order]
         slope = by_total.sum(axis=-1)
         carries = slope[..., None] - by_total.cumsum(axis=-1) + by_total / 2 + by_rate / lengths
+        # A spline's bend has kinks, which the nodes would sample by chance. A second difference
+        # of its level averages the bend over their cells instead.
+        (by_level, by_slope, by_bend), gaps = np.asarray(self.by_shapes), np.diff(self.x)
+        ends = [(0, 0)] * (by_bend.ndim - 1) + [(1, 1)]
+        by_means = np.pad(2 * by_bend[..., 1:-1] / (gaps[:-1] + gaps[1:]), ends)
+        by_level = by_level + np.diff(np.pad(np.diff(by_means) / gaps, ends))
         logs = self.x + np.log(self.asset.spot)
-        variances = by_forward_variances(self.asset.smiles, logs, np.asarray(self.by_shapes))
+        variances = by_forward_variances(self.asset.smiles, logs, by_level, by_slope)
         theta = self.by_age - self.asset.carry.rates[0] * slope
         return SmileEffects(variances, slope, carries, theta)
 
 
-def by_forward_variances(smiles: Smiles, logs: Array, by_shapes: Array) -> Array:
-    """Transposes `Smiles.shapes`: from (3, ..., pieces, logs) to (..., pieces, strikes)."""
+def by_forward_variances(smiles: Smiles, logs: Array, by_level: Array, by_slope: Array) -> Array:
+    """Transposes the first two of `Smiles.shapes`, from (..., pieces, logs) to the strikes."""
     inside = np.clip(logs, smiles.logs[0], smiles.logs[-1])
     level, slope = smiles.spline(inside), smiles.spline(inside, 1)
     wing = smiles.wings[:, (logs > inside).astype(int)]
     reach = (logs - inside) / wing
     turn = np.tanh(reach)
     left = 1 - turn * turn
-    by_level, by_slope, by_bend = by_shapes
 
     # A wing that would fall too far is shortened, and so moves with its level and its slope.
-    by_log_wing = slope * (
-        by_level * (wing * (turn - left * reach))
-        + by_slope * (2 * turn * left * reach)
-        + by_bend * (2 * left / wing * (reach * (1 - 3 * turn * turn) + turn))
-    )
-    is_shortened = np.isclose(wing * np.abs(slope), DEEPEST_FALL * level, rtol=1e-9, atol=0.0)
-    by_log_wing *= is_shortened
-    by_spline = (
-        by_level + by_log_wing / np.where(is_shortened, level, 1.0),
-        by_level * (wing * turn)
-        + by_slope * left
-        - by_bend * (2 * turn * left / wing)
-        - by_log_wing / np.where(is_shortened, slope, 1.0),
-        by_bend,
-    )
-    basis = smiles.basis
-    return np.asarray(sum(own @ basis(inside, order) for order, own in enumerate(by_spline)))
+    is_shortened = np.abs(wing * np.abs(slope) - DEEPEST_FALL * level) < 1e-9 * level
+    by_wing = by_level * (wing * (turn - left * reach)) + by_slope * (2 * turn * left * reach)
+    by_wing *= is_shortened
+    by_spline = by_level + by_wing * (slope / np.where(is_shortened, level, 1.0))
+    by_its_slope = by_level * (wing * turn) + by_slope * left - by_wing
+    return np.asarray(by_spline @ smiles.basis(inside) + by_its_slope @ smiles.basis(inside, 1))

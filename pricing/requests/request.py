@@ -67,7 +67,7 @@ class PriceRequest(Request):
     `gradient` is the derivative by every number of the market and the model."""
     greek_tolerance: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
     """The error wanted of each Greek, as a share of the largest of its kind. The default is 100
-    times the price's tolerance over its scale, but from 1e-6 to 0.01."""
+    times the price's tolerance over its scale (for the gradient 1,000 times), and at most 0.01."""
     statistics: Flag = True
     """Whether a note's result has its probabilities and its expected life."""
     cash_flows: Flag = False

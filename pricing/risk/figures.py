@@ -32,31 +32,36 @@ class Aim(NamedTuple):
     """Of a price."""
     share: float
     """Of the largest Greek of a kind."""
+    gradient_share: float
     floor: float
     """An error that is worth less than this over a usual move is small enough."""
 
     @classmethod
     def promised(cls, job: Job) -> Aim:
         """Gives the aim that a warning tells of, if it is missed."""
-        share = job.request.greek_tolerance or _default_share(job.aim, job)
-        is_given = job.request.greek_tolerance is not None
-        floor = min(job.aim, 1e-3 * share * job.problem.scale) if is_given else job.aim
-        return cls(job.aim, share, NEGLIGIBLE * floor)
+        floor, given = job.aim, job.request.greek_tolerance
+        if given:
+            floor = min(floor, 1e-3 * given * job.problem.scale)
+        return cls(job.aim, *_shares(job.aim, job), NEGLIGIBLE * floor)
 
     @classmethod
     def sought(cls, job: Job) -> Aim:
         """Gives the aim that the work goes by. It is tighter where that costs little."""
-        scale, tolerance, share = job.problem.scale, job.aim, job.request.greek_tolerance
+        scale, tolerance = job.problem.scale, job.aim
         if job.closed_form:
             tolerance = min(tolerance, CLOSED_FORM_TOLERANCE * scale)
-        if share:
-            tolerance = min(tolerance, share * scale / 100)
-        share = share or _default_share(tolerance, job)
-        return cls(tolerance, share, tolerance * min(1e3 * share**2, NEGLIGIBLE))
+        if given := job.request.greek_tolerance:
+            tolerance = min(tolerance, given * scale / 100)
+        share, gradient_share = _shares(tolerance, job)
+        return cls(tolerance, share, gradient_share, tolerance * min(1e3 * share**2, NEGLIGIBLE))
 
 
-def _default_share(tolerance: float, job: Job) -> float:
-    return min(max(100 * tolerance / job.problem.scale, FINEST), COARSEST)
+def _shares(tolerance: float, job: Job) -> tuple[float, float]:
+    """Gives the aims of the named Greeks, and of the gradient, which splits each among many."""
+    if given := job.request.greek_tolerance:
+        return given, given
+    share = min(max(100 * tolerance / job.problem.scale, FINEST), COARSEST)
+    return share, min(10 * share, COARSEST)
 
 
 class Figures:
@@ -109,7 +114,8 @@ class Figures:
         return np.asarray(most[self.kinds])
 
     def allowed(self, aim: Aim) -> Array:
-        return np.maximum(aim.share * self.largest(np.abs(self.values)), aim.floor / self.moves)
+        shares = np.where(self.is_named, aim.share, aim.gradient_share)
+        return np.maximum(shares * self.largest(np.abs(self.values)), aim.floor / self.moves)
 
     def missing(self, aim: Aim) -> Mask:
         return self.errors > self.allowed(aim)

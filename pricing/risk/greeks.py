@@ -120,8 +120,8 @@ def _shortfalls(job: Job, figures: Figures, found: dict[str, Greek]) -> list[str
         )
     if missed := [name for name in dict.fromkeys(missed) if name not in coarse]:
         warnings.append(
-            f"these miss their aim, an error of {aim.share:.2g} of the largest of their kind: "
-            f"{', '.join(missed)}; see their errors, or raise greek_tolerance"
+            f"these miss their aim: {', '.join(missed)}; see their errors, "
+            "and raise time_limit or greek_tolerance"
         )
     return warnings
 

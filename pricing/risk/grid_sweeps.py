@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from bisect import bisect_left
 
 import numpy as np
 
@@ -34,10 +35,12 @@ class GridSweeps:
     first_share = 0.5
     """Of the time, before differences are tried."""
 
-    def __init__(self, scheme: Sweeps, chain: Chain, figures: Figures) -> None:
-        self.scheme, self.chain, self.figures = scheme, chain, figures
-        self.ladder = [n for n in scheme.ladder() if scheme.order(n)]
-        self.ladder = self.ladder[: scheme.least_levels + SPARE_LEVELS]
+    def __init__(self, scheme: Sweeps, chain: Chain, needed: int) -> None:
+        """`needed` is the resolution that the price took. Far coarser levels would be of no use."""
+        self.scheme, self.chain, self.figures = scheme, chain, chain.figures
+        ladder = [n for n in scheme.ladder() if scheme.order(n)]
+        first = max(bisect_left(ladder, needed) - scheme.least_levels, 0)
+        self.ladder = ladder[first:][: scheme.least_levels + SPARE_LEVELS]
         self.levels: list[Level] = []
         self.unusable, self.seconds_an_operation = 0, 0.0
         self.open: Mask = np.ones(len(figures.values), bool)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
-from pathprice.pricing.methods.common.sensitivities import is_nearly_tied
+from pathprice.pricing.methods.common.sensitivities import Needs, is_nearly_tied
 from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.methods.table import Method, cheapest_first
 from pathprice.pricing.numerics.arrays import Array
@@ -32,14 +32,21 @@ def sweeps_for(
     if has_early_exercise(job.problem) and is_nearly_tied(job.problem):
         return None
     chain = Chain(job.request, job.problem, figures)
+    needs = Needs(aim.tolerance, devices.deadline.remaining(), "gamma" in figures.names)
     for method in _methods(job, figures):
         is_stepped = method.name in ("finite_difference", "monte_carlo")
         problem = _with_knots(job.problem, chain.knots) if is_stepped else job.problem
         if method.name == "monte_carlo":
             by_paths = PathSweeps.of(job, problem, priced, chain)
             return by_paths and (by_paths, method.name)
-        if scheme := method.sweeps(problem, aim.tolerance, devices.deadline.remaining()):
-            return GridSweeps(scheme, chain, figures), method.name
+        if scheme := method.sweeps(problem, needs):
+            is_priced = method.name == priced.settings.type == "finite_difference"
+            needed = (
+                getattr(priced.settings, "nodes", 0)
+                if is_priced and job.settings == job.refining
+                else 0
+            )
+            return GridSweeps(scheme, chain, needed or 0), method.name
     return None
 
 

@@ -13,6 +13,7 @@ from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.methods.analytic.european import TINY, normal_cdf, normal_pdf
 from pathprice.pricing.methods.common.sensitivities import (
+    Needs,
     Profile,
     Sensitivities,
     Sweeps,
@@ -26,7 +27,7 @@ from pathprice.pricing.processes.smile_adjoint import by_forward_variances
 from pathprice.pricing.requests.problem import Problem
 
 
-def formula_sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+def formula_sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
     option, asset = problem.contract, problem.dynamics
     if not (isinstance(option, European) and isinstance(asset, Lognormal | Local)):
         return None
@@ -92,11 +93,11 @@ class _Formula:
         if isinstance(asset, Lognormal):
             theta = found.theta - by_variance * asset.variance.rates[0]
             return replace(found, theta=theta, variances=[Profile(times, np.array([by_variance]))])
-        by_totals, logs = np.array([by_variance, tilt, 0.0]), np.log(strikes)
+        by_totals, logs = np.array([by_variance, tilt]), np.log(strikes)
         by_shapes = by_totals[:, None, None] * asset.smiles.spent(expiry)[:, None]
         return replace(
             found,
-            theta=found.theta - by_totals @ asset.smiles.shapes(logs)[:, 0, 0],
-            smiles=[by_forward_variances(asset.smiles, logs, by_shapes)],
+            theta=found.theta - by_totals @ asset.smiles.shapes(logs)[:2, 0, 0],
+            smiles=[by_forward_variances(asset.smiles, logs, *by_shapes)],
             quantos=np.full(1, math.nan),
         )

@@ -141,6 +141,16 @@ class Sensitivities:
         )
 
 
+class Needs(NamedTuple):
+    """Says what is asked of the sweeps."""
+
+    tolerance: float
+    """Of the price."""
+    seconds: float
+    curvatures: bool
+    """Whether second derivatives by the spots are wanted, where they cost more."""
+
+
 class Sweeps(Protocol):
     """A scheme that gives all the sensitivities at each resolution. `Scheme` explains the rest."""
 

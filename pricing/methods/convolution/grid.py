@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
-from pathprice.pricing.methods.common.sensitivities import Sweeps
+from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
 from pathprice.pricing.methods.convolution import extrapolation, scheme
 from pathprice.pricing.methods.convolution.basket import BasketClaim
 from pathprice.pricing.methods.convolution.limits import limit_of
@@ -68,10 +68,10 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
     return scheme.schemes(claims(problem, 1), problem, "grid", tolerance, seconds)
 
 
-def sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+def sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
     if limit_of(problem):
         return None
-    return claim_sweeps(claims(problem, 1), problem, "grid", tolerance, seconds)
+    return claim_sweeps(claims(problem, 1), problem, "grid", needs)
 
 
 def solve(problem: Problem, settings: Grid, tolerance: float, devices: Dispatcher) -> Outcome:

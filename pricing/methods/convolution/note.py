@@ -254,7 +254,7 @@ class NoteClaim(LineClaim):
 
 
 def _scaling(weights: DeviceArray) -> Callable[[DeviceArray], DeviceArray]:
-    """NumPy would take the weights of `partial(mul, weights)` for a temporary, and overwrite them."""
+    """In `partial(mul, weights)`, NumPy would take them for a temporary, and overwrite them."""
     return lambda values: values * weights
 
 

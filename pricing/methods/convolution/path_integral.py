@@ -9,7 +9,7 @@ import numpy as np
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
-from pathprice.pricing.methods.common.sensitivities import Sweeps
+from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
 from pathprice.pricing.methods.common.stack import why_not_finite
 from pathprice.pricing.methods.convolution import extrapolation, scheme
 from pathprice.pricing.methods.convolution.average import AverageClaim
@@ -101,10 +101,10 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
     return scheme.schemes(claims(problem, 1), problem, "path_integral", tolerance, seconds)
 
 
-def sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+def sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
     if len(problem.assets) > 1 or isinstance(problem.contract, BasketOption) or limit_of(problem):
         return None
-    return claim_sweeps(claims(problem, 1), problem, "path_integral", tolerance, seconds)
+    return claim_sweeps(claims(problem, 1), problem, "path_integral", needs)
 
 
 def solve(

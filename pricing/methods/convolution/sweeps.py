@@ -12,7 +12,7 @@ from typing import Protocol, cast
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.compute.dispatch import JobKind, Work
-from pathprice.pricing.methods.common.sensitivities import Sensitivities, Sweeps
+from pathprice.pricing.methods.common.sensitivities import Needs, Sensitivities, Sweeps
 from pathprice.pricing.methods.convolution import scheme
 from pathprice.pricing.requests.problem import Problem
 
@@ -27,29 +27,18 @@ class Differentiable(scheme.Claim, Protocol):
 
 
 def claim_sweeps(
-    claims: Sequence[scheme.Claim],
-    problem: Problem,
-    kind: JobKind,
-    tolerance: float,
-    seconds: float,
+    claims: Sequence[scheme.Claim], problem: Problem, kind: JobKind, needs: Needs
 ) -> Sweeps | None:
     if not all(getattr(claim, "has_an_adjoint", False) for claim in claims):
         return None
-    return _ConvolutionSweeps(
-        cast(Sequence[Differentiable], claims), problem, kind, tolerance, seconds
-    )
+    return _ConvolutionSweeps(cast(Sequence[Differentiable], claims), problem, kind, needs)
 
 
 class _ConvolutionSweeps:
     def __init__(
-        self,
-        claims: Sequence[Differentiable],
-        problem: Problem,
-        kind: JobKind,
-        tolerance: float,
-        seconds: float,
+        self, claims: Sequence[Differentiable], problem: Problem, kind: JobKind, needs: Needs
     ) -> None:
-        self.claims, self.problem = claims, problem
+        self.claims, self.problem, (tolerance, seconds, _) = claims, problem, needs
         self.width = scheme.least_width(claims, scheme.allowed_truncation(claims, tolerance))
         self.scheme = scheme.ConvolutionScheme(claims, kind, self.width, tolerance, seconds / 4)
         self.least_levels, self.ladder = self.scheme.least_levels, self.scheme.ladder

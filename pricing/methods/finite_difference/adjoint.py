@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -89,28 +89,36 @@ class EquationTape(Tape):
 
         self.record(forward)
 
+    def at_spot(self, values: Array, variance_order: int = 0) -> Array:
+        """Gives today's value in money, and its two derivatives by the log price."""
+        level, slope, bend = self.readers @ (self.at_v0(variance_order) @ values)
+        if self.side > 0:
+            return np.array([level, slope, bend])
+        return np.array([level, level - slope, level - 2 * slope + bend])
+
+    @cached_property
+    def readers(self) -> Array:
+        return np.vstack([stencils(self.grid.x, np.zeros(1), order) for order in range(3)])
+
     def sensitivities(self, values: Array, rates: Array, sign: int = 1) -> Sensitivities:
         """Gives the result of the replay. `rates` are the generator's, on today's values."""
-        at_spot = (
-            np.vstack([stencils(self.grid.x, np.zeros(1), order) for order in range(3)]) * sign
-        )
-        level, slope, bend = at_spot @ (self.at_v0() @ values)
+        _, slope, bend = sign * self.at_spot(values)
         in_shares, steps = self.side < 0, np.hstack(self.steps)
         ends, lengths, *sums = steps[:, np.argsort(steps[0])]
         own, firsts, seconds = sums / lengths
         # On the mirrored asset the rate is the yield, and the carry has the other sign.
         carries = self.side * firsts + in_shares * own
         found = Sensitivities(
-            np.array([self.side * slope + in_shares * level]),
-            np.array([[bend + in_shares * (level - 2 * slope)]]),
-            -float(at_spot[0] @ (self.at_v0() @ rates)),
+            np.array([slope]),
+            np.array([[bend]]),
+            -sign * self.at_spot(rates)[0],
             Profile(ends, -own),
             [Profile(ends, carries)],
             [Profile(ends, (seconds - firsts) / 2)],
             dividends=self._by_amounts(),
         )
         if model := self.grid.claim.stochastic:
-            by_v0 = float(self.at_v0(1) @ values @ at_spot[0])
+            by_v0 = sign * self.at_spot(values, 1)[0]
             return replace(found, variances=(), parameters={"v0": by_v0} | self._by_model(model))
         if not self.dupire:
             return found
@@ -132,7 +140,7 @@ class EquationTape(Tape):
 
     def start(self, weight: float) -> Array:
         """Gives today's density: the weights by which the price is read off the nodes."""
-        return weight * np.outer(self.at_v0(), stencils(self.grid.x, np.zeros(1), 0)[0])
+        return weight * np.outer(self.at_v0(), self.readers[0])
 
     def _by_amounts(self) -> Array | float:
         dividends = self.problem.dividends

@@ -17,6 +17,7 @@ from pathprice.pricing.processes.smile import Local
 
 # Nodes times steps, between two looks at the clock. Steps that have tables take fewer.
 AT_ONCE, IN_THE_CACHE = 2**20, 2**13
+ABSORBED = 1e100  # on the diagonal, this leaves a node no density
 
 
 class CrankNicolson:
@@ -27,9 +28,10 @@ class CrankNicolson:
         backend: Sweeper,
         deadline: Deadline,
         tape: EquationTape | None = None,
+        spot: float = 0.0,
     ) -> None:
-        """A `tape` needs a model without jumps."""
-        self.tape = tape
+        """A `tape` needs a model without jumps. A local volatility goes with a spot at this x."""
+        self.tape, self.from_spot = tape, grid.x - spot
         self.grid, self.floor, self.backend, self.deadline = grid, floor, backend, deadline
         asset, self.jumps = grid.claim.asset, grid.claim.jumps
         self.landing = grid.jump_matrix(0.0) if self.jumps.intensity else None
@@ -56,7 +58,7 @@ class CrankNicolson:
         """Applies today's generator."""
         variances = np.array([period.variance])
         if self.local:
-            variances = self.local.variances(self.grid.x, self.shapes, 1e-9 * period.length)
+            variances = self.local.variances(self.from_spot, self.shapes, 1e-9 * period.length)
         return apply(self.grid.generator(period, variances[None]), values)
 
     def _forward(
@@ -64,7 +66,8 @@ class CrankNicolson:
     ) -> Array:
         self.deadline.check()
         densities = np.array(densities, order="C")
-        between = self.backend.march_forward(steps, densities, history.held)
+        absorption = self.floor and _absorption(steps, history, self.floor.values[0])
+        between = self.backend.march_forward(steps, densities, absorption)
         values = history.values[1:] * steps.implicit[:, None, None]
         values += history.values[:-1] * steps.explicit[:, None, None]
         if self.tape:
@@ -84,7 +87,7 @@ class CrankNicolson:
             self.deadline.check()
             some = slice(first, first + at_once)
             if self.local:
-                variances = self.local.variances(self.grid.x, self.shapes, middles[some])
+                variances = self.local.variances(self.from_spot, self.shapes, middles[some])
             generators = np.ascontiguousarray(self.grid.generator(period, variances).swapaxes(0, 1))
             steps = March(generators, explicit[some], (lengths - explicit)[some])
             yield steps, middles[some], variances
@@ -102,3 +105,26 @@ class CrankNicolson:
             before, last_step = values, step
             values = self.backend.sweep(matrix.repeat(len(known), axis=1), known, self.floor)
         return values
+
+
+def _absorption(steps: March, history: History, floor: Array) -> Array:
+    """Gives what to add to each step's diagonal, so that exercise absorbs the density.
+
+    The boundary lies between the last node that is held and the first that is free. The nearer of
+    the two is held in part, or the derivatives would jump as the boundary passes each node.
+    """
+    held = np.asarray(history.held)
+    absorption, free = ABSORBED * held, held.argmin(axis=1)
+    (rows,) = np.nonzero((free > 1) & (free < held.shape[1] - 1))
+    around = free[rows] + np.arange(-2, 1)[:, None]
+    generator = steps.generators[rows % len(steps.generators), :, around[1]].T
+    below, middle, above = np.array([[0.0], [1.0], [0.0]]) - steps.implicit[rows] * generator
+    pivot = (middle + np.sqrt(np.maximum(middle**2 - 4 * below * above, 0.0))) / 2
+    old, new = history.values[rows, 0, around], history.values[rows + 1, 0, around]
+    moved = (generator * (steps.implicit[rows] * new + steps.explicit[rows] * old)).sum(axis=0)
+    # Set free, the last held node would fall this far below its floor.
+    shortfall = np.maximum((new[1] - old[1] - moved) / pivot, 0.0)
+    place = shortfall / (shortfall + np.maximum(new[2] - floor[around[2]], 1e-300))
+    share = (place + 0.5) % 1
+    absorption[rows, around[1] + (place >= 0.5)] = pivot * share / (1 - share)
+    return np.asarray(absorption)

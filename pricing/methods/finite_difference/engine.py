@@ -17,7 +17,7 @@ from pathprice.pricing.methods.common.bounds import price_bounds
 from pathprice.pricing.methods.common.outcome import Estimate, Outcome
 from pathprice.pricing.methods.common.refinement import refine
 from pathprice.pricing.methods.common.schemes import Scheme
-from pathprice.pricing.methods.common.sensitivities import Sweeps
+from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
 from pathprice.pricing.methods.common.stack import why_not_finite
 from pathprice.pricing.methods.convolution import scheme as convolution
 from pathprice.pricing.methods.convolution.line import LEAST_CELLS
@@ -99,10 +99,10 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
     return SOLVER.schemes(problem, tolerance, seconds)
 
 
-def sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
-    if _by_exact_steps(problem, tolerance) or not has_an_adjoint(problem):
+def sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
+    if _by_exact_steps(problem, needs.tolerance) or not has_an_adjoint(problem):
         return None
-    return EquationSweeps(problem, SOLVER.scheme(problem))
+    return EquationSweeps(problem, SOLVER.scheme(problem), needs.curvatures)
 
 
 def _by_exact_steps(problem: Problem, tolerance: float = math.inf) -> VarianceClaim | None:

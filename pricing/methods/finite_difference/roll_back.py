@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -25,7 +26,10 @@ from pathprice.pricing.methods.pde.equation import Equation
 from pathprice.pricing.methods.pde.scheme import Sizes, variance_axis
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, Sweeper
+from pathprice.pricing.processes import tails
 from pathprice.pricing.requests.problem import Problem
+
+SPOT_MOVE = 1e-3  # of the log price's deviation
 
 
 class RollBack:
@@ -53,36 +57,54 @@ class RollBack:
         values = at_v0 @ self._values(stepper)
         return self._contract.today(grid.x, values, stencils(grid.x, claim.spots, 0))
 
-    def sensitivities(self, problem: Problem) -> Sensitivities | None:
+    def sensitivities(self, problem: Problem, *, curvatures: bool) -> Sensitivities | None:
         """Gives None if the spot is too near an exercise boundary for this grid."""
-        tape = EquationTape(problem, self.grid, self.v)
-        if isinstance(self.claim, ProgramEquation):
-            return self._of_a_program(self.claim, tape)
-        claim, stepper = self._contract, self._stepper(tape)
-        values, is_exercised = self._values(stepper, tape), False
-        if self.floor:
-            around = (
-                np.abs(np.arange(len(self.grid.x)) + 0.5 - np.searchsorted(self.grid.x, 0.0)) < 4
-            )
-            held = self.floor.held[tape.at_v0() != 0][:, around]
-            if (is_exercised := bool(held.all())) != held.any():
-                return None
-        tape.replay(tape.start(claim.sign))
-        rates = stepper.rates(values, claim.periods[0]) * (not is_exercised)
-        return tape.sensitivities(values, rates, claim.sign)
-
-    def _of_a_program(self, claim: ProgramEquation, tape: EquationTape) -> Sensitivities | None:
-        stepper, ledger = self._stepper(tape), claim.ledger
-        sheet = TapedFittedSheet(claim, self.grid, self.steps, stepper.roll, tape)
-        if (values := roll_back_on_tape(ledger, sheet, tape)) is None:
+        claim, tape = self.claim, EquationTape(problem, self.grid, self.v)
+        stepper, sign = self._stepper(tape), getattr(claim, "sign", 1)
+        values = self._today(stepper, tape)
+        if values is None or (is_exercised := self._is_exercised(tape)) is None:
             return None
-        tape.replay([tape.start(1.0)])
-        # Its values are in today's money, so that its equation leaves out the discount.
-        rates = stepper.rates(values, claim.periods[0]) - ledger.problem.rate.rates[0] * values
-        found = tape.sensitivities(values, rates)
-        to_be_paid = -found.discount.on(ledger.times * (1 - 1e-10))
-        found = replace(found, discount=Profile.of_values(ledger.times, to_be_paid, ledger.lags))
-        return found.without_spots() if ledger.program.sees_today else found
+        rates = stepper.rates(values, claim.periods[0]) * (not is_exercised)
+        if isinstance(claim, ProgramEquation):
+            tape.replay([tape.start(sign)])
+            # Its values are in today's money, so that its equation leaves out the discount.
+            found = tape.sensitivities(values, rates - problem.rate.rates[0] * values)
+            times, lags = claim.ledger.times, claim.ledger.lags
+            to_be_paid = -found.discount.on(times * (1 - 1e-10))
+            found = replace(found, discount=Profile.of_values(times, to_be_paid, lags))
+        else:
+            tape.replay(tape.start(sign))
+            found = tape.sensitivities(values, rates, sign)
+        if curvatures and tape.dupire and not self.floor:
+            curvature = np.array([[sign * self._local_curvature(problem, tape.at_spot(values))]])
+            found = replace(found, curvatures=curvature, precision=10 * SPOT_MOVE**2)
+        return found.without_spots() if getattr(problem.contract, "sees_today", False) else found
+
+    def _is_exercised(self, tape: EquationTape) -> bool | None:
+        """Tells whether all the nodes round the spot are on their floor; None if only some are."""
+        if not self.floor:
+            return False
+        node = int(np.searchsorted(self.grid.x, 0.0))
+        held = self.floor.held[tape.at_v0() != 0][:, max(node - 4, 0) : node + 4]
+        return bool(held.all()) if held.all() == held.any() else None
+
+    def _local_curvature(self, problem: Problem, at_spot: Array) -> float:
+        """A local volatility moves with the spot, so the grid is rolled back for two more spots."""
+        move, ends = SPOT_MOVE * tails.deviation(problem.assets[0], self.claim.expiry), []
+        for spot in (move, -move):
+            stepper = CrankNicolson(
+                self.grid, None, self.backend, self.deadline, spot=self.claim.side * spot
+            )
+            tape = EquationTape(problem, self.grid, self.v)
+            ends.append(tape.at_spot(np.asarray(self._today(stepper, tape))))
+        (up, down), (level, _, bend) = ends, at_spot
+        return float(bend + (up[1] - down[1]) / move + (up[0] - 2 * level + down[0]) / move**2)
+
+    def _today(self, stepper: CraigSneyd | CrankNicolson, tape: EquationTape) -> Array | None:
+        if not isinstance(claim := self.claim, ProgramEquation):
+            return self._values(stepper, tape)
+        sheet = TapedFittedSheet(claim, self.grid, self.steps, stepper.roll, tape)
+        return cast(Array | None, roll_back_on_tape(claim.ledger, sheet, tape))
 
     @property
     def _contract(self) -> EquationClaim:

@@ -42,6 +42,7 @@ def has_an_adjoint(problem: Problem) -> bool:
 class EquationSweeps:
     problem: Problem
     scheme: EquationScheme[Equation]
+    curvatures: bool
     least_levels = LEAST_LEVELS
 
     def ladder(self) -> Sequence[int]:
@@ -64,7 +65,9 @@ class EquationSweeps:
     def sweep(self, resolution: int, backend: Backend, deadline: Deadline) -> Sensitivities | None:
         claims, sizes, parts = self.scheme.claims, self.scheme.sizes(resolution), []
         for claim in claims:
-            part = RollBack(claim, sizes, backend, deadline).sensitivities(self.problem)
+            part = RollBack(claim, sizes, backend, deadline).sensitivities(
+                self.problem, curvatures=self.curvatures
+            )
             if part is None:
                 return None
             parts.append(part)

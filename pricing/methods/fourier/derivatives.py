@@ -11,6 +11,7 @@ from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import Deadline
 from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.methods.common.sensitivities import (
+    Needs,
     Profile,
     Sensitivities,
     Spectrum,
@@ -28,7 +29,7 @@ TIME_STEP = 1e-5  # of the expiry, for the cumulant's derivative by it
 PRECISION = 1e-8  # that such a difference leaves
 
 
-def contour_sweeps(problem: Problem, tolerance: float, seconds: float) -> Sweeps | None:
+def contour_sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
     """A transform that dies slowly has none, as its derivatives may not die at all."""
     option, asset = problem.contract, problem.dynamics
     if not (isinstance(option, European) and isinstance(asset, Levy | StochasticVolatility)):

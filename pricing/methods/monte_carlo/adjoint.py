@@ -140,7 +140,7 @@ class SweepRun:
         return [Freeze.ALWAYS if frozen else otherwise for frozen in is_frozen.tolist()]
 
     def extend(self, target: int, devices: Dispatcher, needed: float = 0.0) -> None:
-        """Sweeps up to `target` paths, or as many as time allows. `needed` is the count foreseen."""
+        """Sweeps up to `target` paths, or as many as time allows. `needed` are foreseen."""
         simulation = self.simulation
         memory = memory_of(simulation) + 64 * GROUPS * simulation.sums
         operations, later = (

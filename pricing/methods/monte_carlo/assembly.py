@@ -179,7 +179,7 @@ class _Tables:
         return tasks
 
     def add_way_back(self, tasks: list[Task], back: Backward) -> int:
-        """Adds the tasks that undo these, tells each EXIT where to turn, and gives the record's place."""
+        """Adds the tasks that undo these, and gives their record's place. Each EXIT turns there."""
         undoing: list[Task] = []
         for due, row, count in reversed(self.done):
             if count < len(tasks) and tasks[count].kind == TaskKind.EXIT and due and due.may_end:

@@ -56,7 +56,7 @@ class Block:
     tallies: Sequence[tuple[Node, Array]] = ()
     """What a sweep adds to its sums, each with its slot on each date."""
     inputs: Mapping[int, Array] = field(default_factory=dict)
-    """Registers that are always 0, by each of which a sweep wants the derivative, in these slots."""
+    """Registers that are always 0. A sweep adds the derivative by each to these slots."""
 
 
 def register(number: int) -> Node:

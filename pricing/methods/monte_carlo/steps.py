@@ -111,7 +111,7 @@ def steps_through(
 
 
 def steps_to_sweep(problem: Problem, dates: Array, count: int) -> list[Steps]:
-    """Gives the steps of a sweep, which has one track. If they leave a bias, coarser ones follow."""
+    """Gives a sweep's steps, on one track. If they leave a bias, coarser ones follow."""
     times = np.union1d(dates[dates > 0], problem.dividends.times if problem.dividends else ())
     if is_gaussian(problem):
         return [_correlated(problem, times)]
