@@ -153,10 +153,8 @@ def books():
             book = Path(folder, "book.csv")
             book.write_text("\n".join(["right,strike,expiry,spot,rate,volatility,quantity", *rows]))
             command = [sys.executable, "-c", BOOK, "book", book, "-o", book.with_stem("prices")]
-            start, done = (
-                time.perf_counter(),
-                subprocess.run(command, capture_output=True, check=True),
-            )
+            start = time.perf_counter()
+            done = subprocess.run(command, capture_output=True, check=True)
         costs.append(np.array([time.perf_counter() - start, int(done.stdout) / 1024]))
     small, large = costs[1] - costs[0], costs[2] - costs[0]
     print(

@@ -54,10 +54,8 @@ class _Sweep(Interpreter):
     def begin(self, *, is_sketch: bool) -> None:
         (self.sweep,), assets = self.read(SweepRecord, self.layout.sweep), self.layout.assets
         own = self.simulation.numbers[self.sweep.numbers :]
-        self.baseline, (self.whitening, self.inverse) = (
-            own[0],
-            own[1:][: 2 * assets**2].reshape(2, assets, assets),
-        )
+        self.baseline = own[0]
+        (self.whitening, self.inverse) = own[1:][: 2 * assets**2].reshape(2, assets, assets)
         self.is_sketch, self.tape = is_sketch, list[_Taped]()
         self.hits = np.zeros(len(self.paths))
         self.pairs = np.tril_indices(assets, -1)
@@ -170,10 +168,8 @@ class _Tables:
     """Reads one step's local variances, and their slopes in the log price."""
 
     def __init__(self, simulation: Simulation, firsts: Array, x: Array) -> None:
-        nodes, numbers = (
-            simulation.layout.table_nodes,
-            simulation.numbers[simulation.layout.tables :],
-        )
+        nodes = simulation.layout.table_nodes
+        numbers = simulation.numbers[simulation.layout.tables :]
         spread = Process(*simulation.numbers[: len(Process._fields)]).spread
         places = np.clip((x / (np.abs(x) + spread) + 1) * (nodes - 1) / 2, 0, nodes - 1.01)
         self.shares, self.cells = places % 1, (firsts + places // 1).astype(np.intp)

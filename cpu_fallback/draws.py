@@ -65,12 +65,10 @@ def philox(counter: tuple[Wide, ...], key: int) -> tuple[Wide, ...]:
     for step in range(10):
         keys = (key + step * 0x9E3779B9) & _LOW, ((key >> 32) + step * 0xBB67AE85) & _LOW
         left, right = a * 0xD2511F53, c * 0xCD9E8D57
-        a, b, c, d = (
-            (right >> 32) ^ b ^ keys[0],
-            right & _LOW,
-            (left >> 32) ^ d ^ keys[1],
-            left & _LOW,
-        )
+        a = (right >> 32) ^ b ^ keys[0]
+        b = right & _LOW
+        c = (left >> 32) ^ d ^ keys[1]
+        d = left & _LOW
     return a, b, c, d
 
 

@@ -91,10 +91,8 @@ class Interpreter:
             elif task.kind == TaskKind.NEST:
                 self._nest(task)
             elif task.kind == TaskKind.FILL:
-                (latch,), (leap,) = (
-                    self.read(LatchRecord, task.first),
-                    self.read(LeapRecord, task.step),
-                )
+                (latch,) = self.read(LatchRecord, task.first)
+                (leap,) = self.read(LeapRecord, task.step)
                 self.fill(latch, leap, self.registers[task.track])
             elif not self.registers[:, Register.ALIVE].any():
                 return task

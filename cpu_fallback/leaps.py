@@ -108,28 +108,24 @@ class Bridges:
     def _draw(self, at: int, date: int, to: int, x: Array, end: Array, lanes: Lanes) -> Array:
         gone = self.shares[date] - self.shares[at]
         part = gone / (self.shares[to] - self.shares[at] + 1e-30)
-        width, stream = (
-            np.sqrt(max(gone * (1 - part), 0.0)),
-            FIRST_BRIDGE_STREAM + self.leap.first + date,
-        )
+        width = np.sqrt(max(gone * (1 - part), 0.0))
+        stream = FIRST_BRIDGE_STREAM + self.leap.first + date
         z = self.side * pseudo_normals(self.simulation.seed, self.paths[lanes], len(x), stream)
         if self.score:
-            is_open, is_near = ~self._is_done(lanes), self._is_near(at, to, x, end, lanes)
-            left, right = np.array([(at == 0) * (1 - part), (to > self.leap.dates) * part]) / (
+            pulls = np.array([(at == 0) * (1 - part), (to > self.leap.dates) * part]) / (
                 width + 1e-30
             )
-            level, gap = self.sides[0, 1:], min(self.shares[1], 1 - self.shares[-2])
-            room = ((x - level) * left + (end - level) * right)[:, is_open]
-            by_ends = len(self.sides) == 1 and gap > LEAST_GAP / self.leap.dates
-            self.score(
-                Draw(
-                    lanes[is_open],
-                    z[:, is_open],
-                    is_near[:, is_open],
-                    ~self.reached[:, lanes[is_open]].any(axis=0),
-                    left,
-                    room if by_ends else None,
-                )
-            )
+            self.score(self._scored(z, self._is_near(at, to, x, end, lanes), pulls, x, end, lanes))
         w = mixed(self.layout, self.simulation.numbers, z)
         return np.asarray(x + (end - x) * part + w * width * self.deviations[:, lanes])
+
+    def _scored(
+        self, z: Array, is_near: Mask, pulls: Array, x: Array, end: Array, lanes: Lanes
+    ) -> Draw:
+        """`pulls` are the moves of the draw's mean for unit moves of the leap's two ends."""
+        is_open, level, room = ~self._is_done(lanes), self.sides[0, 1:], None
+        gap = min(self.shares[1], 1 - self.shares[-2])
+        if len(self.sides) == 1 and gap > LEAST_GAP / self.leap.dates:
+            room = ((x - level) * pulls[0] + (end - level) * pulls[1])[:, is_open]
+        is_first = np.asarray(~self.reached[:, lanes[is_open]].any(axis=0))
+        return Draw(lanes[is_open], z[:, is_open], is_near[:, is_open], is_first, pulls[0], room)

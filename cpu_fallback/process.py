@@ -89,7 +89,8 @@ def move_assets(
 def mixed(layout: Layout, numbers: Array, factors: Array) -> Array:
     """Gives each asset's Brownian motion. `@` would start BLAS's threads beside the service's."""
     loadings = numbers[len(Process._fields) :][: layout.assets * layout.factors]
-    return np.asarray(np.einsum("af,fp->ap", loadings.reshape(layout.assets, -1), factors))
+    loadings = loadings.reshape(layout.assets, -1)[:, : len(factors)]  # a bridge has no variance's
+    return np.asarray(np.einsum("af,fp->ap", loadings, factors))
 
 
 def _move_with_jumps(
@@ -100,11 +101,9 @@ def _move_with_jumps(
     is_watched: bool,
     own: Array,
 ) -> None:
-    jumped, risen, start = (
-        own[Register.JUMPED],
-        own[Register.RISEN],
-        own[Register.LOG_PRICES].copy(),
-    )
+    jumped = own[Register.JUMPED]
+    risen = own[Register.RISEN]
+    start = own[Register.LOG_PRICES].copy()
     middle, last = float(stride.middle), float(stride.end)
     if is_watched:
         start += jumps.more(jumps.sizes, middle, jumped)
@@ -112,11 +111,9 @@ def _move_with_jumps(
     if process.stochastic:
         before = own[Register.VARIANCE] + jumps.more(jumps.rises, middle, risen)
         v, with_variance = move_variance(stride, z[1], before)
-        end, own_variance, whole = (
-            end + with_variance,
-            (before + v) * stride.own,
-            (before + v) * stride.whole,
-        )
+        end = end + with_variance
+        own_variance = (before + v) * stride.own
+        whole = (before + v) * stride.whole
         own[Register.VARIANCE] = v + jumps.more(jumps.rises, last, risen)
     end = end + np.sqrt(own_variance) * z[0] - own_variance / 2
     own[Register.LOG_PRICES] = end + jumps.more(jumps.sizes, last, jumped)

@@ -91,10 +91,8 @@ class CupyBackend:
     def _fill(
         self, words: DeviceArray, draws: int, seed: int, first: int, count: int
     ) -> DeviceArray:
-        normals, kernel = (
-            self.xp.empty((draws, count), dtype=np.float64),
-            programs.fill_kernel(_sampler(words)),
-        )
+        normals = self.xp.empty((draws, count), dtype=np.float64)
+        kernel = programs.fill_kernel(_sampler(words))
         self.support.launch(kernel, -(-count // THREADS), words, draws, seed, first, count, normals)
         return normals
 
@@ -110,10 +108,8 @@ class CupyBackend:
         first: int,
         count: int,
     ) -> DeviceArray:
-        registers, paths = (
-            simulation.registers,
-            (simulation.walk_draws, simulation.seed, first, count),
-        )
+        registers = simulation.registers
+        paths = (simulation.walk_draws, simulation.seed, first, count)
         blocks = self._blocks(count, registers)
         memory = self.xp.empty((blocks, registers, THREADS), dtype=np.float64)
         sums = self.xp.zeros((simulation.sums, GROUPS), dtype=np.float64)

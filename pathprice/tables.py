@@ -42,21 +42,15 @@ def reading(entries: Sequence[Mapping[str, str]]) -> list[str]:
     for entry in entries:
         name = f'"{entry["title"]}"' if entry.get("title") else f"column {entry.get('column')}"
         if "value" in entry:
-            start, text = (
-                f"For all rows, from {entry['by']}",
-                f"{entry['read_as']} {entry['value']}",
-            )
+            start = f"For all rows, from {entry['by']}"
+            text = f"{entry['read_as']} {entry['value']}"
         elif "read_as" in entry:
             same = entry["title"] == entry["read_as"]
-            start, text = (
-                f"Read by {entry['by']}",
-                name if same else f"{name} as {entry['read_as']}",
-            )
+            start = f"Read by {entry['by']}"
+            text = name if same else f"{name} as {entry['read_as']}"
         else:
-            start, text = (
-                "NOT READ, and may matter" if "warning" in entry else "Kept, but not read",
-                name,
-            )
+            start = "NOT READ, and may matter" if "warning" in entry else "Kept, but not read"
+            text = name
         lines.setdefault(start, []).append(text)
     return [f"{start}: {', '.join(texts)}" for start, texts in lines.items()]
 

@@ -85,10 +85,8 @@ class Writer(random.Random):
 
     def flag(self, depth):
         # An odd level keeps the two sides of a comparison from being equal but for rounding.
-        level, sign = (
-            round(self.uniform(0.7, 1.3), 3) + 1e-4 / 3,
-            self.choice(["<", "<=", ">", ">="]),
-        )
+        level = round(self.uniform(0.7, 1.3), 3) + 1e-4 / 3
+        sign = self.choice(["<", "<=", ">", ">="])
         if not depth:
             return "(" + self.choice([
                 f"min(S / 100) {sign} {level}", f"{self.number(0)} {sign} {level}",

@@ -73,10 +73,8 @@ def test_the_python_prints_what_it_says(server, capsys, code):
 def test_the_request_that_power_query_makes(server):
     (query,) = blocks("powerquery")
     options = dict(re.findall(r'(\w+) = "(\w+)"', re.search(r"Query = \[(.*)\]", query)[1]))
-    path, rows = (
-        re.search('RelativePath = "(.*)"', query)[1],
-        (ROOT / "examples/book.csv").read_text(),
-    )
+    path = re.search('RelativePath = "(.*)"', query)[1]
+    rows = (ROOT / "examples/book.csv").read_text()
     body = "\n".join(rows.replace(",", "\t").splitlines()[:3])
     reply = server.client.post(path, params=options, content=body, headers={"X-API-Key": ""})
     assert (reply.headers["x-rows-priced"], reply.content[:2]) == ("2", b"PK")

@@ -50,10 +50,8 @@ def reproduce():
         for (method, run), printed in zip(METHODS.items(), theirs, strict=True):
             runs = {m: run(case, m) for m in PLOTTED}
             errors = {m: 100 * (timed.price / truth - 1) for m, timed in runs.items()}
-            sizes, nodes = (
-                [max(abs(e), 1e-14) for e in errors.values()],
-                range(200, 801, 200)[: len(printed)],
-            )
+            sizes = [max(abs(e), 1e-14) for e in errors.values()]
+            nodes = range(200, 801, 200)[: len(printed)]
             (line,) = column[0].loglog(PLOTTED, sizes, ".-", label=method)
             column[0].loglog(nodes, [*map(abs, printed)], "x:", color=line.get_color())
             column[1].loglog([timed.ms for timed in runs.values()], sizes, ".-")

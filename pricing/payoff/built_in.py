@@ -118,10 +118,8 @@ def _exercisable(times: Array, amount: Node) -> Program:
 
 
 def _barrier(option: DiscreteBarrier) -> Program:
-    inside, vanilla = (
-        is_between(option.lower, option.upper, price()),
-        paid_by(option.payoff, price()),
-    )
+    inside = is_between(option.lower, option.upper, price())
+    vanilla = paid_by(option.payoff, price())
     if option.knock_in:
         watches = Event(option.times, {0: choose(inside, state(0), 1.0)})
         amount = choose(less(state(0), 0.5), option.rebate, vanilla)

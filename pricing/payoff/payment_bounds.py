@@ -111,11 +111,9 @@ class _Walk:
         self.program, self.bands, self.arithmetic = program, bands, Arithmetic(bands.ratio)
         self.state = [Interval.exactly(value) for value in program.state]
         self.paid, self.is_running = NOTHING, np.ones(len(RARITIES), bool)
-        self.is_never_negative, self.amounts, self.stops = (
-            True,
-            dict[float, Interval](),
-            set[float](),
-        )
+        self.is_never_negative = True
+        self.amounts = dict[float, Interval]()
+        self.stops = set[float]()
         self.ended = Interval(NOTHING.low + np.inf, NOTHING.high - np.inf)
         self.discounts = {
             event: [discounts(event.times + payout.lags).tolist() for payout in event.payouts]

@@ -56,12 +56,10 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
 
     The key is EUROPEAN or AMERICAN under Black-Scholes, and else the law's parameters.
     """
-    option, market, model, method = (
-        request.instrument,
-        request.market,
-        request.model,
-        request.method,
-    )
+    option = request.instrument
+    market = request.market
+    model = request.model
+    method = request.method
     if type(option) is not Vanilla:
         return None
     spot, rate, dividend = market.spot, market.rate, market.dividend_yield or 0.0
@@ -82,11 +80,9 @@ def as_plain(request: PriceRequest) -> tuple[Hashable, Plain] | None:
             expiry = Clock(market.valuation_date, market.day_count).years(expiry, ())
         except RequestError:
             return None
-    carry, rate, sign = (
-        (rate - dividend) * expiry,
-        rate * expiry,
-        1 if option.right == "call" else -1,
-    )
+    carry = (rate - dividend) * expiry
+    rate = rate * expiry
+    sign = 1 if option.right == "call" else -1
     if not (spot > 1e-9 and 1e-9 * spot < strike < 1e9 * spot and abs(rate) + abs(carry) < 10):
         return None
     tolerance = request.tolerance or ONE_FACTOR_TOLERANCE * spot

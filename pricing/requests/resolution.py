@@ -102,11 +102,9 @@ def _with_its_size(problem: Problem, program: Program) -> Problem:
 
 
 def clock_of(request: PriceRequest, elapsed: float = 0.0) -> Clock:
-    instrument, today, day_count = (
-        request.instrument,
-        request.market.valuation_date,
-        request.market.day_count,
-    )
+    instrument = request.instrument
+    today = request.market.valuation_date
+    day_count = request.market.day_count
     if isinstance(instrument, Autocallable):
         expiry, _ = instrument.last_time(Clock(today, day_count))
     else:
@@ -206,10 +204,8 @@ def _check_powers(option: BasketOption, dynamics: Correlated) -> None:
     logs = np.log([asset.spot for asset in dynamics.assets])
     if abs(option.weights @ logs) <= MAX_LOG_GROWTH:
         mean = dynamics.geometric_mean(option.weights)
-        growth, variance = (
-            mean.carry.largest_total(option.expiry),
-            mean.variance.total(option.expiry),
-        )
+        growth = mean.carry.largest_total(option.expiry)
+        variance = mean.variance.total(option.expiry)
         if growth <= MAX_LOG_GROWTH and variance <= MAX_DEVIATION**2:
             return
     raise refusal(

@@ -39,10 +39,8 @@ def cash_flows(
     def answer(kind: Literal["payment", "stopped"], time: float, own: PaymentBounds) -> Estimate:
         nonlocal left
         (low, high), size, left = own.price_range, own.size or 1.0, left - 1
-        found, tolerance = (
-            Estimate((low + high) / 2, (high - low) / 2),
-            figure_tolerance(job) * size,
-        )
+        found = Estimate((low + high) / 2, (high - low) / 2)
+        tolerance = figure_tolerance(job) * size
         if devices.deadline.remaining() > 0:
             # Later dates matter only through the choices that look ahead to them.
             asked = replace(

@@ -37,11 +37,9 @@ _VOLATILITY = ("model", "volatility")
 class Chain:
     def __init__(self, request: PriceRequest, problem: Problem, figures: Figures) -> None:
         self.request, self.problem, self.figures = request, problem, figures
-        self.market, self.clock, self.assets = (
-            request.market,
-            clock_of(request),
-            len(problem.assets),
-        )
+        self.market = request.market
+        self.clock = clock_of(request)
+        self.assets = len(problem.assets)
         self.known_years: dict[Location, Array] = {}
         self.known_processes: dict[Key, tuple[Any, Any, float] | None] = {}
         self.found: dict[Key, Array] = {}

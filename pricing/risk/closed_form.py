@@ -36,10 +36,8 @@ def closed_forms(request: PriceRequest, problem: Problem) -> dict[str, Estimate]
     shares = payoff.asset * discount * asset.forward(time) * normal_cdf(sign * d1)
     cash = payoff.cash * discount * normal_cdf(sign * d2)
     edge = sign * discount * normal_pdf(d2) / s
-    kink, jump = (
-        edge * payoff.asset * payoff.strike,
-        edge * (payoff.asset * payoff.strike + payoff.cash),
-    )
+    kink = edge * payoff.asset * payoff.strike
+    jump = edge * (payoff.asset * payoff.strike + payoff.cash)
 
     # Derivatives by the log spot: the first, then the second and third less the one before.
     first, second = (shares, jump), (kink, -jump * d1 / s)

@@ -76,10 +76,8 @@ class Differences:
                 self.no_room.setdefault(self.figures.name_of(figure), str(reason))
         tasks = list(self.tasks.values())
         source = source_for(self.job, aim.tolerance, {t.direction for t in tasks}, self.devices)
-        self.method, others = (
-            source.job.method.name,
-            (self.figures.values.copy(), self.figures.errors.copy()),
-        )
+        self.method = source.job.method.name
+        others = (self.figures.values.copy(), self.figures.errors.copy())
         while True:
             try:
                 for task in tasks:

@@ -97,8 +97,8 @@ class Figures:
     def is_by_a_spot(self) -> Mask:
         """Tells which figures are made of derivatives by the spots, as theta is too."""
         mask = np.zeros(len(self.values), bool)
-        for key in {"delta", "gamma", "cross_gamma", "theta", ("market", "spot")} & {*self.places}:
-            mask[self.places[key].where] = True
+        for key, (where, _) in self.places.items():
+            mask[where] = key in ("delta", "gamma", "cross_gamma", "theta", ("market", "spot"))
         return mask
 
     def offer(self, values: Array, errors: Array) -> None:

@@ -13,6 +13,7 @@ from pathprice.pricing.compute.deadline import OutOfTime
 from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge, within
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.solver import Job
+from pathprice.pricing.numerics.arrays import Mask
 from pathprice.pricing.processes.short_rate import ShortRate
 from pathprice.pricing.requests.numbers import shaped_like
 from pathprice.pricing.risk.closed_form import closed_forms
@@ -32,9 +33,10 @@ def greeks(job: Job, priced: Outcome, devices: Dispatcher) -> tuple[dict[str, Gr
     if known and "gradient" not in names:
         return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, []
     figures, warnings = Figures(job), list[str]()
-    for name in figures.named if known else ():
-        where = figures.places[name].where
-        figures.values[where], figures.errors[where] = known[name].value, known[name].error
+    for name, own in (known or {}).items():
+        if name in figures.named:
+            where = figures.places[name].where
+            figures.values[where], figures.errors[where] = own.value, own.error
     differences = Differences(job, figures, devices)
     try:
         _find(job, priced, differences, warnings)
@@ -42,7 +44,7 @@ def greeks(job: Job, priced: Outcome, devices: Dispatcher) -> tuple[dict[str, Gr
         warnings.append("the time limit ran out on the Greeks; raise time_limit for finer ones")
     except TooLarge:
         warnings.append("finer Greeks would pass the memory limit")
-    found = {name: own for name in figures.names if (own := _greek(job, figures, name))}
+    found = {name: greek for name in figures.names if (greek := _greek(job, figures, name))}
     left_out = [name for name in figures.names if name not in found]
     no_room = {name: why for name, why in differences.no_room.items() if name in left_out}
     warnings += [f"{name} is left out: {why}" for name, why in no_room.items()]
@@ -52,32 +54,32 @@ def greeks(job: Job, priced: Outcome, devices: Dispatcher) -> tuple[dict[str, Gr
 
 
 def _find(job: Job, priced: Outcome, differences: Differences, warnings: list[str]) -> None:
+    """Sweeps, takes differences for what the sweeps lack or do badly, and then sweeps on."""
     figures, devices, aim = differences.figures, differences.devices, Aim.sought(job)
-    sweeps, method = sweeps_for(job, priced, figures, aim, devices) or (None, job.method.name)
-    if sweeps:
-        with within(devices, sweeps.first_share), suppress(OutOfTime, TooLarge):
-            sweeps.improve(aim, devices)
-    wanted, seconds = ~np.isfinite(figures.errors), devices.deadline.remaining()
-    if not wanted.all() and method != job.method.name:
-        warnings.append(f"the Greeks are from {method}")
-    if (
-        sweeps
-        and (hopeless := sweeps.hopeless(Aim.promised(job), seconds) & ~wanted).sum()
-        <= MOST_RETRIED
-    ):
-        wanted |= hopeless
-    goes_on = bool(sweeps and (sweeps.open & figures.missing(aim)).any())
-    if wanted.any():
-        with (
-            within(devices, SHARE_FOR_DIFFERENCES if goes_on else 1.0),
-            suppress(*[OutOfTime] * goes_on),
-        ):
+
+    def credit(method: str) -> None:
+        warnings.extend([f"the Greeks are from {method}"] * (method != job.method.name))
+
+    def by_differences(wanted: Mask) -> None:
+        if wanted.any():
             differences.find(wanted, aim)
-        warnings += [f"the Greeks are from {differences.method}"] * (
-            differences.method != job.method.name
-        )
-    if sweeps and goes_on:
+            credit(differences.method)
+
+    if not (chosen := sweeps_for(job, priced, figures, aim, devices)):
+        return by_differences(np.isinf(figures.errors))
+    sweeps, method = chosen
+    with within(devices, sweeps.first_share), suppress(OutOfTime, TooLarge):
         sweeps.improve(aim, devices)
+    wanted = np.isinf(figures.errors)
+    if not wanted.all():
+        credit(method)
+    hopeless = sweeps.hopeless(Aim.promised(job), devices.deadline.remaining()) & ~wanted
+    wanted |= hopeless & (hopeless.sum() <= MOST_RETRIED)
+    if not (sweeps.open & figures.missing(aim)).any():
+        return by_differences(wanted)
+    with within(devices, SHARE_FOR_DIFFERENCES), suppress(OutOfTime):
+        by_differences(wanted)
+    return sweeps.improve(aim, devices)
 
 
 def _keys(figures: Figures, name: str) -> list[Key]:

@@ -43,7 +43,7 @@ class GridSweeps:
         self.ladder = ladder[first:][: scheme.least_levels + SPARE_LEVELS]
         self.levels: list[Level] = []
         self.unusable, self.seconds_an_operation = 0, 0.0
-        self.open: Mask = np.ones(len(figures.values), bool)
+        self.open: Mask = np.ones(len(self.figures.values), bool)
         """The figures that another level may improve."""
 
     def hopeless(self, aim: Aim, seconds: float) -> Mask:

@@ -72,11 +72,11 @@ class PathSweeps:
         Likelihood ratios are noisy if they are many, and for a spot if the first step is short.
         """
         run, figures = self.runs[0], self.figures
-        gain = math.sqrt(1 + seconds / max(run.paths * self.seconds_a_path, 1e-9))
+        gain = math.sqrt(1 + max(seconds, 0.0) / max(run.paths * self.seconds_a_path, 1e-9))
         is_noisy = np.full(len(self.open), run.freezes.count(Freeze.ALWAYS) > FEW_FROZEN)
         if run.plan.steps.times[0] < SHORT_STEP * self.problem.contract.expiry:
             is_noisy |= figures.is_by_a_spot
-        return self.open & is_noisy & (figures.errors > gain * figures.allowed(aim))
+        return np.asarray(self.open & is_noisy & (figures.errors > gain * figures.allowed(aim)))
 
     def improve(self, aim: Aim, devices: Dispatcher) -> None:
         """Adds paths until the aim is met, or raises OutOfTime. It can then be called again."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
@@ -11,13 +10,14 @@ from pathprice.pricing.methods.common.sensitivities import Needs, is_nearly_tied
 from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.methods.table import Method, cheapest_first
 from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.processes.dynamics import Correlated, Several
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.risk.chain import Chain
 from pathprice.pricing.risk.figures import Aim, Figures
 from pathprice.pricing.risk.grid_sweeps import GridSweeps
 from pathprice.pricing.risk.path_sweeps import PathSweeps
 from pathprice.pricing.risk.scales import has_early_exercise
-from pathprice.pricing.schema.methods import Auto
+from pathprice.pricing.schema.methods import Auto, FiniteDifference
 
 NEVER_SWEPT = {"vanna", "volga"}
 MANY_NUMBERS = 12  # from which another method's adjoint is sooner than differences
@@ -38,14 +38,13 @@ def sweeps_for(
         problem = _with_knots(job.problem, chain.knots) if is_stepped else job.problem
         if method.name == "monte_carlo":
             by_paths = PathSweeps.of(job, problem, priced, chain)
-            return by_paths and (by_paths, method.name)
+            return (by_paths, method.name) if by_paths else None
         if scheme := method.sweeps(problem, needs):
-            is_priced = method.name == priced.settings.type == "finite_difference"
-            needed = (
-                getattr(priced.settings, "nodes", 0)
-                if is_priced and job.settings == job.refining
-                else 0
+            # The price of finite differences shows about how fine a grid their adjoint needs.
+            is_refined = (
+                isinstance(priced.settings, FiniteDifference) and job.settings == job.refining
             )
+            needed = getattr(priced.settings, "nodes", 0) if is_refined and is_stepped else 0
             return GridSweeps(scheme, chain, needed or 0), method.name
     return None
 
@@ -67,7 +66,7 @@ def _with_knots(problem: Problem, knots: Array) -> Problem:
     if not len(knots := knots[knots < problem.contract.expiry]):
         return problem
     first, *others = problem.assets
-    marked: Any = replace(first, carry=first.carry.marked(knots))
-    if first is not problem.dynamics:
-        marked = replace(problem.dynamics, assets=(marked, *others))  # type: ignore[call-arg]
+    marked, several = replace(first, carry=first.carry.marked(knots)), problem.dynamics
+    if isinstance(several, Correlated | Several):
+        marked = replace(several, assets=(marked, *others))
     return replace(problem, dynamics=marked)

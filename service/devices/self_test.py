@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,14 +14,16 @@ import numpy as np
 from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import NEVER
-from pathprice.pricing.compute.simulation import Simulation
+from pathprice.pricing.compute.simulation import GROUPS, Simulation
 from pathprice.pricing.market.curves import Curve
 from pathprice.pricing.methods.analytic.american import Puts, Settler, put_values
+from pathprice.pricing.methods.common.sensitivities import Needs, Sensitivities, Sweeps
 from pathprice.pricing.methods.convolution import grid, path_integral
 from pathprice.pricing.methods.convolution.scheme import Claim
 from pathprice.pricing.methods.finite_difference import engine as finite_difference
 from pathprice.pricing.methods.monte_carlo import choices
-from pathprice.pricing.methods.monte_carlo.planning import plan_of
+from pathprice.pricing.methods.monte_carlo.adjoint import SweepRun
+from pathprice.pricing.methods.monte_carlo.planning import plan_of, sweep_plans
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.methods.pde.scheme import Sizes, Solver
 from pathprice.pricing.methods.pseudospectral import engine as pseudospectral
@@ -32,6 +35,7 @@ from pathprice.pricing.schema.methods import MonteCarlo
 
 PATHS = 333
 DOUBLE_AGREEMENT = 1e-10
+NUDGED_AGREEMENT = 1e-7  # an adjoint finds where a holder exercises from a small difference
 SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
 _BARRIER: dict[str, Any] = {
     "type": "barrier",
@@ -142,6 +146,8 @@ def simulations(paths: int = 333) -> Iterator[Check]:
         (sample_problem(type="asian", fixings=90), every[2:3]),
         (far, every[:1]),
         (sample_problem(2, _local(2), _DIVIDEND, **_note(4)), every[:2]),
+        (sample_problem(2, _local(2), _DIVIDEND, **_note(60)), every[:1]),
+        (sample_problem(model=SVJJ, **_note(60)), every[2:3]),
         (sample_problem(model=_local(1), **_BARRIER), every[:1]),
     )
     for problem, variants in cases:
@@ -150,6 +156,18 @@ def simulations(paths: int = 333) -> Iterator[Check]:
                 SimulationRun.of(plan_of(problem, 6), _settings(sampler, precision)), paths
             )
     yield from _with_choices(paths)
+    yield from _swept(paths)
+
+
+def _swept(paths: int) -> Iterator[Check]:
+    for problem in (
+        sample_problem(3, dividends=_DIVIDEND, **_SCRIPT),
+        sample_problem(3, dividends=_DIVIDEND, **_note(40)),
+        sample_problem(2, _local(2), **_note(30)),
+    ):
+        simulation = SweepRun(sweep_plans(problem, 2)[0], 7, 0.9, curvatures=True).simulation
+        name = f"monte_carlo: adjoint of {problem.contract.product} under {problem.model}"
+        yield Check(name, partial(_sums, simulation, paths - paths % GROUPS))
 
 
 def _with_choices(paths: int) -> Iterator[Check]:
@@ -191,6 +209,14 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
             f"path_integral: {name}",
             partial(_values, parts, (125 if name == "bermudan" else 200) * scale),
         )
+        if name in ("dividend", "asian"):
+            yield Check(
+                f"path_integral: adjoint of {name}",
+                partial(_adjoint, path_integral.sweeps, problem, 200 * scale),
+                NUDGED_AGREEMENT,
+            )
+    sum_of_two = sample_problem(2, type="basket", combine="sum")
+    yield Check("grid: adjoint", partial(_adjoint, grid.sweeps, sum_of_two, 40 * scale))
     for nodes, problem in (
         (50, sample_problem(2, type="basket", combine="sum", **_BERMUDAN)),
         (20, sample_problem(3, type="basket", combine="min")),
@@ -219,6 +245,10 @@ def on_grids() -> list[Check]:
         *(
             Check(f"finite_difference: {name}", partial(_solved, finite_difference.SOLVER, problem))
             for name, problem in (("one boundary", one), ("two boundaries", two))
+        ),
+        Check(
+            "finite_difference: adjoint",
+            partial(_adjoint, finite_difference.sweeps, sample_problem(**AMERICAN), 90),
         ),
     ]
 
@@ -271,6 +301,19 @@ def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:
 
 def _values(parts: list[Claim], nodes: int, backend: Backend) -> Array:
     return np.array([claim.value(nodes, 5.0, backend, NEVER) for claim in parts])
+
+
+def _adjoint(
+    sweeps: Callable[[Problem, Needs], Sweeps | None],
+    problem: Problem,
+    nodes: int,
+    backend: Backend,
+) -> Array:
+    scheme = cast(Sweeps, sweeps(problem, Needs(1e-4, math.inf, curvatures=False)))
+    found = cast(Sensitivities, scheme.sweep(nodes, backend, NEVER))
+    return np.hstack(
+        [own.derivatives for own in (found.discount, *found.carries, *found.variances)]
+    )
 
 
 def _records(simulation: Simulation, backend: Backend) -> Array:

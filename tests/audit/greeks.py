@@ -1,4 +1,4 @@
-"""python -m tests.audit.greeks TRADES [PATTERN] [SEED]: the Greeks and gradients of everyday trades.
+"""python -m tests.audit.greeks TRADES [PATTERN] [SEED]: everyday Greeks and gradients.
 
 The truth for an adjoint is differences of tight prices, which share none of its code. The truth for
 a simulation, or for differences, is another method's Greeks.

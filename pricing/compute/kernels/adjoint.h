@@ -149,6 +149,7 @@ template <class Sampler> struct Adjoint {
         NO_UNROLL
         for (int pass = 0; pass < 2; ++pass, self.tape.is_sketch = false) {
             self.tape.steps = 0, registers[sweep.hits] = none;
+            for (int a = 0; a < layout.assets; ++a) registers[sweep.reached + a] = none;
             for (int k = 0; k < layout.assets * (layout.assets - 1) / 2; ++k) registers[sweep.pairs + k] = none;
             exit = Interpreter<Sampler, TAPED, Tape<L>>::from_today(job, paths, S(1), registers, &self.tape);
             if (!pass) unfinished = registers[BIAS], sketched = registers[VALUE];

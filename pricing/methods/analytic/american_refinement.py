@@ -107,10 +107,8 @@ def price_puts(strikes: Array, puts: Puts, tolerances: Array, settler: Settler) 
 
     def run(nodes: int, some: Places) -> tuple[Array, Array, Array]:
         coarser = [found[..., some] for found in depths.values()][-1:]
-        own, depths[nodes] = (
-            Puts(*(column[some] for column in puts)),
-            np.empty((nodes, 1, len(strikes))),
-        )
+        own = Puts(*(column[some] for column in puts))
+        depths[nodes] = np.empty((nodes, 1, len(strikes)))
         values, undone, depths[nodes][..., some] = put_values(own, nodes, settler, *coarser)
         values = np.maximum(values, np.maximum(-np.expm1(own.log_spot), 0.0))
         rounding = ROUNDING * np.exp(np.maximum(-own.dividend, 0.0)) * (1 + own.rate)

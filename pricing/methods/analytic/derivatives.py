@@ -69,10 +69,8 @@ class _Formula:
         shares = payoff.asset * discount * asset.forward(expiry) * normal_cdf(payoff.sign * (d + s))
         cash = payoff.cash * discount * normal_cdf(payoff.sign * d)
         edge = payoff.sign * discount * normal_pdf(d) / s
-        kink, jump = (
-            edge * payoff.asset * payoff.strike,
-            edge * (payoff.asset * payoff.strike + payoff.cash),
-        )
+        kink = edge * payoff.asset * payoff.strike
+        jump = edge * (payoff.asset * payoff.strike + payoff.cash)
         tilt = -jump / 2
         value = shares + cash + skew * tilt
         first = shares + jump - skew * tilt * d / s

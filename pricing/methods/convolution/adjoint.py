@@ -148,7 +148,9 @@ class GridTape(Tape):
         seconds = np.empty((dates, axes, axes))
         for a, b in combinations_with_replacement(range(axes), 2):
             seconds[:, a, b] = seconds[:, b, a] = sums[:, *(unit[a] + unit[b])]
-        return Moments(sums[:, *[0] * axes], firsts @ to_assets, to_assets.T @ seconds @ to_assets)
+        return Moments(
+            sums.reshape(dates, -1)[:, 0], firsts @ to_assets, to_assets.T @ seconds @ to_assets
+        )
 
     def by_amounts(self, problem: Problem, times: Array, offsets: Array) -> Array | float:
         """Gives the derivatives by the problem's dividends, from those by their sizes."""

@@ -59,10 +59,8 @@ class AverageClaim(LineClaim):
         else:
             level = discount * option.strike
         order = slice(None, None, kernel.tilt)
-        lengths, drifts = (
-            kernel.clock.increments(times)[order],
-            kernel.drift.increments(times)[order],
-        )
+        lengths = kernel.clock.increments(times)[order]
+        drifts = kernel.drift.increments(times)[order]
 
         # A term with no move before it joins the one before, and moves after the last are idle.
         moves = (lengths >= NO_VARIANCE) & (np.cumsum(terms[::-1])[-2::-1] > 0)

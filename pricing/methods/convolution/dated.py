@@ -193,10 +193,8 @@ class DatedClaim(LineClaim):
 
         values = constants[-1] + slopes[-1] * growth
         for i in range(last, first - 1, -1):
-            rows, piece = (
-                growth,
-                Piece(constants[i], (slopes[i],), (math.inf,)) if self.early else None,
-            )
+            rows = growth
+            piece = Piece(constants[i], (slopes[i],), (math.inf,)) if self.early else None
             if drops and drops.sizes[i] and (i == last or splits[i + 1]):
                 lands = drops.after(i, axis, nodes, width, backend)
                 kept = xp.exp(lands - axis.points(nodes, backend)) if tilt == SHARES else 1.0

@@ -180,10 +180,8 @@ class ConvolutionScheme:
     ) -> None:
         self.claims, self.kind, self.width = claims, kind, width
         self.tolerance, self.seconds = tolerance, seconds
-        self.dimensions, self.least_levels = (
-            claims[0].dimensions,
-            max(c.least_levels for c in claims),
-        )
+        self.dimensions = claims[0].dimensions
+        self.least_levels = max(c.least_levels for c in claims)
         self.features = [claim.features(width) for claim in claims]
         self.floor = sum(claim.truncation(width) + claim.rounding(width) for claim in claims)
 

@@ -50,12 +50,10 @@ class RateClaim(LineClaim):
     arrays = 40
 
     def __init__(self, claim: BondClaim, rate: ShortRate, times: Array) -> None:
-        self.payoff, self.rate, self.expiry, self.steps = (
-            claim.payoff,
-            rate,
-            claim.expiry,
-            len(times),
-        )
+        self.payoff = claim.payoff
+        self.rate = rate
+        self.expiry = claim.expiry
+        self.steps = len(times)
         self.lengths = np.diff(times, prepend=0.0)
         self.exercises = np.isin(times, times if claim.times is None else claim.times)
         self.a, self.b = rate.bond_terms(claim.maturity - times)
@@ -125,10 +123,8 @@ class RateClaim(LineClaim):
             stride = max(int(math.sqrt(-rates.min()) / (2 * spacing)), 1)
             zero = int(np.abs(y).argmin())
             stride = min(stride, (len(y) - 1 - zero) // (CONTINUED_NODES - 1))
-            some, matrix = (
-                slice(zero, zero + CONTINUED_NODES * stride, stride),
-                np.zeros((len(rates), CONTINUED_NODES)),
-            )
+            some = slice(zero, zero + CONTINUED_NODES * stride, stride)
+            matrix = np.zeros((len(rates), CONTINUED_NODES))
             through = BarycentricInterpolator(y[some] ** 2, np.eye(CONTINUED_NODES), rng=0)
             matrix[negative] = through(rates[negative]) * discounts[negative, None]
             continued, discounts = (some, backend.xp.asarray(matrix)), discounts * ~negative

@@ -101,10 +101,8 @@ class CraigSneyd:
         is_implicit: bool,
     ) -> Array:
         self.deadline.check()
-        weight, known = (
-            length * (1 if is_implicit else THETA),
-            self._rates(explicit, jumps, values, 1.0),
-        )
+        weight = length * (1 if is_implicit else THETA)
+        known = self._rates(explicit, jumps, values, 1.0)
         known *= length
         change = implicit.relax(known, values, weight, length)
         if not is_implicit:

@@ -66,7 +66,7 @@ class CrankNicolson:
     ) -> Array:
         self.deadline.check()
         densities = np.array(densities, order="C")
-        absorption = self.floor and _absorption(steps, history, self.floor.values[0])
+        absorption = _absorption(steps, history, self.floor.values[0]) if self.floor else None
         between = self.backend.march_forward(steps, densities, absorption)
         values = history.values[1:] * steps.implicit[:, None, None]
         values += history.values[:-1] * steps.explicit[:, None, None]

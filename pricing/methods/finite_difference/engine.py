@@ -63,10 +63,8 @@ def defers(problem: Problem, tolerance: float | None) -> str | None:
         return None
     if not isinstance(problem.dynamics, Local | StochasticVolatility) or why_not_finite(problem):
         return None
-    dates, tolerance = (
-        len(program_of(contract, problem.spots).times),
-        tolerance or 1e-4 * problem.scale,
-    )
+    dates = len(program_of(contract, problem.spots).times)
+    tolerance = tolerance or 1e-4 * problem.scale
     if dates < MANY_DATES or tolerance < 3e-5 * problem.scale:
         return None
     claim = _by_exact_steps(problem, tolerance)

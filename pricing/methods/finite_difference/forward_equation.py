@@ -130,11 +130,9 @@ class _DupireScheme:
         )
 
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
-        (x, calls), payoff, forward = (
-            self.chain.calls(resolution, backend, deadline),
-            self.payoff,
-            self.chain.forward,
-        )
+        (x, calls) = self.chain.calls(resolution, backend, deadline)
+        payoff = self.payoff
+        forward = self.chain.forward
         ratio = payoff.strike / forward
         call, chance = max(1 - ratio, 0.0), float(ratio < 1)
         if math.exp(x[0]) < ratio < math.exp(x[-1]):

@@ -42,10 +42,8 @@ class RollBack:
             self.v = variance_axis(claim, model).at(np.linspace(0.0, 1.0, sizes.variance_nodes))
         self.floor = None
         if isinstance(claim, EquationClaim) and claim.american:
-            exercised, held = (
-                claim.exercise_value(self.grid.x),
-                np.zeros((len(self.v), sizes.nodes), bool),
-            )
+            exercised = claim.exercise_value(self.grid.x)
+            held = np.zeros((len(self.v), sizes.nodes), bool)
             self.floor = Floor(exercised if model else exercised[None], held, claim.noise)
 
     def prices(self) -> list[Estimate]:

@@ -54,10 +54,8 @@ class EquationSweeps:
 
     def work(self, resolution: int) -> Work:
         """Each step's values are kept, and under a local volatility its generator too."""
-        work, (nodes, variance_nodes, steps) = (
-            self.scheme.work(resolution),
-            self.scheme.sizes(resolution),
-        )
+        work = self.scheme.work(resolution)
+        (nodes, variance_nodes, steps) = self.scheme.sizes(resolution)
         lines = max(claim.lines for claim in self.scheme.claims) * variance_nodes
         kept = 9 * nodes * steps * (lines + 4 * isinstance(self.problem.dynamics, Local))
         return replace(work, operations=3 * work.operations, memory=work.memory + int(kept))

@@ -20,10 +20,8 @@ def price_chain(
     asset: Asset, expiry: float, discount: float, signs: Array, strikes: Array, tolerances: Array
 ) -> Prices:
     law, forward = Law(asset, expiry), asset.forward(expiry)
-    line, logs = (
-        ContourLine(law, 0.5, 0.5),
-        np.log(strikes / asset.spot) - asset.carry.total(expiry),
-    )
+    line = ContourLine(law, 0.5, 0.5)
+    logs = np.log(strikes / asset.spot) - asset.carry.total(expiry)
     rounding = 16 * EPSILON * (strikes + forward) * (1 + abs(math.log(discount)))
     sides = np.sign(logs - law.far_drift + 1e-300) if line.is_bent else np.ones(len(logs))
     wholes = np.where(signs > 0, forward, strikes)

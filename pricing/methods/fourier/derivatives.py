@@ -70,11 +70,9 @@ class _ContourSweeps:
             for time in (expiry * (1 + TIME_STEP), expiry * (1 - TIME_STEP))
         )
         ageing = (spectrum.weights @ (later - sooner)).real / (2 * TIME_STEP * expiry)
-        run, times, slopes = (
-            self.line.integral(resolution, terms),
-            np.array([expiry]),
-            np.array([first]),
-        )
+        run = self.line.integral(resolution, terms)
+        times = np.array([expiry])
+        slopes = np.array([first])
         return Sensitivities(
             slopes,
             np.array([[second]]),

@@ -87,10 +87,8 @@ def solve(
         raise TypeError(f"no tree for {option.product} under {problem.model}")
     smooth = settings.steps is None if settings.smoothing is None else settings.smoothing
     forest = _Forest(problem, option, asset, settings.scheme, smooth)
-    bounds, shortfall = (
-        price_bounds(problem),
-        Shortfall.AS_GIVEN if settings.steps else Shortfall.AT_THE_LIMIT,
-    )
+    bounds = price_bounds(problem)
+    shortfall = Shortfall.AS_GIVEN if settings.steps else Shortfall.AT_THE_LIMIT
     best = Outcome(
         *confine(math.nan, math.inf, bounds),
         "discretization",

@@ -42,13 +42,11 @@ class Tree:
         *,
         smooth: bool,
     ) -> None:
-        self.option, self.asset, self.step, self.steps, self.smooth = (
-            option,
-            asset,
-            step,
-            steps,
-            smooth,
-        )
+        self.option = option
+        self.asset = asset
+        self.step = step
+        self.steps = steps
+        self.smooth = smooth
         self.discount = math.exp(-problem.rate.total(option.expiry) / steps)
         self.exercises = range(steps) if isinstance(option, American) else set[int]()
         self.levels: dict[int, tuple[float, float]] = {}
@@ -105,10 +103,8 @@ class Tree:
 
     def _last_step(self, payoff: Payoff, spots: Array) -> Array:
         length = self.option.expiry / self.steps
-        forwards, deviation = (
-            spots * math.exp(self.asset.carry.total(length)),
-            math.sqrt(self.asset.variance.total(length)),
-        )
+        forwards = spots * math.exp(self.asset.carry.total(length))
+        deviation = math.sqrt(self.asset.variance.total(length))
         d = (
             np.log((forwards + 1e-300) / max(payoff.strike, 1e-300) + 1e-300) / deviation
             - deviation / 2

@@ -26,53 +26,15 @@ from pathprice.pricing.methods.common.sensitivities import (
 )
 from pathprice.pricing.methods.monte_carlo import smile
 from pathprice.pricing.methods.monte_carlo.assembly import Backward, assembled
-from pathprice.pricing.methods.monte_carlo.blocks import Block, register
-from pathprice.pricing.methods.monte_carlo.lowering import ALIVE, Decide, Lowering
+from pathprice.pricing.methods.monte_carlo.blocks import Block
 from pathprice.pricing.methods.monte_carlo.plan import Plan
 from pathprice.pricing.methods.monte_carlo.reversal import Reversal
 from pathprice.pricing.methods.monte_carlo.run import memory_of
 from pathprice.pricing.methods.monte_carlo.statistics import UNIFORM_GRAIN, UNSEEN
+from pathprice.pricing.methods.monte_carlo.tallies import SweepLowering
 from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.payoff.expressions import Node, both
-from pathprice.pricing.payoff.program import Event
 from pathprice.pricing.processes.smile_adjoint import DupireAdjoint
 from pathprice.pricing.schema.methods import MonteCarlo
-
-
-class _SweepLowering(Lowering):
-    """Its blocks also say what to add to the sums. Slot 0 holds the price."""
-
-    may_compound = False
-
-    def __init__(self, plan: Plan, settings: MonteCarlo) -> None:
-        super().__init__(plan, settings)
-        self.sums, self.extra_dividend = 1, self.registers.new([0.0])
-        self.payments: list[tuple[Array, Array]] = []
-        """The times at which each payout is made, and its slots."""
-        self.dividends: list[tuple[int, Array, Array]] = []
-        """Each asset that pays any, with their times and slots."""
-
-    def first_of_slots(self, count: int) -> int:
-        self.sums += count
-        return self.sums - count
-
-    def slots(self, count: int) -> Array:
-        return self.first_of_slots(count) + np.arange(count)
-
-    def event_blocks(self, index: int, event: Event, decide: Decide | None) -> list[Block]:
-        (block,), tallies = super().event_blocks(index, event, None), []
-        for payout in event.payouts:
-            worth = self.effect(Event(event.times, payouts=[payout]), self.first_slot).worth
-            tallies.append(
-                (both(ALIVE, worth) if self.can_stop else worth, self.slots(len(event.times)))
-            )
-            self.payments.append((event.times + payout.lags, tallies[-1][1]))
-        return [replace(block, tallies=tallies)]
-
-    def dividend(self, asset: int, times: Array, shares: Node) -> Block:
-        self.dividends.append((asset, times, slots := self.slots(len(times))))
-        block = super().dividend(asset, times, shares + register(self.extra_dividend))
-        return replace(block, inputs={self.extra_dividend: slots})
 
 
 class SweepRun:
@@ -82,7 +44,7 @@ class SweepRun:
         """The likelihood ratios weight the payoff's distance from the `price`."""
         self.plan, self.paths, settings = plan, 0, MonteCarlo(seed=seed, sampler="sobol")
         self.sums: Array | float = 0.0
-        self.lowering = _SweepLowering(plan, settings)
+        self.lowering = SweepLowering(plan, settings)
         blocks, registers = self.lowering.blocks(plan.program, None), self.lowering.registers
         reversal = Reversal(blocks, registers)
         jumping = reversal.jumping()
@@ -152,46 +114,38 @@ class SweepRun:
 
     def sensitivities(self) -> Sensitivities:
         """Gives each group's own, along the first axis."""
-        plan, problem, record, times = (
-            self.plan,
-            self.plan.problem,
-            self.record,
-            self.plan.steps.times,
-        )
-        means, assets = (
-            np.asarray(self.sums).T * (plan.unit * GROUPS / self.paths),
-            len(problem.assets),
-        )
+        plan, record, times = self.plan, self.record, self.plan.steps.times
+        means = np.asarray(self.sums).T * (plan.unit * GROUPS / self.paths)
+        assets = len(plan.problem.assets)
         slopes = means[:, record.slopes :][:, :assets]
         curvatures = np.full((GROUPS, assets, assets), math.nan)
         if record.curvatures:
             curvatures = _symmetric(means[:, record.curvatures :], assets, 0)
-        by_means, by_others = (
-            means[:, record.steps : record.tables].reshape(GROUPS, -1, assets, 2).T.swapaxes(2, 3)
-        )
-        paid_times, slots = (
-            np.concatenate([[0], *own]) for own in zip(*self.lowering.payments, strict=True)
-        )
+        # Each step has two sums an asset. The second is by its variance, or else by its quanto.
+        by_steps = means[:, record.steps : record.tables].reshape(GROUPS, len(times), assets, 2)
+        by_means, by_seconds = by_steps.transpose(3, 2, 0, 1)
+        paid_times, slots = np.hstack(self.lowering.payments)
         found = Sensitivities(
             slopes,
             curvatures,
             math.nan * means[:, 0],
-            Profile.of_payments(paid_times[1:], means[:, slots[1:]]),
+            Profile.of_payments(paid_times, means[:, slots.astype(int)]),
             [Profile(times, own) for own in by_means],
             correlations=_symmetric(means[:, record.correlations :], assets, -1),
             dividends=self._by_dividends(means),
             noise=plan.tails.hidden(max(UNSEEN / self.paths, UNIFORM_GRAIN)),
         )
         if plan.steps.kind == ProcessKind.GAUSSIAN:
-            theta = lognormal_theta(problem, means[:, 0], slopes, curvatures)
+            theta = lognormal_theta(plan.problem, means[:, 0], slopes, curvatures)
             found = replace(
-                found, theta=theta, variances=[Profile(times, own) for own in by_others]
+                found, theta=theta, variances=[Profile(times, own) for own in by_seconds]
             )
         else:
-            found = self._through_dupire(found, means[:, record.tables :], by_others.sum(axis=-1).T)
-        return (
-            found.without_spots() if plan.program.sees_today or 0 in plan.program.times else found
-        )
+            found = self._through_dupire(
+                found, means[:, record.tables :], by_seconds.sum(axis=-1).T
+            )
+        sees_today = plan.program.sees_today or 0 in plan.program.times
+        return found.without_spots() if sees_today else found
 
     def _by_dividends(self, means: Array) -> Array | float:
         if not (dividends := self.plan.problem.dividends):
@@ -200,7 +154,7 @@ class SweepRun:
         # A dividend moves the price across a level that is watched on its own date.
         watched = np.concatenate([self.jump_times, *(own.event.times for own in self.plan.latches)])
         for asset, times, slots in self.lowering.dividends:
-            own = means[:, slots] / self.plan.problem.spots[asset]
+            own = means[:, slots.astype(int)] / self.plan.problem.spots[asset]
             found[:, np.searchsorted(dividends.times, times), asset] = np.where(
                 np.isin(times, watched), math.nan, own
             )
@@ -210,10 +164,8 @@ class SweepRun:
         self, found: Sensitivities, by_tables: Array, by_quantos: Array
     ) -> Sensitivities:
         steps, assets = self.plan.steps, self.plan.problem.assets
-        lengths, x = (
-            np.diff(steps.times, prepend=0.0),
-            smile.nodes_of(steps.tables.shape[1], steps.process.spread),
-        )
+        lengths = np.diff(steps.times, prepend=0.0)
+        x = smile.nodes_of(steps.tables.shape[1], steps.process.spread)
         by_tables, effects = by_tables.reshape(GROUPS, len(lengths), len(assets), len(x)), []
         for a, asset in enumerate(assets):
             dupire = DupireAdjoint(asset, x)
@@ -231,9 +183,7 @@ class SweepRun:
 
 def _symmetric(sums: Array, assets: int, diagonal: int) -> Array:
     """Gives each group's matrix, from its lower triangle up to a diagonal, listed by rows."""
-    matrices, (rows, columns) = (
-        np.zeros((GROUPS, assets, assets)),
-        np.tril_indices(assets, diagonal),
-    )
+    matrices = np.zeros((GROUPS, assets, assets))
+    (rows, columns) = np.tril_indices(assets, diagonal)
     matrices[:, rows, columns] = matrices[:, columns, rows] = sums[:, : len(rows)]
     return matrices

@@ -18,21 +18,17 @@ from pathprice.pricing.processes.dynamics import Correlated
 
 
 def with_geometric_control(plan: Plan, option: BasketOption, assets: Correlated) -> Plan:
-    payoff, discount, loadings = (
-        option.payoff,
-        plan.problem.discount(option.expiry),
-        plan.steps.loadings,
-    )
+    payoff = option.payoff
+    discount = plan.problem.discount(option.expiry)
+    loadings = plan.steps.loadings
     terms = option.weights * assets.forwards(option.times)[-1]
     if option.combine != "sum" or terms.min() < 0 or np.count_nonzero(terms) < 2:
         return plan
     total, variances = float(terms.sum()), np.square(loadings).sum(axis=1)
     powers, worth = terms / total, discount / plan.unit
     covariances = loadings @ (powers @ loadings)
-    spread, surprise = (
-        float(powers @ covariances),
-        FALSE - float(powers @ plan.steps.rows[0][0, 1::3]),
-    )
+    spread = float(powers @ covariances)
+    surprise = FALSE - float(powers @ plan.steps.rows[0][0, 1::3])
     for asset, power in enumerate(powers.tolist()):
         surprise = apply(Op.MULTIPLY_ADD, log_price(asset), power, surprise)
     tails = Tails(

@@ -87,10 +87,8 @@ def dual(plan: Plan, settings: MonteCarlo, rule: Rule, inner: int, beta: float) 
     """`plan` is a `Fitting`'s. `beta` is the coefficient of the inner paths' control."""
     settings = _plain(settings, _DUAL)
     lowering = Lowering(plan if beta else replace(plan, control=None), settings)
-    (inner_blocks,), outer = (
-        (exercise := Exercise(lowering)).following(rule),
-        exercise.dual(rule, inner, beta),
-    )
+    (inner_blocks,) = (exercise := Exercise(lowering)).following(rule)
+    outer = exercise.dual(rule, inner, beta)
     return SimulationRun(
         replace(plan, control=None), settings, lowering.simulation([outer], inner_blocks)
     )
@@ -163,11 +161,9 @@ def _between_bounds(
     rule = fitting.rule(fitting.paths_for(paths), devices)
     run = following(plan, settings, rule)
     by_rule = run.complete(paths, devices)
-    low, high, noise = (
-        by_rule.price - by_rule.error,
-        by_rule.price + by_rule.error,
-        by_rule.standard_error,
-    )
+    low = by_rule.price - by_rule.error
+    high = by_rule.price + by_rule.error
+    noise = by_rule.standard_error
     if plan.program.question:  # no bound holds for such a figure under the best rule
         return _Bounds(
             Outcome(by_rule.price, by_rule.error, "statistical", settings, run.device, noise),

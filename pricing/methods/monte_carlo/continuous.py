@@ -114,10 +114,8 @@ def program_on(problem: Problem, times: Array) -> Program:
                 (today,),
             )
         case ContinuousBarrier():
-            stays, precision = (
-                is_between(option.lower, option.upper, price()),
-                TRUE * -2 / (VARIANCE + 1e-20),
-            )
+            stays = is_between(option.lower, option.upper, price())
+            precision = TRUE * -2 / (VARIANCE + 1e-20)
             for side, level in (
                 (1, asset.log_ratio(option.lower)),
                 (-1, asset.log_ratio(option.upper)),
@@ -141,20 +139,16 @@ def gaussian_barrier(problem: Problem, option: ContinuousBarrier, count: int) ->
     steps = steps_through(problem, np.union1d(even, curve_changes(problem)), count)
     lower, upper, times = asset.log_ratio(option.lower), asset.log_ratio(option.upper), steps.times
     side, level = (1, lower) if math.isfinite(lower) else (-1, min(upper, NEVER_REACHED / 2))
-    width, variances = (
-        min(upper - lower, NEVER_REACHED),
-        np.maximum(asset.variance.increments(times), NO_VARIANCE),
-    )
+    width = min(upper - lower, NEVER_REACHED)
+    variances = np.maximum(asset.variance.increments(times), NO_VARIANCE)
     is_open = variances <= EMPTY_CORRIDOR * width**2
     precision = np.where(is_open, -2 / variances, 0.0)
 
     # The method of images. One that is k widths away adds exp(-2·(k·width)²/variance) at most.
     images = math.ceil(4.2 * math.sqrt(variances.max(initial=0.0, where=is_open)) / width)
     shifts = [k * width for k in range(-images, images + 1)] if width < NEVER_REACHED else [0.0]
-    start, end = (
-        state(1),
-        least(greatest(log_price() - level if side > 0 else level - log_price(), 0.0), width),
-    )
+    start = state(1)
+    end = least(greatest(log_price() - level if side > 0 else level - log_price(), 0.0), width)
     stays = total(
         (exp((end - start + shift) * (shift * precision)) if shift else TRUE)
         - exp((start + shift) * (end + shift) * precision)

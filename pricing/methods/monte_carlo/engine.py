@@ -44,10 +44,8 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
     price, error = confine(math.nan, math.inf, bounds)
     best, shortfall = Outcome(price, error, "discretization", settings), Shortfall.OUT_OF_TIME
     try:
-        run, paths = (
-            SimulationRun.of(plan_of(problem, steps), settings),
-            settings.paths or FIRST_PATHS,
-        )
+        run = SimulationRun.of(plan_of(problem, steps), settings)
+        paths = settings.paths or FIRST_PATHS
         if refining := run.plan.bias_order and not settings.steps:
             steps, paths = FIRST_STEPS, min(paths, FIRST_PATHS)
             run = SimulationRun.of(plan_of(problem, steps), settings)

@@ -71,10 +71,8 @@ def aim_at_the_strike(payoff: Payoff, forward: float, variance: float, worth: fl
     """Aims the last log price. `worth` is that of 1 paid then, in the plan's units."""
     if payoff.strike <= 0:
         return None
-    start, level = (
-        math.log(payoff.strike / forward) + variance / 2,
-        abs(payoff.asset) * payoff.strike,
-    )
+    start = math.log(payoff.strike / forward) + variance / 2
+    level = abs(payoff.asset) * payoff.strike
     aim = aim_at(payoff.sign, start, variance, worth * level, float(payoff.sign > 0 and level > 0))
     return aim and aim._replace(peak=aim.peak + worth * payoff.jump)
 

@@ -112,10 +112,8 @@ def _quantiles(law: Law, spacing: float) -> tuple[Array, Array]:
         if not len(middles):
             break
         order = np.argsort(np.append(places, middles))
-        places, z = (
-            np.append(places, middles)[order],
-            np.append(z, normal_quantiles(middles))[order],
-        )
+        places = np.append(places, middles)[order]
+        z = np.append(z, normal_quantiles(middles))[order]
     places, z = places[~np.isnan(z)], z[~np.isnan(z)]
     first = int(np.flatnonzero(z <= z[0]).max())
     places, z = places[first:], z[first:]

@@ -20,10 +20,8 @@ from pathprice.pricing.schema.result import Device
 
 def as_set(plan: Plan, settings: MonteCarlo) -> Plan:
     """Gives the plan with the variance reduction that the settings ask for, and no idle work."""
-    plan, is_sobol = (
-        aimed(plan) if settings.variance_reduction else plan,
-        settings.sampler == "sobol",
-    )
+    plan = aimed(plan) if settings.variance_reduction else plan
+    is_sobol = settings.sampler == "sobol"
     if plan.control and settings.variance_reduction and not (is_sobol and plan.control.linear):
         return plan
     return replace(plan, control=None, extras=())

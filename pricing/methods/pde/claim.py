@@ -45,10 +45,8 @@ class EquationClaim(Equation):
         self.paid = paid_span(payoff, asset.log_ratio(payoff.strike))
         dates, lower, upper = np.empty(0), np.empty(0), np.empty(0)
         if barred and isinstance(contract, ContinuousBarrier):
-            self.lower, self.upper = (
-                asset.log_ratio(contract.lower),
-                asset.log_ratio(contract.upper),
-            )
+            self.lower = asset.log_ratio(contract.lower)
+            self.upper = asset.log_ratio(contract.upper)
         elif barred and isinstance(contract, DiscreteBarrier):
             dates = contract.times
             lower, upper = asset.log_ratios(contract.lower), asset.log_ratios(contract.upper)
@@ -133,11 +131,9 @@ class EquationClaim(Equation):
         drops = [Drop(size, self.side) for size in sizes.tolist()]
         lengths = np.diff(ends, prepend=0.0)
         rates, carries, variances = (curve.rates_before(ends) for curve in curves)
-        lows, highs, index = (
-            np.full(len(ends), -np.inf),
-            np.full(len(ends), np.inf),
-            np.searchsorted(ends, dates),
-        )
+        lows = np.full(len(ends), -np.inf)
+        highs = np.full(len(ends), np.inf)
+        index = np.searchsorted(ends, dates)
         np.maximum.at(lows, index, lower)
         np.minimum.at(highs, index, upper)
         early = np.isin(ends, exercises) & (ends < self.expiry)

@@ -40,10 +40,8 @@ def test_a_touch_and_a_no_touch_add_up_to_a_bond(model):
         "tolerance": 1e-3,
         "market": {"dividends": [{"time": 0.5, "amount": 2}]},
     }
-    one, none = (
-        touch(options),
-        touch(options | {"method": "monte_carlo", "tolerance": 5e-3}, pays_if="untouched"),
-    )
+    one = touch(options)
+    none = touch(options | {"method": "monte_carlo", "tolerance": 5e-3}, pays_if="untouched")
     assert (
         abs(one.price + none.price - math.exp(-0.05))
         <= one.error.estimate + 1.6 * none.error.estimate

@@ -79,11 +79,9 @@ def test_a_batch_is_solved_together_and_agrees_with_single_prices(monkeypatch):
         )
         for _ in range(100)
     ]
-    singly, calls, put_values = (
-        [pathprice.price(r) for r in requests],
-        [],
-        american_refinement.put_values,
-    )
+    singly = [pathprice.price(r) for r in requests]
+    calls = []
+    put_values = american_refinement.put_values
     monkeypatch.setattr(
         american_refinement, "put_values", lambda *a: calls.append(1) or put_values(*a)
     )

@@ -24,10 +24,8 @@ def same(result, other):
 )
 def test_in_plus_out_is_the_vanilla(lower, strike, dates, right):
     terms = {**BARRIER, "lower": lower, "strike": strike, "monitoring": dates, "right": right}
-    out, knocked_in = (
-        price(terms),
-        price({**terms, "knock": "in"}, method="monte_carlo", tolerance=0.05),
-    )
+    out = price(terms)
+    knocked_in = price({**terms, "knock": "in"}, method="monte_carlo", tolerance=0.05)
     assert_covers(knocked_in, references.european(right, strike) - out.price, out.error.estimate)
 
 

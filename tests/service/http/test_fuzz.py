@@ -53,10 +53,8 @@ def no_number(name):
 
 def assert_sound(reply, body):
     """Pydantic writes a NaN as null, and a result has no other nulls."""
-    content, said = (
-        json.loads(reply.content, parse_constant=no_number),
-        json.dumps(body, default=repr),
-    )
+    content = json.loads(reply.content, parse_constant=no_number)
+    said = json.dumps(body, default=repr)
     no_gpu = reply.status_code == 503 and '"gpu"' in said
     assert reply.status_code < 500 or no_gpu, said
     assert b'"internal_error"' not in reply.content, said
