@@ -4,6 +4,7 @@ HOST ?= 127.0.0.1
 PORT ?= 8000
 CASES ?= 20000
 TRADES ?= 3000
+GREEK_TRADES ?= 100
 SEED ?= 1
 RELEASE := bdd967b
 
@@ -15,7 +16,7 @@ SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 # The install leaves bytecode to the first import. Without it, each new process would lose seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint bench pairs load fuzz papers audit audit-ordinary kernels
+.PHONY: serve test lint bench pairs load fuzz papers audit audit-ordinary audit-greeks kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
@@ -50,6 +51,9 @@ audit: .venv/installed-dev
 
 audit-ordinary: .venv/installed-dev
 	$(BIN)/python -m tests.audit.ordinary $(TRADES) "$(ONLY)" $(SEED)
+
+audit-greeks: .venv/installed-dev
+	$(BIN)/python -m tests.audit.greeks $(GREEK_TRADES) "$(ONLY)" $(SEED)
 
 kernels: .venv/installed-dev
 	$(BIN)/python -m tests.gpu_engines.report

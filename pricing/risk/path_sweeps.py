@@ -23,6 +23,7 @@ from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.risk.chain import Chain
 from pathprice.pricing.risk.figures import Aim
 from pathprice.pricing.risk.grid_sweeps import floors
+from pathprice.pricing.risk.scales import deviation, spot_scale
 from pathprice.pricing.schema.limits import MAX_PATHS
 from pathprice.pricing.schema.methods import MonteCarlo
 
@@ -69,12 +70,17 @@ class PathSweeps:
     def hopeless(self, aim: Aim, seconds: float) -> Mask:
         """Tells which figures differences may do better, and paths cannot finish in these seconds.
 
-        Likelihood ratios are noisy if they are many, and for a spot if the first step is short.
+        Likelihood ratios are noisy if they are many. For a spot they are also noisy if the first
+        step is short, or if a level that is watched within it lies near.
         """
         run, figures = self.runs[0], self.figures
         gain = math.sqrt(1 + max(seconds, 0.0) / max(run.paths * self.seconds_a_path, 1e-9))
         is_noisy = np.full(len(self.open), run.freezes.count(Freeze.ALWAYS) > FEW_FROZEN)
-        if run.plan.steps.times[0] < SHORT_STEP * self.problem.contract.expiry:
+        problem, first = self.job.problem, float(run.plan.steps.times[0])
+        if first < SHORT_STEP * problem.contract.expiry or any(
+            spot_scale(problem, a) < deviation(asset, first) / 2
+            for a, asset in enumerate(problem.assets)
+        ):
             is_noisy |= figures.is_by_a_spot
         return np.asarray(self.open & is_noisy & (figures.errors > gain * figures.allowed(aim)))
 

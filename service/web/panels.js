@@ -25,10 +25,18 @@ export function showProgress({ price, error, elapsed_ms }) {
   $("#quote").replaceChildren(headline(price, error), say("quiet", `Refining, ${duration(elapsed_ms)}…`));
 }
 
+// The gradient repeats these as they were sent.
+const LABELS = ["type", "times", "time", "strikes", "asset", "valuation_date", "day_count", "underlying", "convention"];
+
 export function showQuote({ price, error, method, device, timing, greeks, warnings }) {
   const { type, ...settings } = method;
   const verdict = error.tolerance_met ? ["good", "met"] : ["warn", "not met"];
   const lines = (value, bound) => {
+    if (value?.constructor === Object) {
+      const moved = Object.keys(value).filter((key) => !LABELS.includes(key));
+      return moved.flatMap((key) => [make("small", {}, spaced(key)), ...lines(value[key], bound[key])]);
+    }
+    if (value === null) return [];
     if (!Array.isArray(value)) return [make("div", {}, figure(value, bound, 6), " ", make("small", {}, `± ${small(bound)}`))];
     return value.flatMap((entry, i) => lines(entry, bound[i]));
   };

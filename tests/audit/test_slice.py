@@ -5,7 +5,7 @@ import pytest
 from pathprice import PriceRequest
 from pathprice.pricing.requests.resolution import resolve
 from tests import references
-from tests.audit import ordinary
+from tests.audit import greeks, ordinary
 from tests.audit.cases import cells
 from tests.audit.quadrature import transform_quadrature
 from tests.audit.trials import trials_of
@@ -30,3 +30,11 @@ def test_the_audits_own_quadrature_agrees_with_quantlib(model, right):
     price, uncertainty = transform_quadrature(model, resolve(PriceRequest(**request)))
     assert uncertainty < 1e-9
     assert price == pytest.approx(references.stochastic_volatility(right, 90, model), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, row in greeks.ROWS.items() if row.product.share > 0.1]
+)
+def test_an_ordinary_trades_greeks_are_covered(name):
+    for trial in greeks.trials_of(name, [1], seconds=0.4):
+        assert trial.excess <= (1.6 if trial.statistical else 1)

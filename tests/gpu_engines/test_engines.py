@@ -3,11 +3,12 @@
 import itertools
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from pathprice.gpu_engines.device import Gpu
 from pathprice.pricing.compute.deadline import NEVER
-from tests.helpers import AMERICAN, BARRIER, SVJJ, request_for, serving
+from tests.helpers import AMERICAN, BARRIER, KOU, SURFACE, SVJJ, note_request, request_for, serving
 from tests.random_requests import BONDS, KINDS, LEVY, MODELS, SCRIPTS, TOUCHES, random_request
 from tests.random_scripts import assert_pays_as_the_walker
 
@@ -120,3 +121,29 @@ def test_random_scripts_pay_what_a_tree_walker_does(cupy):
     gpu = Gpu()
     gpu.run(lambda backend: [assert_pays_as_the_walker(backend, seed) for seed in range(12)], NEVER)
     gpu.close()
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        note_request(assets=2, method={"type": "monte_carlo", "paths": 1024}),
+        note_request(
+            model={"type": "local_vol", **SURFACE}, method={"type": "monte_carlo", "paths": 256}
+        ),
+        note_request(model=KOU, market={"dividends": [{"time": 0.4, "amount": 1}]}, tolerance=1e-2),
+        request_for(
+            {"type": "basket", "combine": "sum", "exercise": "bermudan", "exercise_times": 2},
+            assets=2,
+        ),
+    ],
+    ids=["paths", "local volatility", "path_integral", "grid"],
+)
+def test_a_gradient_agrees_with_numpy(cupy, request_):
+    with serving(compiled_work=1e30) as post:
+        wanted, found = (
+            post(request_ | {"greeks": ["gradient"], "device": device, "time_limit": 300})["greeks"]
+            for device in ("cpu", "gpu")
+        )
+    for part, numbers in wanted["gradient"]["value"].items():
+        for name in numbers.keys() - {"type", "dividends"}:
+            assert np.allclose(found["gradient"]["value"][part][name], numbers[name], 1e-6, 1e-9)

@@ -30,6 +30,8 @@ def why_refused():
         ("floor(position) + BEFORE", "floor(position) + AFTER", "path_integral"),
         ("exponent += 2 * covariance", "exponent += covariance", "grid"),
         ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
+        ("- weight * tape.inverse(a)[b]", "", "adjoint"),
+        ("weight * densities[i]", "densities[i]", "adjoint"),
         ("node - lower", "node + 1 - lower", "path_integral"),
     ],
 )

@@ -62,7 +62,7 @@ def test_the_doctor_tests_and_times_a_gpu(install, capsys, monkeypatch):
     monkeypatch.setattr(crossover, "LONGEST_SECONDS", 0.01)
     assert examine(Settings()) == 0
     report = capsys.readouterr().out
-    assert "CuPy double: 46 of 46 checks agree with NumPy" in report
+    assert "CuPy double: 54 of 54 checks agree with NumPy" in report
     assert all(f"PATHPRICE_GPU_{kind.upper()}_WORK" in report for kind in crossover.KINDS)
 
 

@@ -31,7 +31,7 @@ from pathprice.pricing.processes.levy import Levy
 from pathprice.pricing.requests.problem import Problem
 
 NUDGE = 1e-8  # of the largest value; see `GridTape.exercise`
-NUDGE_PRECISION = 1e-7
+NUDGE_PRECISION = 3e-8
 NODES_AT_ONCE = 2**18
 # The central difference of order 12, on the nodes from 6 after to 6 before.
 _SIDE = np.array([-1 / 5544, 1 / 385, -1 / 56, 5 / 63, -15 / 56, 6 / 7])

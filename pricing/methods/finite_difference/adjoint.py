@@ -78,7 +78,8 @@ class EquationTape(Tape):
     def dividend(self, time: float, drop: Drop, values: Array) -> None:
         """Records values that depend on the price less this dividend."""
         x = self.side * self.grid.x
-        slopes = self.side * apply(self.grid.first, values) + (self.side < 0) * values
+        # These differences add up across a jump in the values, however uneven the nodes are.
+        slopes = np.gradient(values, axis=-1) / np.gradient(x) + (self.side < 0) * values
         # Below the dividend nothing depends on the price, and 1/S would only magnify rounding.
         slopes *= -np.exp(np.minimum(-x, 1 - math.log(drop.size))) / self.problem.assets[0].spot
         slopes[..., [0, -1]] = 0.0

@@ -26,7 +26,7 @@ from pathprice.pricing.processes.stochastic_volatility import StochasticVolatili
 from pathprice.pricing.requests.problem import Problem
 
 TIME_STEP = 1e-5  # of the expiry, for the cumulant's derivative by it
-PRECISION = 1e-8  # that such a difference leaves
+PRECISION = 1e-9  # that such a difference leaves
 
 
 def contour_sweeps(problem: Problem, needs: Needs) -> Sweeps | None:

@@ -90,6 +90,12 @@ def test_a_note_at_phone_width(page):
     picture(page, "phone")
 
 
+def test_the_gradient_is_shown_by_field(page):
+    box(page, "greeks").fill("gradient")
+    page.keyboard.press("Enter")
+    expect(page.locator("#quote")).to_contain_text(re.compile(r"gradient.*spot.*±.*volatility.*±"))
+
+
 def test_a_fault_shows_at_its_field(page):
     page.emulate_media(color_scheme="light")
     field = box(page, "volatility")
