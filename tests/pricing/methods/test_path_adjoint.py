@@ -62,10 +62,14 @@ JUMPING = {
     "a daily knock-in": note_request(note=DAILY),
     "beside its level": note_request(note=DAILY, market={"spot": 82}),
     "over a curve's points": note_request(note=DAILY, model=CURVE),
-    "a day before an observation": note_request(note={"observations": TOMORROW, "initial_levels": [100]}),
+    "a day before an observation": note_request(
+        note={"observations": TOMORROW, "initial_levels": [100]}
+    ),
     "two levels": request_for(BARRIER | {"lower": 60, "upper": 112, "monitoring": 60}),
-    "a knock-out that is read often": script_request((100, "if S < 85: stop()"), (4, "pay(S / 10)")),
-}  # fmt: skip
+    "a knock-out that is read often": script_request(
+        (100, "if S < 85: stop()"), (4, "pay(S / 10)")
+    ),
+}
 
 
 @pytest.mark.parametrize("name", JUMPING)

@@ -95,17 +95,26 @@ def assert_is_the_gradient(request, usable, tolerance=1e-9, some=slice(None)):
 
 
 SWEPT = {
-    "a formula": request_for({"type": "digital"}, market={"quanto": QUANTO}, model={"volatility": IMPLIED}),
+    "a formula": request_for(
+        {"type": "digital"}, market={"quanto": QUANTO}, model={"volatility": IMPLIED}
+    ),
     "a smile": request_for({"type": "digital", "strike": 140}, market={"rate": RATES}, model=LOCAL),
     "a transform": request_for({"type": "vanilla"}, market={"rate": RATES}, model=BATES),
     "a barrier": request_for(DATED | {"right": "call", "knock": "in"}, **CURVES),
     "dividends": request_for(BERMUDAN | {"right": "call"}, market={"dividends": PAID}),
-    "a call before dividends": request_for(AMERICAN | {"right": "call"}, market={"dividends": PAID, "dividend_yield": -0.01}),
+    "a call before dividends": request_for(
+        AMERICAN | {"right": "call"}, market={"dividends": PAID, "dividend_yield": -0.01}
+    ),
     "jumps": request_for(DATED, model=KOU),
     "an Asian": request_for({"type": "asian", "right": "call", "fixings": 6}, **CURVES),
     "a floating Asian": request_for({"type": "asian", "strike": None, "fixings": 6}, **CURVES),
-    "a note": note_request(note={"initial_levels": [105], "payment_lag": 0.02}, market={"rate": RATES, "dividends": PAID}),
-    "a script": script_request(*PHOENIX, state={"missed": 0}, market={"rate": RATES, "dividends": PAID}),
+    "a note": note_request(
+        note={"initial_levels": [105], "payment_lag": 0.02},
+        market={"rate": RATES, "dividends": PAID},
+    ),
+    "a script": script_request(
+        *PHOENIX, state={"missed": 0}, market={"rate": RATES, "dividends": PAID}
+    ),
     "a basket": request_for(
         {"type": "basket", "combine": "max"},
         assets=2,
@@ -113,7 +122,7 @@ SWEPT = {
         model={"volatility": [IMPLIED, 0.3], "correlation": [[1, 0.4], [0.4, 1]]},
         tolerance=1e-7,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.usefixtures("no_differences")
@@ -160,8 +169,22 @@ def test_what_has_no_adjoint_is_differenced():
 
 
 def test_a_parameter_on_its_bound_has_its_one_sided_derivative():
-    still, some = ({"type": "merton", "volatility": 0.2, "jump_intensity": size, "jump_mean": -0.1, "jump_std": 0.1} for size in (0, 1e-5))  # fmt: skip
-    none, few = (pathprice.price(request_for({"type": "vanilla"}, model=model, tolerance=1e-12, greeks=["gradient"])) for model in (still, some))  # fmt: skip
+    still, some = (
+        {
+            "type": "merton",
+            "volatility": 0.2,
+            "jump_intensity": size,
+            "jump_mean": -0.1,
+            "jump_std": 0.1,
+        }
+        for size in (0, 1e-5)
+    )
+    none, few = (
+        pathprice.price(
+            request_for({"type": "vanilla"}, model=model, tolerance=1e-12, greeks=["gradient"])
+        )
+        for model in (still, some)
+    )
     found = none.greeks["gradient"].value["model"]
     assert found["jump_intensity"] == pytest.approx((few.price - none.price) / 1e-5, rel=1e-4)
     assert found["jump_mean"] == pytest.approx(0, abs=1e-9)
