@@ -48,6 +48,7 @@ papers: .venv/installed-dev
 
 audit: .venv/installed-dev
 	$(BIN)/python -m tests.audit $(CASES) "$(ONLY)"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m long
 
 audit-ordinary: .venv/installed-dev
 	$(BIN)/python -m tests.audit.ordinary $(TRADES) "$(ONLY)" $(SEED)

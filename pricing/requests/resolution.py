@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pathprice.pricing.instruments import Instrument
 from pathprice.pricing.instruments.asian import Asian
 from pathprice.pricing.instruments.autocallable import Autocallable
 from pathprice.pricing.instruments.bonds import Bond
+from pathprice.pricing.instruments.option import OnSpots
 from pathprice.pricing.instruments.script import Script
 from pathprice.pricing.instruments.term_sheet import TermSheet
 from pathprice.pricing.market.clock import Clock
@@ -28,7 +29,9 @@ from pathprice.pricing.payoff.contracts import (
     Contract,
     European,
     Payment,
+    Payoff,
 )
+from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.payoff.program import Program
 from pathprice.pricing.processes.dynamics import Asset, Correlated, Dynamics, Lognormal, Several
 from pathprice.pricing.processes.fractional import Fractional
@@ -99,6 +102,23 @@ def _with_its_size(problem: Problem, program: Program) -> Problem:
         problem = replace(problem, dynamics=problem.assets[0])
     problem = with_program(problem, program)
     return replace(problem, scale=(problem.payments and problem.payments.size) or 1.0)
+
+
+def is_set_by_the_spots(request: PriceRequest, contract: Contract) -> bool:
+    """Tells whether a fixing of today has put a spot among the contract's own terms."""
+    if isinstance(contract, Program):
+        return contract.sees_today
+    if isinstance(contract, Note) or not isinstance(request.instrument, OnSpots):
+        return False
+    spots, clock = request.market.spots, clock_of(request)
+    instrument = request.instrument.pinned(spots)
+
+    def terms(factor: float) -> list[Any]:
+        moved = instrument.resolve(clock, contract.expiry, tuple(factor * spot for spot in spots))
+        values = (getattr(moved, field.name) for field in fields(moved))
+        return [value for value in values if isinstance(value, float | Payoff)]
+
+    return terms(1 - 1e-9) != terms(1 + 1e-9)
 
 
 def clock_of(request: PriceRequest, elapsed: float = 0.0) -> Clock:

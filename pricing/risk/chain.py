@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.requests.numbers import at, with_number_moved
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.requests.request import PriceRequest
-from pathprice.pricing.requests.resolution import clock_of
+from pathprice.pricing.requests.resolution import clock_of, is_set_by_the_spots
 from pathprice.pricing.requests.shifts import Factor, shifted_model
 from pathprice.pricing.risk.figures import Figures, Key
 from pathprice.pricing.risk.usual_moves import parameter_move
@@ -40,9 +40,15 @@ class Chain:
         self.market = request.market
         self.clock = clock_of(request)
         self.assets = len(problem.assets)
+        self.quantos = self.market.quantos if self.market.quanto else [(None, ())] * self.assets
         self.known_years: dict[Location, Array] = {}
         self.known_processes: dict[Key, tuple[Any, Any, float] | None] = {}
         self.found: dict[Key, Array] = {}
+
+    @cached_property
+    def is_set_by_the_spots(self) -> bool:
+        """A sweep holds the contract's terms, so it cannot then give the spots' whole effect."""
+        return is_set_by_the_spots(self.request, self.problem.contract)
 
     @property
     def knots(self) -> Array:
@@ -53,14 +59,14 @@ class Chain:
     def derivatives(self, sweep: Sensitivities) -> Array:
         """Gives the figures' vector, with NaN for each that the sweep does not hold."""
         self.found, model = {}, self.request.model
-        self._by_spots(sweep)
+        self._by_spots(sweep.without_spots() if self.is_set_by_the_spots else sweep)
         self._by_rates(sweep)
         self._by_dividends(sweep)
-        if isinstance(model, BlackScholes | LocalVol):
-            by_pulls = (
-                self._by_volatility if isinstance(model, BlackScholes) else self._by_surface
-            )(model, sweep)
-            self._by_quantos(by_pulls)
+        if isinstance(model, BlackScholes):
+            self._by_quantos(self._by_volatility(model, sweep))
+            self._by_correlations(model, sweep)
+        elif isinstance(model, LocalVol):
+            self._by_quantos(self._by_surface(model, sweep))
             self._by_correlations(model, sweep)
         elif isinstance(model, OneAssetModel):
             self._by_parameters(model, sweep)
@@ -74,10 +80,8 @@ class Chain:
     def _add(self, key: Key, value: Array) -> None:
         """Adds to a field's derivative, or to one entry's if the field is a list of numbers."""
         if key not in self.figures.places and key[:-1] in self.figures.places:
-            key, value = (
-                key[:-1],
-                np.where(np.arange(self.assets) == key[-1], value[..., None], 0.0),
-            )
+            value = np.where(np.arange(self.assets) == key[-1], value[..., None], 0.0)
+            key = key[:-1]
         self.found[key] = np.asarray(self.found.get(key, 0.0) + value)
 
     def _years(self, loc: Location) -> Array:
@@ -96,12 +100,11 @@ class Chain:
 
     def _by_rates(self, sweep: Sensitivities) -> None:
         market = self.market
-        quantos = market.quantos if market.quanto else [(None, ())] * self.assets
         name = "foreign_rate" if market.underlying == "fx" else "dividend_yield"
         yields = per_asset(getattr(market, name), self.assets, ("market", name))
         in_the_rate = [sweep.discount]
         for carry, (quanto, loc), (own, own_loc) in zip(
-            sweep.carries, quantos, yields, strict=True
+            sweep.carries, self.quantos, yields, strict=True
         ):
             # A future has no carry, and a quanto's is made of its own currency's rate.
             is_carried = market.underlying != "future"
@@ -138,12 +141,13 @@ class Chain:
             elif not 0 < time < self.problem.contract.expiry + SAME_TIME:
                 self.found[*loc, "amount"] = none
 
-    def _by_volatility(self, model: Any, sweep: Sensitivities) -> list[Array]:
+    def _by_volatility(self, model: BlackScholes, sweep: Sensitivities) -> list[Array]:
         """Gives the derivative by each asset's quanto pull too: its carry falls by pull·sigma."""
         given, by_pulls, vegas = per_asset(model.volatility, self.assets, _VOLATILITY), [], []
-        for (own, loc), variance, carry, pull in zip(
-            given, sweep.variances, sweep.carries, self._pulls, strict=True
+        for (own, loc), variance, carry, (quanto, _) in zip(
+            given, sweep.variances, sweep.carries, self.quantos, strict=True
         ):
+            pull = quanto.correlation * quanto.fx_volatility if quanto else 0.0
             is_curve = isinstance(own, VolatilityCurve)
             times = self._years(loc) if is_curve else np.ones(1)
             sigmas = values = np.array((own.implied or own.instantaneous) if is_curve else [own])
@@ -157,14 +161,16 @@ class Chain:
                 by_values = 2 * values * _by_averages(by_variances, times)
             else:
                 by_values = 2 * values * by_variances - pull * by_carries
-            name = "implied" if is_implied else "instantaneous"
-            self._add(*(((*loc, name), by_values) if is_curve else (loc, by_values[..., 0])))
+            if is_curve:
+                self._add((*loc, "implied" if is_implied else "instantaneous"), by_values)
+            else:
+                self._add(loc, by_values[..., 0])
             by_pulls.append(-by_carries @ sigmas)
             vegas.append(by_values.sum(axis=-1))
         self.found["vega"] = np.stack(vegas, axis=-1)
         return by_pulls
 
-    def _by_surface(self, model: Any, sweep: Sensitivities) -> list[Array]:
+    def _by_surface(self, model: LocalVol, sweep: Sensitivities) -> list[Array]:
         vegas = []
         for (surface, loc), by_variances in zip(model.each(self.assets), sweep.smiles, strict=True):
             values, by_smiles = np.array(surface.implied_vols), by_variances.swapaxes(-1, -2)
@@ -176,15 +182,8 @@ class Chain:
         self.found["vega"] = np.stack(vegas, axis=-1)
         return [*np.moveaxis(np.asarray(sweep.quantos), -1, 0)]
 
-    @property
-    def _pulls(self) -> list[float]:
-        quantos = self.market.quantos if self.market.quanto else [(None, ())] * self.assets
-        return [own.correlation * own.fx_volatility if own else 0.0 for own, _ in quantos]
-
     def _by_quantos(self, by_pulls: list[Array]) -> None:
-        for (quanto, loc), by_pull in zip(
-            self.market.quantos if self.market.quanto else (), by_pulls, strict=False
-        ):
+        for (quanto, loc), by_pull in zip(self.quantos, by_pulls, strict=True):
             if quanto:
                 self._add((*loc, "fx_volatility"), by_pull * quanto.correlation)
                 self._add((*loc, "correlation"), by_pull * quanto.fx_volatility)

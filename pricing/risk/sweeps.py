@@ -10,7 +10,7 @@ from pathprice.pricing.methods.common.sensitivities import Needs, is_nearly_tied
 from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.methods.table import Method, cheapest_first
 from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.processes.dynamics import Correlated, Several
+from pathprice.pricing.processes.dynamics import Asset, Correlated, Several
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.risk.chain import Chain
 from pathprice.pricing.risk.figures import Aim, Figures
@@ -29,6 +29,9 @@ def sweeps_for(
     """Gives the sweeps, and the name of their method."""
     if job.certain or NEVER_SWEPT.issuperset(figures.names):
         return None
+    # The fractional model resolves to a lognormal one, whose variance it lays out anew each day.
+    if not isinstance(job.problem.assets[0], Asset) or job.problem.model == "fractional":
+        return None
     if has_early_exercise(job.problem) and is_nearly_tied(job.problem):
         return None
     chain = Chain(job.request, job.problem, figures)
@@ -40,13 +43,16 @@ def sweeps_for(
             by_paths = PathSweeps.of(job, problem, priced, chain)
             return (by_paths, method.name) if by_paths else None
         if scheme := method.sweeps(problem, needs):
-            # The price of finite differences shows about how fine a grid their adjoint needs.
-            is_refined = (
-                isinstance(priced.settings, FiniteDifference) and job.settings == job.refining
-            )
-            needed = getattr(priced.settings, "nodes", 0) if is_refined and is_stepped else 0
-            return GridSweeps(scheme, chain, needed or 0), method.name
+            needed = _nodes_needed(job, priced) if is_stepped else 0
+            return GridSweeps(scheme, chain, needed), method.name
     return None
+
+
+def _nodes_needed(job: Job, priced: Outcome) -> int:
+    """Gives the nodes that finite differences with time steps took to meet the tolerance."""
+    used = priced.settings
+    is_refined = isinstance(used, FiniteDifference) and used.steps and job.settings == job.refining
+    return (getattr(used, "nodes", None) or 0) if is_refined else 0
 
 
 def _methods(job: Job, figures: Figures) -> list[Method]:

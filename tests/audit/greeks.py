@@ -61,6 +61,7 @@ ROWS = {
     "finite_difference, local_vol": on_a_grid("european", "local_vol"),
     "finite_difference, dividends": Row(Product("american", "dividends", share=0.1)),
     "finite_difference, Heston American": Row(Product("american", "heston", share=0.05)),
+    "finite_difference, Heston Bermudan": Row(Product("bermudan", "heston", share=0.05)),
     "monte_carlo, barrier": by_paths("discrete_barrier"),
     "monte_carlo, Asian": by_paths("arithmetic_asian"),
     "monte_carlo, note": by_paths("note"),

@@ -149,8 +149,7 @@ class ProgramClaim(LineClaim):
             tape.replay([tape.start((axis.origin,), nodes)])
         w, cross = tape.on_a_line(len(times), axis, self.power)
         found = on_a_line(problem, times, w, cross, self.ledger.lags)
-        found = replace(found, dividends=tape.by_amounts(problem, times, self.offsets))
-        return found.without_spots() if self.ledger.program.sees_today else found
+        return replace(found, dividends=tape.by_amounts(problem, times, self.offsets))
 
     def axis(self, nodes: int, width: float) -> Axis:
         return Axis.over(*self._span(width), nodes)

@@ -41,7 +41,7 @@ LADDER = tuple(size << shift for shift in range(11) for size in (32, 45))[:-1]
 MOST_WITH_A_MATRIX = 3000  # nodes, with a second axis or a dense jump integral
 MOST_FIRST_NODES = 2500  # of a uniform axis; fatter tails are left to the stretched one
 USUAL_WIDTH = 6.0
-MANY_DATES = 100
+MANY_DATES, MOST_SWEPT_DATES = 100, 24
 # A simulation's time, in operations of the fourth level, is this times the dates and the square of
 # the scale over the tolerance. It was measured on notes, and only chooses the method.
 PATH_DATE_COST = 0.07
@@ -98,7 +98,11 @@ def schemes(problem: Problem, tolerance: float, seconds: float) -> list[Scheme]:
 
 
 def sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
-    if _by_exact_steps(problem, needs.tolerance) or not has_an_adjoint(problem):
+    """Exact steps have no adjoint. ADI has one, but takes many time steps for each date."""
+    dates = len(getattr(problem.contract, "times", ()))
+    if not has_an_adjoint(problem) or SOLVER.why_unsupported(problem):
+        return None
+    if dates > MOST_SWEPT_DATES and _by_exact_steps(problem, needs.tolerance):
         return None
     return EquationSweeps(problem, SOLVER.scheme(problem), needs.curvatures)
 

@@ -76,7 +76,7 @@ class RollBack:
         if curvatures and tape.dupire and not self.floor:
             curvature = np.array([[sign * self._local_curvature(problem, tape.at_spot(values))]])
             found = replace(found, curvatures=curvature, precision=10 * SPOT_MOVE**2)
-        return found.without_spots() if getattr(problem.contract, "sees_today", False) else found
+        return found
 
     def _is_exercised(self, tape: EquationTape) -> bool | None:
         """Tells whether all the nodes round the spot are on their floor; None if only some are."""

@@ -144,8 +144,8 @@ class SweepRun:
             found = self._through_dupire(
                 found, means[:, record.tables :], by_seconds.sum(axis=-1).T
             )
-        sees_today = plan.program.sees_today or 0 in plan.program.times
-        return found.without_spots() if sees_today else found
+        # No step comes before an event of today, to be frozen for its conditions.
+        return found.without_spots() if 0 in plan.program.times else found
 
     def _by_dividends(self, means: Array) -> Array | float:
         if not (dividends := self.plan.problem.dividends):

@@ -30,8 +30,15 @@ COVERAGE = {
 }
 
 
-@pytest.mark.parametrize("sampler", ["sobol", "pseudo"])
-@pytest.mark.parametrize("stop", ["at given paths", "at a tolerance"])
+@pytest.mark.parametrize(
+    ("sampler", "stop"),
+    [
+        ("sobol", "at a tolerance"),
+        ("pseudo", "at given paths"),
+        pytest.param("sobol", "at given paths", marks=pytest.mark.long),
+        pytest.param("pseudo", "at a tolerance", marks=pytest.mark.long),
+    ],
+)
 @pytest.mark.parametrize("name", COVERAGE)
 def test_the_interval_covers_over_a_thousand_seeds(name, stop, sampler):
     instrument, truth = COVERAGE[name]

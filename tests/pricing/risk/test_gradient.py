@@ -22,6 +22,7 @@ from tests.helpers import (
     script_request,
     serving,
 )
+from tests.random_requests import BONDS, KINDS, NOTES, SCRIPTS, TOUCHES, random_request
 
 RATES = {"times": [0.3, 0.7, 2], "zero_rates": [0.03, 0.045, 0.04]}
 IMPLIED = {"times": [0.4, 0.8, 1.5], "implied": [0.22, 0.25, 0.24]}
@@ -312,3 +313,32 @@ def test_a_book_has_no_column_for_it():
     with serving() as post:
         assert post.client.post("/v1/book?greeks=delta", content=book).status_code == 200
         assert post.client.post("/v1/book?greeks=gradient", content=book).status_code == 422
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        request_for({"type": "asian", "fixings": [0, 0.5, 1]}),
+        request_for({"type": "asian", "fixings": [0], "strike": None}),
+        request_for(
+            {"type": "lookback", "monitoring": [0, 1], "running_min": 105},
+            method="monte_carlo",
+            tolerance=0.05,
+        ),
+        script_request(
+            ([0], "first = S"), ("expiry", "pay(max(S - first, 0))"), state={"first": 0}
+        ),
+    ],
+    ids=["Asian", "floating Asian", "lookback", "script"],
+)
+def test_delta_counts_a_fixing_of_today(request_):
+    delta = pathprice.price(request_ | {"greeks": ["delta"]}).greeks["delta"]
+    truth, uncertainty = difference(request_, ("market", "spot"), 1e-6)
+    assert abs(delta.value - truth) <= 1.6 * delta.error + uncertainty < 0.05 * abs(truth)
+
+
+@pytest.mark.parametrize("kind", [*KINDS, *BONDS, *NOTES[:1], *TOUCHES, *SCRIPTS[:3]])
+def test_every_instrument_has_it_or_says_why_not(kind):
+    request = random_request(kind, 1, ordinary=True) | {"greeks": ["gradient"], "time_limit": 0.3}
+    result = pathprice.price(request)
+    assert "gradient" in result.greeks or any("left out" in text for text in result.warnings)
