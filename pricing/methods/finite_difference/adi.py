@@ -99,14 +99,18 @@ class CraigSneyd:
         values: Array,
         length: float,
         is_implicit: bool,
+        free: Mask | None = None,
     ) -> Array:
+        """Only the `free` nodes get a source, if those are given."""
         self.deadline.check()
         weight = length * (1 if is_implicit else THETA)
         known = self._rates(explicit, jumps, values, 1.0)
-        known *= length
+        known *= length if free is None else length * free
         change = implicit.relax(known, values, weight, length)
         if not is_implicit:
             known += length / 2 * self._rates(explicit, jumps, change, 1 - 2 * THETA)
+            if free is not None:
+                known *= free
             change = implicit.relax(known, values, weight, length)
         return change
 
@@ -126,7 +130,8 @@ class CraigSneyd:
             if held is not None:
                 density[held] = 0.0
                 absorbing[1] = along_x[1] - ABSORPTION * held
-            change = self._change(explicit, implicit, jumps, density, length, is_implicit)
+            free = None if held is None else ~held
+            change = self._change(explicit, implicit, jumps, density, length, is_implicit, free)
             time += length
             tape.add_plane(time, length, density + change / 2, values)
             density += change

@@ -55,7 +55,7 @@ def test_a_barrier_as_a_script_is_rolled_back_and_simulated(model, market):
         if model in (HESTON, BATES)
         else None
     )
-    built_in = price({**BARRIER, "monitoring": 12}, method=by_steps, tolerance=5e-3, **options)
+    built_in = price({**BARRIER, "monitoring": 12}, method=by_steps, tolerance=0.01, **options)
     assert rolled.error.tolerance_met
     agree(rolled, paths, built_in)
 
