@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -96,6 +97,21 @@ class EquationTape(Tape):
         if self.side > 0:
             return np.array([level, slope, bend])
         return np.array([level, level - slope, level - 2 * slope + bend])
+
+    def missed_bend(self, values: Array, rates: Array) -> float:
+        """Gives what `at_spot` misses of the second derivative, under a local volatility.
+
+        That volatility may have a kink at the spot, and then so has the second derivative.
+        The rates have none, so the equation is solved for it there.
+        """
+        claim, spot = self.grid.claim, np.zeros(1)
+        asset, period = cast(Local, claim.asset), claim.periods[0]
+        variance = asset.variances(spot, asset.shapes(spot), 1e-9 * period.length).item()
+        slower = asset.quanto * math.sqrt(variance)
+        level, slope, bend = self.readers @ values[0]
+        diffusion = self.readers[0] @ rates[0] - (period.drift - self.side * slower) * slope
+        diffusion += (period.rate + slower * (self.side < 0)) * level
+        return float(slope + 2 * diffusion / variance - bend)
 
     @cached_property
     def readers(self) -> Array:

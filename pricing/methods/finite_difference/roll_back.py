@@ -74,7 +74,7 @@ class RollBack:
             tape.replay(tape.start(sign))
             found = tape.sensitivities(values, rates, sign)
         if curvatures and tape.dupire and not self.floor:
-            curvature = np.array([[sign * self._local_curvature(problem, tape.at_spot(values))]])
+            curvature = np.array([[sign * self._local_curvature(problem, tape, values, rates)]])
             found = replace(found, curvatures=curvature, precision=10 * SPOT_MOVE**2)
         return found
 
@@ -86,16 +86,19 @@ class RollBack:
         held = self.floor.held[tape.at_v0() != 0][:, max(node - 4, 0) : node + 4]
         return bool(held.all()) if held.all() == held.any() else None
 
-    def _local_curvature(self, problem: Problem, at_spot: Array) -> float:
+    def _local_curvature(
+        self, problem: Problem, tape: EquationTape, values: Array, rates: Array
+    ) -> float:
         """A local volatility moves with the spot, so the grid is rolled back for two more spots."""
         move, ends = SPOT_MOVE * tails.deviation(problem.assets[0], self.claim.expiry), []
         for spot in (move, -move):
             stepper = CrankNicolson(
                 self.grid, None, self.backend, self.deadline, spot=self.claim.side * spot
             )
-            tape = EquationTape(problem, self.grid, self.v)
-            ends.append(tape.at_spot(np.asarray(self._today(stepper, tape))))
-        (up, down), (level, _, bend) = ends, at_spot
+            other = EquationTape(problem, self.grid, self.v)
+            ends.append(other.at_spot(np.asarray(self._today(stepper, other))))
+        (up, down), (level, _, bend) = ends, tape.at_spot(values)
+        bend += tape.missed_bend(values, rates)
         return float(bend + (up[1] - down[1]) / move + (up[0] - 2 * level + down[0]) / move**2)
 
     def _today(self, stepper: CraigSneyd | CrankNicolson, tape: EquationTape) -> Array | None:
