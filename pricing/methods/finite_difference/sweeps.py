@@ -24,7 +24,8 @@ from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
 
-EXERCISE_ORDER = 1.5  # the density is absorbed at the nodes, and not at the boundary between them
+# The density is absorbed at the nodes and after each step, not at the boundary between them.
+EXERCISE_ORDERS: dict[type, float] = {American: 1.0, Bermudan: 1.5}
 
 
 def has_an_adjoint(problem: Problem) -> bool:
@@ -49,8 +50,8 @@ class EquationSweeps:
         return self.scheme.ladder()
 
     def order(self, resolution: int) -> float:
-        has_exercise = isinstance(self.problem.contract, American | Bermudan)
-        return min(self.scheme.order(resolution), EXERCISE_ORDER if has_exercise else 2.0)
+        most = EXERCISE_ORDERS.get(type(self.problem.contract), 2.0)
+        return min(self.scheme.order(resolution), most)
 
     def work(self, resolution: int) -> Work:
         """Each step's values are kept, and under a local volatility its generator too."""
