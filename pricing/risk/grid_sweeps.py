@@ -74,7 +74,8 @@ class GridSweeps:
             return
         values, least = self.chain.derivatives(sweep), self.scheme.least_levels
         floor, self.open = floors(sweep, values, self.figures), np.isfinite(values)
-        self.levels = [*self.levels, Level(resolution, values, floor)][-MOST_LEVELS:]
+        hidden = sweep.hidden * self.figures.largest(np.abs(values)) * ~self.figures.is_by_a_spot
+        self.levels = [*self.levels, Level(resolution, values, floor, hidden)][-MOST_LEVELS:]
         if least == 1:
             self.figures.offer(values, floor)
         elif len(self.levels) >= least:

@@ -115,6 +115,8 @@ class Sensitivities:
     """An error in the price that refinement does not show. Derivatives magnify it."""
     precision: float = 0.0
     """One more such error, as a share of the largest derivative of each kind."""
+    hidden: float = 0.0
+    """A relative error of all but the spots' derivatives, which only a finer level lessens."""
 
     def without_spots(self) -> Sensitivities:
         """Leaves out the spots and time, for a contract whose terms today's spots have set."""

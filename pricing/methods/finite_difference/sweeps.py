@@ -24,8 +24,10 @@ from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.processes.stochastic_volatility import StochasticVolatility
 from pathprice.pricing.requests.problem import Problem
 
-# The density is absorbed at the nodes and after each step, not at the boundary between them.
-EXERCISE_ORDERS: dict[type, float] = {American: 1.0, Bermudan: 1.5}
+EXERCISE_ORDER = 1.5  # the density is absorbed at the nodes, and not at the boundary between them
+# That leaves an American's vega and rho an error of first order, which the changes can hide.
+# Beside collocation's Greeks, it is at most this share of them, divided by the nodes.
+ABSORPTION_ERROR = 0.1
 
 
 def has_an_adjoint(problem: Problem) -> bool:
@@ -50,8 +52,8 @@ class EquationSweeps:
         return self.scheme.ladder()
 
     def order(self, resolution: int) -> float:
-        most = EXERCISE_ORDERS.get(type(self.problem.contract), 2.0)
-        return min(self.scheme.order(resolution), most)
+        has_exercise = isinstance(self.problem.contract, American | Bermudan)
+        return min(self.scheme.order(resolution), EXERCISE_ORDER if has_exercise else 2.0)
 
     def work(self, resolution: int) -> Work:
         """Each step's values are kept, and under a local volatility its generator too."""
@@ -72,4 +74,5 @@ class EquationSweeps:
             parts.append(part)
         rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
         noise = sum(claim.truncation + rounding * claim.bound for claim in claims)
-        return replace(reduce(add, parts), noise=noise)
+        hidden = ABSORPTION_ERROR / sizes.nodes * isinstance(self.problem.contract, American)
+        return replace(reduce(add, parts), noise=noise, hidden=hidden)
