@@ -38,3 +38,9 @@ def test_the_audits_own_quadrature_agrees_with_quantlib(model, right):
 def test_an_ordinary_trades_greeks_are_covered(name):
     for trial in greeks.trials_of(name, [1], seconds=0.4):
         assert trial.excess <= (1.6 if trial.statistical else 1)
+
+
+def test_an_americans_greeks_are_covered_where_its_levels_agree_by_luck():
+    """The first trade's theta rings unless it is damped. The others' rho hides a slow error."""
+    trials = greeks.trials_of("finite_difference, American", [12000014, 13000067, 14000139], 1.0)
+    assert max(trial.excess for trial in trials) <= 1
