@@ -218,7 +218,7 @@ def size_at(series: Series, level: float) -> tuple[float, float]:
     """Gives a payment at one price, and the sum of its terms' sizes."""
     x = math.log(level)
     terms = [size * math.exp(min(p * x, 600.0)) * x**q for (p, q), size in series]
-    return sum(terms), sum(map(abs, terms))
+    return sum(terms, 0.0), sum(map(abs, terms), 0.0)
 
 
 def roll_back(ledger: Ledger, sheet: Sheet) -> Array:

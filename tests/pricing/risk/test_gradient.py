@@ -321,7 +321,7 @@ def test_a_book_has_no_column_for_it():
         request_for({"type": "asian", "fixings": [0, 0.5, 1]}),
         request_for({"type": "asian", "fixings": [0], "strike": None}),
         request_for(
-            {"type": "lookback", "monitoring": [0, 1], "running_min": 105},
+            {"type": "lookback", "strike": 103, "monitoring": [0, 1], "running_min": 105},
             method="monte_carlo",
             tolerance=0.05,
         ),
