@@ -24,6 +24,7 @@ WORKER_MODULE = "pathprice.service.operations.worker"
 GRACE_SECONDS = 0.4  # for a reply that a worker cut short at the deadline
 # A round is cut by its own size alone. On GPUs too, its sum then does not depend on the workers.
 BLOCKS, SMALLEST_BLOCK, LARGEST_BLOCK = 64, 2**22, 2**29  # the last two in path-steps
+MOST_TRIES = 4  # to fetch one task's result
 AHEAD = 3  # tasks a worker, to hide their round trips
 
 log = logging.getLogger("pathprice")
@@ -152,19 +153,17 @@ class _Task:
         self.cluster, self.client, self.done = cluster, client, threading.Event()
         self._value: Any = None
         self._error: BaseException | None = None
-        self._on_done = on_done
+        self._on_done, self._tries = on_done, 0
+        self._call = function, VERSION, deadline.remaining(), _Opaque(arguments)
         try:
-            self.future = client.submit(
-                _on_the_worker,
-                function,
-                VERSION,
-                deadline.remaining(),
-                _Opaque(arguments),
-                pure=False,
-            )
-            self.future.add_done_callback(self._fetch)
+            self._submit()
         except Exception as error:
             raise ClusterError("its scheduler does not answer") from error
+
+    def _submit(self) -> None:
+        self._tries += 1
+        self.future = self.client.submit(_on_the_worker, *self._call, pure=False)
+        self.future.add_done_callback(self._fetch)
 
     def result(self, deadline: Deadline) -> Any:
         while not self.done.wait(LOOK_SECONDS):
@@ -187,12 +186,19 @@ class _Task:
     def _fetch(self, future: Any) -> None:
         """Fetches the result, on Dask's callback thread.
 
-        A fetch from a worker that has just died waits for the task to run again.
+        If its worker has just died, Dask may never report on it again. It is then sent anew.
         """
         if self.done.is_set():
             return
         try:
-            self._value = future.result(timeout=10 * PATIENCE_SECONDS)
+            try:
+                self._value = future.result(timeout=self._tries * PATIENCE_SECONDS)
+            except TimeoutError:
+                if self._tries == MOST_TRIES:
+                    raise
+                future.release()
+                self._submit()
+                return
         except BaseException as error:
             self._error = error
         self.done.set()

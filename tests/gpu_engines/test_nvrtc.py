@@ -6,7 +6,9 @@ from pathprice.gpu_engines.programs import THREADS, Pointer, all_programs
 from tests.gpu_engines.nvrtc import ARCHITECTURES, compile_program
 
 
-@pytest.mark.parametrize("architecture", [ARCHITECTURES[0], ARCHITECTURES[-1]])
+@pytest.mark.parametrize(
+    "architecture", [ARCHITECTURES[0], pytest.param(ARCHITECTURES[-1], marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("program", all_programs(), ids=lambda program: [*program.kernels][-1])
 def test_every_kernel_compiles_and_takes_what_the_launcher_sends(program, architecture):
     kernels = compile_program(program, architecture)

@@ -29,7 +29,9 @@ SOLVERS = ("finite_difference", "pseudospectral")
 
 
 @pytest.mark.parametrize("model", [HESTON, BATES], ids=["heston", "bates"])
-@pytest.mark.parametrize("volatility", [0.1, 0.2, 0.3])
+@pytest.mark.parametrize(
+    "volatility", [0.3, *(pytest.param(own, marks=pytest.mark.long) for own in (0.1, 0.2))]
+)
 def test_suhs_fifteen_puts(model, volatility):
     """Suh prints no parameters; these are HESTON's and BATES's, with his spots and volatilities."""
     for spot in (80, 90, 100, 110, 120) if model is HESTON else (100,):  # jumps take long

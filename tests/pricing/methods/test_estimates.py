@@ -1,6 +1,7 @@
 """The promise itself: estimates cover, are of use, and stay true when the tolerance is missed."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -30,16 +31,21 @@ COVERAGE = {
 }
 
 
+QUICK_COVERAGE = [
+    ("digital", "at a tolerance", "sobol"),
+    ("far call", "at a tolerance", "sobol"),
+    ("call", "at given paths", "pseudo"),
+    ("dated barrier", "at given paths", "pseudo"),
+]
+
+
 @pytest.mark.parametrize(
-    ("sampler", "stop"),
+    ("name", "stop", "sampler"),
     [
-        ("sobol", "at a tolerance"),
-        ("pseudo", "at given paths"),
-        pytest.param("sobol", "at given paths", marks=pytest.mark.long),
-        pytest.param("pseudo", "at a tolerance", marks=pytest.mark.long),
+        pytest.param(*case, marks=() if case in QUICK_COVERAGE else pytest.mark.long)
+        for case in product(COVERAGE, ("at a tolerance", "at given paths"), ("sobol", "pseudo"))
     ],
 )
-@pytest.mark.parametrize("name", COVERAGE)
 def test_the_interval_covers_over_a_thousand_seeds(name, stop, sampler):
     instrument, truth = COVERAGE[name]
     method = {"type": "monte_carlo", "sampler": sampler, "paths": 4096}

@@ -41,16 +41,17 @@ def assert_methods_agree(request):
     return len(priced)
 
 
+@pytest.mark.parametrize("count", [6, pytest.param(32, marks=pytest.mark.long)])
 @pytest.mark.parametrize("kind", KINDS)
-def test_random_extremes(kind):
+def test_random_extremes(kind, count):
     random, priced = np.random.default_rng(KINDS.index(kind)), 0
-    for seed in range(16):
+    for seed in range(count):
         request = random_request(kind, seed)
         for index in random.choice(len(EXTREMES), 2):
             (part, field), values = list(EXTREMES.items())[index]
             request[part][field] = values[random.integers(len(values))]
         priced += assert_methods_agree(request)
-    assert priced >= 16
+    assert priced >= count
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -27,7 +27,7 @@ def refusal_of(*events, **fields):
     return str(caught.value)
 
 
-@pytest.mark.parametrize("seeds", np.arange(60).reshape(4, -1).tolist())
+@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 100), marks=pytest.mark.long)])
 def test_random_programs_pay_what_a_tree_walker_does(seeds):
     for backend in (NumpyBackend(), *(CompiledBackend(name, 1) for name in usable_builds())):
         for seed in seeds:
