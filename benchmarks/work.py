@@ -2,6 +2,7 @@
 
 import json
 import random
+from datetime import date, timedelta
 from pathlib import Path
 
 PLAIN = {"type": "monte_carlo", "sampler": "pseudo", "variance_reduction": False}
@@ -191,4 +192,52 @@ def heston_chain(spot):
         )
         for k in range(1, 11)
         for strike in (70 + 0.6 * i for i in range(100))
+    ]
+
+
+SIX_SPOTS = [556.4, 6831, 5722, 39500, 25800, 9700]
+SIX_YIELDS = [0.016, 0.012, 0.029, 0.017, 0.033, 0.035]
+SIX_VOLATILITIES = [0.24, 0.19, 0.2, 0.22, 0.26, 0.16]
+
+
+def book_of_notes(count=60):
+    """Step-down notes on three of six indices, issued on different days of the last half year."""
+    draw, trades = random.Random(1), []
+    for _ in range(count):
+        assets, years = draw.sample(range(6), 3), draw.choice((1, 2, 3))
+        start = date(2026, 12, 18) - timedelta(days=7 * draw.randrange(24))
+        schedule = {"calendar": "korea", "every": "6M", "start": start.isoformat()}
+        schedule["end"] = start.replace(year=start.year + years).isoformat()
+        first, coupon = draw.choice((0.85, 0.9, 0.95)), draw.uniform(0.025, 0.045)
+        observations = {
+            "schedule": schedule,
+            "barriers": [first - 0.05 * (k // 2) for k in range(2 * years)],
+            "coupons": [coupon * (k + 1) for k in range(2 * years)],
+        }
+        note = {
+            "type": "autocallable",
+            "notional": 10_000,
+            "initial_levels": [SIX_SPOTS[a] * draw.uniform(0.95, 1.05) for a in assets],
+            "observations": observations,
+            "knock_in": {
+                "level": draw.choice((0.5, 0.55, 0.6)),
+                "monitoring": {"calendar": "korea"},
+            },
+        }
+        trades.append({"instrument": note, "assets": assets, "tolerance": 3})
+    return {**_on_assets(range(6)), "trades": trades}
+
+
+def _on_assets(assets):
+    spots, yields, volatilities = (
+        [own[a] for a in assets] for own in (SIX_SPOTS, SIX_YIELDS, SIX_VOLATILITIES)
+    )
+    market = {"valuation_date": "2026-12-21", "spot": spots, "rate": 0.03, "dividend_yield": yields}
+    return {"market": market, "model": lognormal(volatilities, correlation=0.55)}
+
+
+def notes_one_by_one(count=60):
+    return [
+        _on_assets(trade.pop("assets")) | trade | {"statistics": False}
+        for trade in book_of_notes(count)["trades"]
     ]

@@ -12,7 +12,7 @@ from pathprice.cpu_fallback.interpreter import samples
 from pathprice.cpu_fallback.stepper import NumpyStepper
 from pathprice.cpu_fallback.sweep import NumpyStages, march, march_forward, solve, solve_above
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
-from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, Simulation
+from pathprice.pricing.compute.simulation import GROUPS, Simulation
 from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane, Stages
@@ -75,8 +75,8 @@ def _block(simulation: Simulation) -> int:
 def _block_sums(simulation: Simulation, first: int, count: int) -> Array:
     if simulation.layout.sweep:
         return swept_sums(simulation, first, count)
-    y, c, d = samples(simulation, first, count, np.empty((0, count)))
-    moments = np.zeros((MOMENTS, count + -count % GROUPS))
-    moments[:, :count] = y, y * y, c, c * c, y * c, d, d * d, y != 0
-    sums: Array = moments.reshape(MOMENTS, -1, GROUPS).sum(axis=1)
+    y, c, d, *members = samples(simulation, first, count, np.empty((0, count)))
+    moments = np.zeros((simulation.sums, count + -count % GROUPS))
+    moments[:, :count] = y, y * y, c, c * c, y * c, d, d * d, y != 0, *members
+    sums: Array = moments.reshape(simulation.sums, -1, GROUPS).sum(axis=1)
     return sums

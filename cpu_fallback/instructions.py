@@ -12,7 +12,7 @@ from pathprice.pricing.methods.monte_carlo.regression import MONOMIALS, monomial
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.expressions import FUNCTIONS, Op
 
-ONE_ARGUMENT = (Op.EXP, Op.SQRT, Op.ABS, Op.COPY)
+ONE_ARGUMENT = (Op.EXP, Op.SQRT, Op.ABS, Op.COPY, Op.NORMAL_CDF)
 THREE_ARGUMENTS = (Op.CHOOSE, Op.MULTIPLY_ADD)
 
 

@@ -31,16 +31,21 @@ Record = TypeVar("Record", Task, Instruction, LatchRecord, LeapRecord, SweepReco
 
 
 def samples(simulation: Simulation, first: int, count: int, records: Array) -> Array:
-    """Gives each path's payoff, control and bias, averaged with those of its mirror image."""
+    """Gives each path's payoff, control and bias, averaged with those of its mirror image.
+
+    The value and the bias of each of the layout's members follow.
+    """
     layout, paths = simulation.layout, np.arange(first, first + count, dtype=np.uint64)
-    draws, total = normals(simulation, paths), np.zeros((3, count))
+    draws, total = normals(simulation, paths), np.zeros((3 + 2 * layout.members, count))
     if shaping := simulation.shaping:
         draws = shaping.increments(draws, shaping.tables, np.fft)
     for side in (1, -1)[: simulation.sides]:
         some = Interpreter(simulation, paths, draws, side, records)
         with np.errstate(all="ignore"):  # a branch that is not taken may divide by 0
             some.run(layout.tasks, layout.task_count)
-        total += some.registers[0, :3]
+        total[:3] += some.registers[0, :3]
+        members = some.registers[:, layout.first_member :][:, : layout.members]
+        total[3::2], total[4::2] = members[0], members[0] - members[-1]
         if layout.tracks > 1:
             total[2] += (
                 np.subtract(*some.registers[:, Register.VALUE]) - some.registers[0, Register.BIAS]

@@ -18,7 +18,6 @@ from pathprice.pricing.compute.code import (
     LEAST_GAP,
     LatchRecord,
     LeapRecord,
-    Register,
 )
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.numerics.arrays import Array, Mask
@@ -65,7 +64,7 @@ class Bridges:
         self.value, self.sides = simulation.numbers[latch.numbers], levels_of(simulation, latch)
 
     def is_open(self, own: Array) -> Mask:
-        return np.asarray((own[Register.ALIVE] > 0) & (own[self.latch.flag] != self.value))
+        return np.asarray((own[self.latch.alive] > 0) & (own[self.latch.flag] != self.value))
 
     def set_where_reached(self, own: Array, paths: Wide, is_open: Mask) -> Mask:
         """Fills in the dates on the open paths, and tells which assets reach a level on each."""

@@ -129,7 +129,8 @@ class CupyBackend:
         blocks = self._blocks(count, registers)
         memory = self.xp.empty((blocks, registers, THREADS), dtype=tables[0].dtype)
         partials = self.xp.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
-        sums = self.xp.empty((MOMENTS, GROUPS), dtype=np.float64)
+        sums = self.xp.zeros((simulation.sums, GROUPS), dtype=np.float64)
+        records = sums if simulation.layout.members else records
         runner = sampler, "DUAL" if simulation.is_dual else "WHOLE"
         kernel = programs.simulation_kernel(*runner, single=simulation.single)
         paths = simulation.walk_draws, simulation.sides, seed, first, count

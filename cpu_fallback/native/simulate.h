@@ -29,11 +29,18 @@ template <class S> static Job<S> job_of(const Call& call) {
             call.draws, call.sides, call.seed, static_cast<S*>(call.records), call.recorded};
 }
 
+// Is positive in the first `count` lanes only.
+template <class S> static Pack<S> first_lanes(int count) {
+    return Pack<S>(S(count)) - Lanes<S>::to_real(Lanes<S>::groups(0));
+}
+
 // If the code leaps, a path that needs its dates filled in is left to the queue.
 template <template <class> class Sampler, class S, int MODE>
 __attribute__((flatten, noinline)) static void run(const Call& call) {
-    const Job<S> job = job_of<S>(call);
+    Job<S> job = job_of<S>(call);
     const bool leaps = reinterpret_cast<const Layout*>(job.code)->leaps;
+    const bool has_members = reinterpret_cast<const Layout*>(job.code)->members;
+    if (has_members) job.records = reinterpret_cast<S*>(call.sums);
     std::vector<Pack<S>> registers(call.registers);
     double sums[MOMENTS * GROUPS] = {};
     Waiting queue([&](const ScatteredPaths& paths, const uint32_t* groups, int count) {
@@ -42,6 +49,7 @@ __attribute__((flatten, noinline)) static void run(const Call& call) {
             S values[3][LANES];
             std::memcpy(values, &sample, sizeof values);
             for (int k = 0; k < count; ++k) add_moments(sums + groups[k], GROUPS, values[0][k], values[1][k], values[2][k]);
+            if (has_members) add_members<Scattered<S>>(job, paths, registers.data(), first_lanes<S>(count));
         }
     });
     const uint64_t end = call.first + call.count;
@@ -51,6 +59,7 @@ __attribute__((flatten, noinline)) static void run(const Call& call) {
         S values[3][LANES];
         std::memcpy(values, &sample, sizeof values);
         const int lanes = end - path < LANES ? int(end - path) : LANES;
+        if (has_members) add_members<Lanes<S>>(job, paths, registers.data(), Pack<S>(S(UNFINISHED / 4)) - sample.bias);
         if (!leaps)
             for (int k = 0; k < lanes; ++k) add_moments(sums + paths.group + k, GROUPS, values[0][k], values[1][k], values[2][k]);
         for (int k = 0; leaps && k < lanes; ++k) {
@@ -68,8 +77,7 @@ __attribute__((flatten, noinline)) static void run_sweep(const Call& call) {
     job.records = call.sums;
     std::vector<Pack<double>> registers(call.registers);
     Waiting queue([&](const ScatteredPaths& paths, const uint32_t*, int count) {
-        const Pack<double> counted = Pack<double>(count) - Lanes<double>::to_real(Lanes<double>::groups(0));
-        Adjoint<Sobol<Scattered<double>>>::add_paths<false>(job, paths, registers.data(), counted);
+        Adjoint<Sobol<Scattered<double>>>::add_paths<false>(job, paths, registers.data(), first_lanes<double>(count));
     });
     for (uint64_t path = call.first; path < call.first + call.count; path += LANES) {
         const Paths paths = {unsigned(path / GROUPS), int(path % GROUPS)};

@@ -7,6 +7,7 @@ constexpr int SUMS = MOMENTS * GROUPS;
 static_assert(THREADS == SUMS, "each thread of a block adds up one of its sums");
 
 // `memory` is (blocks, registers, THREADS), and `partials` is (blocks, MOMENTS, GROUPS).
+// Trades that share their paths add their own sums to `records`, as a sweep does.
 template <class Runner, class S>
 __global__ void simulate(const Draw<S>* walk, const S* numbers, const int* code,
                          const SobolDimension* sobol, int draws, int sides, unsigned long long seed,
@@ -21,8 +22,10 @@ __global__ void simulate(const Draw<S>* walk, const S* numbers, const int* code,
     __shared__ double sums[WARPS][SUMS];
     for (int moment = 0; moment < MOMENTS; ++moment) sums[warp][moment * GROUPS + group] = 0;
     for (unsigned long long i = blockIdx.x * THREADS + threadIdx.x; i < count; i += stride) {
-        const auto sample = averaged_sample<Runner>(job, Paths{unsigned((first + i) / GROUPS), group}, own);
+        const Paths paths = {unsigned((first + i) / GROUPS), group};
+        const auto sample = averaged_sample<Runner>(job, paths, own);
         add_moments(&sums[warp][group], GROUPS, sample.payoff, sample.control, sample.bias);
+        add_members<Lanes<S>>(job, paths, own, S(1));
     }
     __syncthreads();
 

@@ -77,6 +77,10 @@ class Layout(NamedTuple):
     tables: int
     sweep: int
     """The place of the `SweepRecord`, or 0 if the paths are only priced."""
+    members: int
+    """The trades that share these paths and have sums of their own; 0 for a trade alone."""
+    first_member: int
+    """The first of the registers that hold their values."""
     track_size: int
     kept: int
     """The registers of a track that last from one task to the next."""
@@ -114,6 +118,7 @@ class LatchRecord(NamedTuple):
     bit: int
     sides: int
     numbers: int
+    alive: int
 
 
 class LeapRecord(NamedTuple):

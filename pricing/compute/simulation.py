@@ -65,7 +65,7 @@ class Simulation:
     records: int = 0
     """How many numbers each path records."""
     sums: int = MOMENTS
-    """How many sums each group has. A sweep has its own."""
+    """How many sums each group has. A sweep has its own, and each of the members adds two."""
 
     @property
     def layout(self) -> Layout:

@@ -13,12 +13,13 @@ from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
+from scipy.special import ndtr
 
 from pathprice.pricing.numerics.arrays import Array
 
 
 class Op(IntEnum):
-    """Names an operation. The numbers up to TALLY are those of kernels/instructions.h."""
+    """Names an operation. The numbers below KNOWN are those of kernels/instructions.h."""
 
     ADD = 0
     SUBTRACT = 1
@@ -43,11 +44,13 @@ class Op(IntEnum):
     SAVE = 19
     RESTORE = 20
     TALLY = 21
-    KNOWN = 22
+    NORMAL_CDF = 22
+    """No script has it."""
+    KNOWN = 23
     """A number, or a column with one number for each of an event's dates."""
-    PRICE = 23
-    STATE = 24
-    CHOICE = 25
+    PRICE = 24
+    STATE = 25
+    CHOICE = 26
 
 
 FUNCTIONS: dict[Op, Callable[..., Any]] = {
@@ -66,6 +69,7 @@ FUNCTIONS: dict[Op, Callable[..., Any]] = {
     Op.ABS: np.abs,
     Op.MULTIPLY_ADD: lambda a, b, c: a * b + c,
     Op.COPY: lambda a: a,
+    Op.NORMAL_CDF: ndtr,
 }
 
 

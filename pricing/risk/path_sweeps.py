@@ -13,8 +13,8 @@ from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.compute.simulation import GROUPS
 from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
 from pathprice.pricing.methods.monte_carlo.adjoint import SweepRun
-from pathprice.pricing.methods.monte_carlo.engine import FIRST_STEPS
 from pathprice.pricing.methods.monte_carlo.planning import sweep_plans
+from pathprice.pricing.methods.monte_carlo.rounds import FIRST_STEPS
 from pathprice.pricing.methods.monte_carlo.statistics import LEAP_SAFETY, NOISY_SAFETY
 from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.numerics.arrays import Array, Mask

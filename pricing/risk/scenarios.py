@@ -1,4 +1,4 @@
-"""One trade under many shifts. A spot ladder is read off one grid, where the method has one."""
+"""One trade under many shifts. A spot ladder is read off one grid, or one set of paths."""
 
 from __future__ import annotations
 
@@ -16,13 +16,21 @@ from pathprice.pricing.methods.common.bounds import price_bounds
 from pathprice.pricing.methods.common.limiting import is_certain
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.refinement import refine
+from pathprice.pricing.methods.monte_carlo import shared
+from pathprice.pricing.methods.monte_carlo.merging import Member
+from pathprice.pricing.methods.monte_carlo.planning import plan_of, reduced
+from pathprice.pricing.methods.monte_carlo.rounds import FIRST_STEPS
+from pathprice.pricing.methods.monte_carlo.run import as_set
+from pathprice.pricing.methods.monte_carlo.smoothing import smoothed
 from pathprice.pricing.methods.solver import Job, solve_each
+from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.requests.books import Ladders
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.requests.resolution import clock_of, resolve
 from pathprice.pricing.requests.shifts import RATE, TIME, Factor, Shift
 from pathprice.pricing.risk.scales import deviation
 from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.methods import MonteCarlo
 
 WIDEST = 10.0  # deviations between the spots on one grid
 LEEWAY = 2.0  # times its even share of the time that one piece of work may take
@@ -70,6 +78,8 @@ def _ladder(
     if job.method.schemes and job.settings == job.refining:
         for group in _alike(job, problems, elapsed):
             found |= zip(group, _read(job, [problems[i] for i in group], devices), strict=False)
+    elif isinstance(job.settings, MonteCarlo):
+        found = _on_shared_paths(job, job.settings, problems, devices)
     left = [i for i in range(len(problems)) if i not in found]
     jobs = [job.sibling(problems[i], job.tolerance, job.request.method) for i in left]
     together = jobs and jobs[0].batch_key is not None
@@ -107,11 +117,36 @@ def _read(job: Job, problems: Sequence[Problem], devices: Dispatcher) -> list[Ou
     middle, method = problems[len(problems) // 2], job.method
     if not method.schemes or method.objection(middle) or not method.reads(middle):
         return []
-    shared = replace(middle, moves=np.log([problem.spots for problem in problems] / middle.spots))
-    schemes = method.schemes(shared, job.aim / 4, devices.deadline.remaining())
+    read = replace(middle, moves=np.log([problem.spots for problem in problems] / middle.spots))
+    schemes = method.schemes(read, job.aim / 4, devices.deadline.remaining())
     return [
         refine(scheme, job.aim, devices, price_bounds(problem)).outcome(
             job.settings, lambda nodes: {}
         )
         for problem, scheme in zip(problems, schemes, strict=True)
     ]
+
+
+def _on_shared_paths(
+    job: Job, settings: MonteCarlo, problems: Sequence[Problem], devices: Dispatcher
+) -> dict[int, Outcome]:
+    """Prices what it can on one set of returns, which serve any spot unless they depend on it.
+
+    A trade is left alone if it has a close control variate there, or leaps over its dates.
+    """
+    members = {
+        index: Member(problem, range(len(problem.assets)), job.aim)
+        for index, problem in enumerate(problems)
+        if not (is_certain(problem) or job.method.objection(problem))
+        and not (problem.dividends or isinstance(problem.assets[0], Local))
+        and shared.can_share(problem, settings)
+    }
+    if len(members) < 2:
+        return {}
+    middle = [*members.values()][len(members) // 2].problem
+    alone = as_set(plan_of(reduced(middle), FIRST_STEPS), settings)
+    is_smoothed = settings.variance_reduction and smoothed(middle)
+    if alone.control or alone.weight or (alone.latches and not (alone.bias_order or is_smoothed)):
+        return {}
+    shares = shared.solve(middle, [*members.values()], settings, devices) or ()
+    return {index: share.outcome for index, share in zip(members, shares, strict=False)}

@@ -17,8 +17,8 @@ from pathprice.pricing.methods.common.limiting import is_certain
 from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
 from pathprice.pricing.methods.common.refinement import LONG_STEP_MEMORY, run_level
 from pathprice.pricing.methods.common.schemes import Scheme
-from pathprice.pricing.methods.monte_carlo import engine as monte_carlo
 from pathprice.pricing.methods.monte_carlo.planning import has_choices, plan_of, reduced
+from pathprice.pricing.methods.monte_carlo.rounds import FIRST_STEPS
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.methods.monte_carlo.statistics import NOISY_SAFETY, Summary
 from pathprice.pricing.methods.solver import Job, solve_each
@@ -191,7 +191,7 @@ class SamePaths(Source):
             if earlier and not earlier[0].plan.bias_order and earlier[0].paths < paths:
                 run = earlier[0]
             else:
-                steps = monte_carlo.FIRST_STEPS << effort
+                steps = FIRST_STEPS << effort
                 run = SimulationRun.of(plan_of(self._guided(key), 1), self.settings)
                 if run.plan.bias_order:
                     steps = min(steps, run.plan.most_steps)

@@ -8,7 +8,17 @@ import pytest
 
 from pathprice.gpu_engines.device import Gpu
 from pathprice.pricing.compute.deadline import NEVER
-from tests.helpers import AMERICAN, BARRIER, KOU, SURFACE, SVJJ, note_request, request_for, serving
+from tests.helpers import (
+    AMERICAN,
+    BARRIER,
+    HESTON,
+    KOU,
+    SURFACE,
+    SVJJ,
+    note_request,
+    request_for,
+    serving,
+)
 from tests.random_requests import BONDS, KINDS, LEVY, MODELS, SCRIPTS, TOUCHES, random_request
 from tests.random_scripts import assert_pays_as_the_walker
 
@@ -147,3 +157,24 @@ def test_a_gradient_agrees_with_numpy(cupy, request_):
     for part, numbers in wanted["gradient"]["value"].items():
         for name in numbers.keys() - {"type", "dividends"}:
             assert np.allclose(found["gradient"]["value"][part][name], numbers[name], 1e-6, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "trade",
+    [
+        note_request(assets=2, note={"knock_in": {"level": 0.7, "monitoring": 100}}),
+        request_for(
+            {"type": "barrier", "knock": "in", "lower": 80, "monitoring": 200}, model=HESTON
+        ),
+    ],
+    ids=["smoothed", "leaps"],
+)
+def test_shared_paths_agree_with_numpy(cupy, trade):
+    trade |= {"method": {"type": "monte_carlo", "paths": 512, "steps": 4}}
+    with serving(compiled_work=1e30) as post:
+        wanted, found = (
+            post({"trades": [trade | own], "ladders": {"spot": [0, 0.1]}}, route="/v1/scenarios")
+            for own in ({"device": "cpu"}, {"device": "gpu"})
+        )
+    for name in ("prices", "errors"):
+        assert found["trades"][0][name] == pytest.approx(wanted["trades"][0][name], rel=1e-8)

@@ -9,7 +9,7 @@ enum Register {
 
 enum Op {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, EQUAL, CHOOSE, EXP, LOG, SQRT, ABS,
-    MULTIPLY_ADD, COPY, LOAD, SCALED_ADD, QUARTIC, RECORD, SAVE, RESTORE, TALLY
+    MULTIPLY_ADD, COPY, LOAD, SCALED_ADD, QUARTIC, RECORD, SAVE, RESTORE, TALLY, NORMAL_CDF
 };
 
 // `a` to `d` are registers. `column` is a place in the row of numbers that the date has.
@@ -55,6 +55,11 @@ template <class S, class R> APART R any_log(const R& x) {
     return choose(is_huge, logged * S(-1), choose(tiny < x, logged, R(S(-1e30))));
 }
 
+template <class S, class R> APART R normal_cdf(const R& z) {
+    const R size = lesser(greater(z, z * S(-1)), R(S(14))), tail = scaled_tail<S>(size) * exp(size * size * S(-0.5));
+    return choose(z < R(S(0)), tail, R(S(1)) - tail);
+}
+
 // Adds to one of a sweep's sums, on the paths that are counted.
 template <class L, class S, class R>
 APART void tally(const Job<S>& job, const typename L::Where& paths, int slot, const R& counted, const R& x) {
@@ -95,6 +100,7 @@ inline void run_instructions(const Job<S>& job, typename L::Where paths, const I
             case SAVE: r[int(row[i.column])] = r[i.a]; break;
             case RESTORE: r[i.out] = r[int(row[i.column])]; break;
             case TALLY: tally<L>(job, paths, int(row[i.column]), r[COUNTED], r[i.a]); break;
+            case NORMAL_CDF: r[i.out] = normal_cdf<S>(r[i.a]); break;
         }
     }
 }

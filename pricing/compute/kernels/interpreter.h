@@ -4,7 +4,7 @@
 // The code begins with this. Its places are in the code, in the numbers, or among the registers.
 struct Layout {
     int dynamics, assets, factors, watching, is_bridged, tracks, jumps, table_nodes, leaps, compounds;
-    int tasks, task_count, tables, sweep;
+    int tasks, task_count, tables, sweep, members, first_member;
     int track_size, kept, variances, brownian, ahead, drawn_jumps, scratch, path_size;
 };
 
@@ -231,4 +231,16 @@ inline auto averaged_sample(const Job<S>& job, Where paths, Registers registers)
                 mean.bias + one.bias * share};
     }
     return mean;
+}
+
+// Where trades share their paths, each has a register for its value. After a sample, this adds each
+// value and its bias to the sums that follow the moments.
+template <class L, class S = typename L::Scalar, class R = typename L::Real>
+APART void add_members(const Job<S>& job, const typename L::Where& paths, typename L::Registers registers, const R& counted) {
+    const Layout& layout = *reinterpret_cast<const Layout*>(job.code);
+    const auto fine = registers + layout.first_member, coarse = fine + (layout.tracks - 1) * layout.track_size;
+    for (int k = 0; k < layout.members; ++k) {
+        tally<L>(job, paths, MOMENTS + 2 * k, counted, fine[k]);
+        if (layout.tracks > 1) tally<L>(job, paths, MOMENTS + 2 * k + 1, counted, fine[k] - coarse[k]);
+    }
 }

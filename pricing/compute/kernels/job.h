@@ -27,7 +27,7 @@ template <class S> struct Job {
     const SobolDimension* sobol;
     int draws, sides;
     unsigned long long seed;
-    S* records;  // (slots, recorded), if the code records anything; a sweep's sums are (slots, GROUPS)
+    S* records;  // (slots, recorded), if the code records anything; sums are (slots, GROUPS)
     int recorded;
 };
 
@@ -63,3 +63,21 @@ inline R polynomial(const R& x, double constant, Rest... rest) {
     return polynomial<S>(x, rest...) * x + S(constant);
 }
 
+
+// Φ(-z)·exp(z²/2), for z from 0 to 14. The polynomials are Chebyshev fits to Mills's ratio.
+template <class S, class R> inline R scaled_tail(const R& z) {
+    const R t = R(S(4)) / (z + S(4)), u = t - S(0.6);
+    R ratio;
+    if constexpr (sizeof(S) == 8)
+        ratio = polynomial<S>(
+            u, 0.22348523349194427, 0.3935599222230931, 0.5140547811384291, 0.4744214624270586,
+            0.26166560185026555, 0.016798643536954063, -0.08742189542267562, -0.03533729384589476,
+            0.03214718612396315, 0.020136172378428196, -0.01679564585584131, -0.009505381915974975,
+            0.01134844581076284, 0.0030136630837179685, -0.00799532736416933, 0.000633406650540121,
+            0.004681319144050019, -0.001372582828148068, -0.0015017941042123181);
+    else
+        ratio = polynomial<S>(u, 0.22348523668792722, 0.3935596379949087, 0.5140541871533775,
+                              0.4744472493650337, 0.2616770418528214, 0.016159461075398448,
+                              -0.08730223549997851, -0.029341364890521127, 0.028784735970975923);
+    return ratio * t;
+}

@@ -5,9 +5,9 @@
 constexpr int FIRST_BRIDGE_STREAM = 2;
 
 // Its numbers are the value that it is set to, and then for each side the sign of its safe prices
-// and each asset's level.
+// and each asset's level. The register `alive` is 0 where its trade has stopped.
 struct Latch {
-    int flag, bit, sides, numbers;
+    int flag, bit, sides, numbers, alive;
 };
 
 // `start`, `end` and `deviations` are registers, one for each asset. Its numbers are the rarity
@@ -104,7 +104,7 @@ template <class L, class Score = Unscored, class S = typename L::Scalar, class R
 
     // Fills in nothing, and sets BIAS on the paths for which it should have.
     APART void sketch(Registers own) const {
-        const R open = greater(own[ALIVE] - is_latched(own), R(S(0)));
+        const R open = greater(own[latch.alive] - is_latched(own), R(S(0)));
         if (in_any_lane(R(S(0)) < open))
             own[BIAS] = greater(own[BIAS], if_near(0, leap.dates + 1, own + leap.start, own + leap.end, open));
     }
@@ -122,7 +122,7 @@ template <class L, class Score = Unscored, class S = typename L::Scalar, class R
     }
 
     APART void update(Registers own) const {
-        const R open = greater(own[ALIVE] - is_latched(own), R(S(0)));
+        const R open = greater(own[latch.alive] - is_latched(own), R(S(0)));
         if (in_any_lane(R(S(0)) < open)) set(own, fill_leap(own, open));
     }
 };

@@ -20,23 +20,10 @@ template <class S> struct Stride {
     S scale, middle, end, drift, variance, decay, inflow, spread, base_spread, loading, own, whole;
 };
 
-// ln(factor·Φ(-z)). The polynomials are Chebyshev fits to Mills's ratio, up to |z| = 14.
+// ln(factor·Φ(-z)).
 template <class S, class R> APART R log_tail(const R& z, const R& factor) {
     const R none = R(S(0)), size = lesser(greater(z, none - z), R(S(14)));
-    const R t = R(S(4)) / (size + S(4)), u = t - S(0.6), half_square = size * size * S(0.5);
-    R ratio;
-    if constexpr (sizeof(S) == 8)
-        ratio = polynomial<S>(
-            u, 0.22348523349194427, 0.3935599222230931, 0.5140547811384291, 0.4744214624270586,
-            0.26166560185026555, 0.016798643536954063, -0.08742189542267562, -0.03533729384589476,
-            0.03214718612396315, 0.020136172378428196, -0.01679564585584131, -0.009505381915974975,
-            0.01134844581076284, 0.0030136630837179685, -0.00799532736416933, 0.000633406650540121,
-            0.004681319144050019, -0.001372582828148068, -0.0015017941042123181);
-    else
-        ratio = polynomial<S>(u, 0.22348523668792722, 0.3935596379949087, 0.5140541871533775,
-                              0.4744472493650337, 0.2616770418528214, 0.016159461075398448,
-                              -0.08730223549997851, -0.029341364890521127, 0.028784735970975923);
-    ratio = ratio * t;
+    const R half_square = size * size * S(0.5), ratio = scaled_tail<S>(size);
     const R rest = R(S(1)) - ratio * exp(none - half_square);
     return log(factor * choose(none < z, ratio, rest)) - choose(none < z, half_square, none);
 }

@@ -17,7 +17,7 @@ from pathprice.pricing.processes.smile import Local
 
 # Nodes times steps, between two looks at the clock. Steps that have tables take fewer.
 AT_ONCE, IN_THE_CACHE = 2**20, 2**13
-DAMPING_STEPS = 4  # implicit ones, in place of an adjoint's last step before today
+DAMPING_STEPS = 4  # implicit ones, in place of the last step before today
 ABSORBED = 1e100  # on the diagonal, this leaves a node no density
 
 
@@ -80,7 +80,8 @@ class CrankNicolson:
     def _marches(self, period: Period, count: int) -> Iterator[tuple[March, Array, Array]]:
         """Gives a period's steps, some at a time, with their middles' times and variances."""
         shares, is_implicit = time_steps(count)
-        if self.tape and self.floor and period is self.grid.claim.periods[0]:
+        is_differentiated = self.tape or len(self.grid.claim.spots) > 1
+        if is_differentiated and self.floor and period is self.grid.claim.periods[0]:
             # Exercise sets the values ringing. The price hardly feels that, but its curvature does.
             shares = np.append(shares[:-1], np.full(DAMPING_STEPS, shares[-1] / DAMPING_STEPS))
             is_implicit = np.append(is_implicit[:-1], np.ones(DAMPING_STEPS, bool))

@@ -13,7 +13,7 @@ from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.methods.common.sensitivities import Sensitivities
 from pathprice.pricing.methods.finite_difference.roll_back import RollBack
 from pathprice.pricing.methods.pde.equation import Equation
-from pathprice.pricing.methods.pde.scheme import LEAST_LEVELS, EquationScheme
+from pathprice.pricing.methods.pde.scheme import LEAST_LEVELS, EquationScheme, Sizes
 from pathprice.pricing.numerics.arrays import EPSILON
 from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.contracts import American, Bermudan
@@ -26,8 +26,9 @@ from pathprice.pricing.requests.problem import Problem
 
 EXERCISE_ORDER = 1.5  # the density is absorbed at the nodes, and not at the boundary between them
 # That leaves an American's vega and rho an error of first order, which the changes can hide.
-# Beside collocation's Greeks, it is at most this share of them, divided by the nodes.
-ABSORPTION_ERROR = 0.1
+# It goes with the time step. Beside collocation's Greeks, it is at most this share of them, divided
+# by the nodes, and by the factor on the usual steps.
+ABSORPTION_ERROR, MORE_STEPS = 0.1, 2
 
 
 def has_an_adjoint(problem: Problem) -> bool:
@@ -55,16 +56,27 @@ class EquationSweeps:
         has_exercise = isinstance(self.problem.contract, American | Bermudan)
         return min(self.scheme.order(resolution), EXERCISE_ORDER if has_exercise else 2.0)
 
+    @property
+    def step_factor(self) -> int:
+        is_one_factor = not self.scheme.claims[0].stochastic
+        return MORE_STEPS if is_one_factor and isinstance(self.problem.contract, American) else 1
+
+    def sizes(self, resolution: int) -> Sizes:
+        usual = self.scheme.sizes(resolution)
+        return usual._replace(steps=self.step_factor * usual.steps)
+
     def work(self, resolution: int) -> Work:
         """Each step's values are kept, and under a local volatility its generator too."""
         work = self.scheme.work(resolution)
-        (nodes, variance_nodes, steps) = self.scheme.sizes(resolution)
+        (nodes, variance_nodes, steps) = self.sizes(resolution)
         lines = max(claim.lines for claim in self.scheme.claims) * variance_nodes
         kept = 9 * nodes * steps * (lines + 4 * isinstance(self.problem.dynamics, Local))
-        return replace(work, operations=3 * work.operations, memory=work.memory + int(kept))
+        return replace(
+            work, operations=3 * self.step_factor * work.operations, memory=work.memory + int(kept)
+        )
 
     def sweep(self, resolution: int, backend: Backend, deadline: Deadline) -> Sensitivities | None:
-        claims, sizes, parts = self.scheme.claims, self.scheme.sizes(resolution), []
+        claims, sizes, parts = self.scheme.claims, self.sizes(resolution), []
         for claim in claims:
             part = RollBack(claim, sizes, backend, deadline).sensitivities(
                 self.problem, curvatures=self.curvatures
@@ -74,5 +86,6 @@ class EquationSweeps:
             parts.append(part)
         rounding = EPSILON * (sizes.nodes**2 + sizes.steps)
         noise = sum(claim.truncation + rounding * claim.bound for claim in claims)
-        hidden = ABSORPTION_ERROR / sizes.nodes * isinstance(self.problem.contract, American)
+        is_american = isinstance(self.problem.contract, American)
+        hidden = is_american * ABSORPTION_ERROR / (self.step_factor * sizes.nodes)
         return replace(reduce(add, parts), noise=noise, hidden=hidden)

@@ -96,7 +96,7 @@ def assembled(
         shaping=steps.shaping,
         is_dual=bool(inner),
         records=sum(len(block.records) * len(block.times) for block in tracks[0]),
-        sums=back.sums if back else MOMENTS,
+        sums=back.sums if back else MOMENTS + 2 * len(registers.members),
     )
 
 
@@ -110,9 +110,10 @@ class _Tables:
         self._add_numbers(np.append(steps.process, steps.loadings))
         self.rows = [self._add_numbers(rows) for rows in steps.rows]
         self.tables = self._add_numbers(steps.tables)
-        repeated = (block for block in blocks if len(block.times) > 1)
+        repeated = sorted((b for b in blocks if len(b.times) > 1), key=lambda b: -len(b.times))
         nodes = ordered(node for block in repeated for node in block.updates.values())
-        numbers = [node for node in nodes if node.number is not None][:MOST_CONSTANTS]
+        numbers = [node for node in nodes if node.number is not None]
+        del numbers[MOST_CONSTANTS + 4 * len(registers.members) :]
         self.constants = {node: k for k, node in enumerate(numbers, len(registers.first_values))}
         unused = {*range(Register.HELD, Register.LOG_PRICES), *registers.unset}
         if steps.kind != ProcessKind.VARIANCE_AND_JUMPS:
@@ -128,7 +129,7 @@ class _Tables:
         self.inner = 0, 0, 0.0
         """Their first task, their number of tasks, and all their work."""
         self.streams, self.leaps, self.compounds = 2, False, registers.compounds
-        self.variances = registers.variances
+        self.variances, self.members = registers.variances, registers.members
         self.done: list[tuple[Block | None, int, int]] = []
         """Each block or step in its turn, with its row and the number of tasks up to it."""
 
@@ -201,7 +202,7 @@ class _Tables:
             back=self._add_code(undoing),
             back_count=len(undoing),
             freezes=self._add_code([back.freezes]),
-            latch=0 if back.latch is None else self._add_latch(0, 0, back.latch),
+            latch=0 if back.latch is None else self._add_latch(0, 0, back.latch, Register.ALIVE),
             numbers=self._add_numbers(back.numbers),
         )
         return self._add_code([record])
@@ -242,12 +243,12 @@ class _Tables:
         places = self._add_numbers(fill.leap_numbers), self._add_code([fill.masks])
         leap = LeapRecord(*fill.places, fill.first, dates, branches, *places)
         self.cost += (1 + dates / 32) * (1 + assets + assets**2 / 16)
-        latch = self._add_latch(fill.flag, fill.bit, fill.latch_numbers)
+        latch = self._add_latch(fill.flag, fill.bit, fill.latch_numbers, fill.alive)
         return Task(TaskKind.FILL, track, self._add_code([leap]), 0, latch)
 
-    def _add_latch(self, flag: int, bit: int, numbers: Array) -> int:
+    def _add_latch(self, flag: int, bit: int, numbers: Array, alive: int) -> int:
         sides = (len(numbers) - 1) // (1 + len(self.steps.loadings))
-        return self._add_code([LatchRecord(flag, bit, sides, self._add_numbers(numbers))])
+        return self._add_code([LatchRecord(flag, bit, sides, self._add_numbers(numbers), alive)])
 
     def _nest(self, nest: Sequence[float], row: int, time: float) -> Task:
         (key, paths, beta), (first, count, work) = nest, self.inner
@@ -284,6 +285,8 @@ class _Tables:
             len(tasks),
             self.tables,
             sweep or 0,
+            len(self.members),
+            self.members.start,
             self.track_size,
             self.kept,
             self.variances,

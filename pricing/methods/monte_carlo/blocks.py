@@ -31,6 +31,7 @@ class Fill(NamedTuple):
     first: int
     leap_numbers: Array
     masks: Sequence[int]
+    alive: int
 
 
 class Nest(NamedTuple):
@@ -79,6 +80,8 @@ class Registers:
         """Those that are always written before they are read, and so need no first value."""
         self.variances = 0
         """The first of those in which a step leaves each asset's local variance; 0 if none."""
+        self.members = range(0)
+        """Those that hold the value of each trade, if several share the paths."""
 
     def new(self, values: Sequence[float]) -> int:
         """Adds registers with these first values, and gives the number of the first."""

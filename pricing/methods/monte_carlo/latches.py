@@ -56,10 +56,10 @@ def leaps_of(problem: Problem, program: Program, steps: int) -> Leaps:
     asset, none = problem.assets[0], Leaps(program, [], program.times)
     if not isinstance(asset, Lognormal | Local | StochasticVolatility) or program.has_choices:
         return none
-    program, latches = _with_latched_stops(program), []
+    program, latches = with_latched_stops(program), []
     others = [curve_changes(problem), problem.dividends.times if problem.dividends else ()]
     for event in program.events:
-        own = _latches(problem, program, event)
+        own = latches_of(problem, program, event)
         latches += own
         others += [] if own else [event.times]
     ends = np.unique(np.concatenate(others))
@@ -68,7 +68,7 @@ def leaps_of(problem: Problem, program: Program, steps: int) -> Leaps:
     return Leaps(program, latches, ends) if is_worth_it and len(latches) <= MOST_LATCHES else none
 
 
-def _with_latched_stops(program: Program) -> Program:
+def with_latched_stops(program: Program) -> Program:
     """Rewrites a knock-out that pays nothing as a flag, on which each other event stops first."""
     knock_outs = [
         event
@@ -86,7 +86,7 @@ def _with_latched_stops(program: Program) -> Program:
     return replace(program, events=events, state=(*program.state, 0.0))
 
 
-def _latches(problem: Problem, program: Program, event: Event) -> list[Latch]:
+def latches_of(problem: Problem, program: Program, event: Event) -> list[Latch]:
     """Gives the event's latches, if it does nothing else."""
     written = {
         slot
@@ -97,17 +97,16 @@ def _latches(problem: Problem, program: Program, event: Event) -> list[Latch]:
     }
     if event.payouts or event.continues is not TRUE or written & set(event.updates):
         return []
+    if not all(_starts_as_a_flag(program, slot) for slot in event.updates):
+        return []
     registers, latches = Registers(problem.spots, 0.0), []
     for slot, update in event.updates.items():
         for value in (1.0, 0.0):
             before, after = (substituted([update], {state(slot): x})[0] for x in (1 - value, value))
-            is_flag = before.is_flag and _starts_as_a_flag(program, slot)
-            flag = registers.rewritten([before], len(registers.first_values))[0]
-            if (
-                is_flag
-                and after is known(value)
-                and (levels := _levels(flag, bool(value), registers))
-            ):
+            if not (before.is_flag and after is known(value)):
+                continue
+            (flag,) = registers.rewritten([before], len(registers.first_values))
+            if levels := _levels(flag, bool(value), registers):
                 latches.append(Latch(event, slot, _numbers(value, levels, registers)))
                 break
         else:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pathprice.pricing.compute.code import ProcessKind, Register
-from pathprice.pricing.methods.monte_carlo.blocks import Block, Fill, Registers, register
+from pathprice.pricing.methods.monte_carlo.blocks import Block, Fill, Registers, placed, register
 from pathprice.pricing.methods.monte_carlo.plan import Latch, Plan
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.expressions import Node, Op, apply
@@ -109,11 +109,14 @@ class Leaper:
         since = max((when for k, when in self.filled if k == bit and when <= time), default=0.0)
         self.filled.add((bit, time))
         rarity = math.log(4 * (1 + len(self.dates)) * len(self.plan.problem.assets) / LEFT_OUT)
-        flag, fills = self.first_slot + latch.slot, []
+        flag, alive = (placed(slot, self.first_slot) for slot in (latch.slot, latch.alive))
+        fills = []
         for leap in range(*np.searchsorted(self.ends, [since, time])):
             own, (start, end) = slice(*self.firsts[leap : leap + 2]), self.ends[leap : leap + 2]
             if (self.masks[own] >> bit & 1).any():
                 numbers = np.append(rarity, (self.dates[own] - start) / (end - start))
                 places, masks = self.places[leap], self.masks[own].tolist()
-                fills.append(Fill(flag, 1 << bit, latch.numbers, places, own.start, numbers, masks))
+                fills.append(
+                    Fill(flag, 1 << bit, latch.numbers, places, own.start, numbers, masks, alive)
+                )
         return fills

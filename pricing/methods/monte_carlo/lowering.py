@@ -59,6 +59,7 @@ class Lowering:
         compounds = self.may_compound and is_worth_compounding(plan)
         self.registers = Registers(plan.problem.spots, plan.steps.process.v0, compounds=compounds)
         self.first_slot = self.registers.new(plan.program.state)
+        self.registers.members = range(self.first_slot, self.first_slot + plan.members)
         self.can_stop = any(event.continues is not TRUE for event in plan.program.events)
 
     def simulation(

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from pathprice.pricing.compute.code import Register
+from pathprice.pricing.methods.monte_carlo.blocks import slot_of
 from pathprice.pricing.methods.monte_carlo.steps import Steps
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.contracts import Payoff
@@ -84,6 +86,8 @@ class Latch(NamedTuple):
     event: Event
     slot: int
     numbers: Array
+    alive: int = slot_of(Register.ALIVE)
+    """The slot that is 0 where its trade has stopped."""
 
 
 class Aim(NamedTuple):
@@ -136,6 +140,8 @@ class Plan:
     """The power of the time step that the bias goes with; 0 if the dates are exact."""
     most_steps: int = MOST_STEPS
     is_never_negative: bool = True
+    members: int = 0
+    """The first slots of a merged program, each of which holds the value of one trade."""
 
     @property
     def counted_in(self) -> float:

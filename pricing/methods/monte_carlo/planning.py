@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from pathprice.pricing.methods.monte_carlo.average import average
 from pathprice.pricing.methods.monte_carlo.basket import with_geometric_control
 from pathprice.pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, is_even
 from pathprice.pricing.methods.monte_carlo.latches import leaps_of
-from pathprice.pricing.methods.monte_carlo.plan import MOST_STEPS, Plan
+from pathprice.pricing.methods.monte_carlo.plan import MOST_STEPS, Latch, Plan
 from pathprice.pricing.methods.monte_carlo.process import jump_count, longest_step
 from pathprice.pricing.methods.monte_carlo.sizes import size_of
 from pathprice.pricing.methods.monte_carlo.steps import (
@@ -24,6 +25,7 @@ from pathprice.pricing.methods.monte_carlo.steps import (
     steps_through,
     steps_to_sweep,
 )
+from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.contracts import (
     Average,
@@ -84,7 +86,7 @@ def why_unsupported(problem: Problem) -> str | None:
     if problem.dividends and is_geometric and np.min(getattr(contract, "weights", 0.0)) < 0:
         return "a dividend can take a price to 0, and its negative power to infinity"
     program = program_of(contract, problem.spots)
-    return _why_no_rule(program) or _why_no_steps(problem, program)
+    return _why_no_rule(program) or why_no_steps(problem, program)
 
 
 def _why_no_rule(program: Program) -> str | None:
@@ -96,7 +98,7 @@ def _why_no_rule(program: Program) -> str | None:
     return None
 
 
-def _why_no_steps(problem: Problem, program: Program) -> str | None:
+def why_no_steps(problem: Problem, program: Program) -> str | None:
     asset, dates = problem.assets[0], leaps_of(problem, program, MOST_STEPS).dates
     dates = np.union1d(dates, problem.dividends.times if problem.dividends else ())
     if 2 * len(dates) * len(problem.assets) > MOST_DRAWS:
@@ -148,7 +150,7 @@ def plan_of(problem: Problem, count: int) -> Plan:
         fine, *coarse = (
             continuous.program_on(problem, steps.track_times(k)) for k in range(len(steps.rows))
         )
-        return replace(_general(problem, fine, steps), coarse=coarse[0] if coarse else None)
+        return replace(general_plan(problem, fine, steps), coarse=coarse[0] if coarse else None)
     return _dated(problem, program_of(contract, problem.spots), count)
 
 
@@ -157,16 +159,21 @@ def _dated(problem: Problem, program: Program, count: int) -> Plan:
     program, latches, dates = leaps_of(problem, program, count)
     is_one_leap = not (problem.dividends or latches) and np.count_nonzero(dates) == 1
     if is_one_leap and isinstance(assets, Correlated) and len(assets.assets) > 1:
-        plan = _general(problem, program, one_leap(problem, assets))
+        plan = general_plan(problem, program, one_leap(problem, assets))
         if isinstance(contract, BasketOption) and not program.has_choices:
             return with_geometric_control(plan, contract, assets)
         return plan
-    has_bridges = latches and isinstance(assets, StochasticVolatility)
+    steps = steps_over(problem, dates, latches, count)
+    return _with_knots(replace(general_plan(problem, program, steps), latches=latches))
+
+
+def steps_over(problem: Problem, dates: Array, latches: Sequence[Latch], count: int) -> Steps:
+    """Gives about `count` steps that land on the dates, and leap over those of the latches."""
+    has_bridges = latches and isinstance(problem.dynamics, StochasticVolatility)
     watching = Watching.BRIDGES if has_bridges else Watching.DATES_ONLY
     levels = sum(len(latch.numbers) // (1 + len(problem.assets)) for latch in latches)
     count *= 2 if latches else 1
-    steps = steps_through(problem, dates, count, watching=watching, is_euler=levels > 1)
-    return _with_knots(replace(_general(problem, program, steps), latches=latches))
+    return steps_through(problem, dates, count, watching=watching, is_euler=levels > 1)
 
 
 def sweep_plans(problem: Problem, count: int) -> list[Plan]:
@@ -189,7 +196,7 @@ def sweep_plans(problem: Problem, count: int) -> list[Plan]:
     if not any(event.payouts for event in program.events):
         return []
     return [
-        replace(_with_knots(_general(problem, program, steps)), latches=latches, control=None)
+        replace(_with_knots(general_plan(problem, program, steps)), latches=latches, control=None)
         for steps in steps_to_sweep(problem, dates, count * (2 if latches else 1))
     ]
 
@@ -204,7 +211,8 @@ def _with_knots(plan: Plan) -> Plan:
     return replace(plan, control=None, knots=knots if is_early else plan.knots)
 
 
-def _general(problem: Problem, program: Program, steps: Steps) -> Plan:
+def general_plan(problem: Problem, program: Program, steps: Steps) -> Plan:
+    """Gives the plan that needs no closed form."""
     (unit, tails, control), is_coupled = size_of(problem), len(steps.rows) > 1
     jump = unit if tails.gate else tails.jump
     shifts = (
