@@ -7,18 +7,25 @@ from typing import Any
 import numpy as np
 
 from pathprice.cpu_fallback.adjoint import swept_sums
-from pathprice.cpu_fallback.boundary import settle
 from pathprice.cpu_fallback.interpreter import samples
+from pathprice.cpu_fallback.lots import americans, barriers, black, boundary
 from pathprice.cpu_fallback.stepper import NumpyStepper
 from pathprice.cpu_fallback.sweep import NumpyStages, march, march_forward, solve, solve_above
+from pathprice.pricing.compute.lots import Kernel, Lot
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, Simulation
-from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane, Stages
 
 BLOCK_PATH_STEPS = 1 << 19
 MOST_BLOCK_PATHS = 128 * GROUPS  # so that the registers stay in the cache
+_TWINS = {
+    Kernel.BLACK: black.prices,
+    Kernel.INVERSION: black.volatilities,
+    Kernel.AMERICANS: americans.americans,
+    Kernel.BARRIERS: barriers.knock_outs,
+    Kernel.BOUNDARIES: boundary.boundaries,
+}
 
 
 class NumpyBackend:
@@ -26,6 +33,7 @@ class NumpyBackend:
     xp: Any = np
     fft: Any = np.fft
     path_steps_per_call = 1 << 19
+    lot_work_per_call = 2e6
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
@@ -50,10 +58,8 @@ class NumpyBackend:
     def stages(self, plane: Plane) -> Stages:
         return NumpyStages(plane)
 
-    def settle(
-        self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
-    ) -> Solution:
-        return settle(puts, start, rules, guess)
+    def run_lot(self, lot: Lot) -> Array:
+        return _TWINS[lot.kernel](lot)
 
     def record(self, simulation: Simulation, count: int) -> Array:
         records, block = np.empty((simulation.records, count)), _block(simulation)

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 
 import numpy as np
 
 from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.cpu_fallback.compiled_steps import CompiledStages, CompiledStepper, packed_march
 from pathprice.cpu_fallback.library import address, load
+from pathprice.pricing.compute.lots import WIDEST_PACK, Lot
 from pathprice.pricing.compute.paths import PairwiseSum, block_size
 from pathprice.pricing.compute.simulation import GROUPS, Simulation
-from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.tridiagonal import Floor, History, March, Plane
 
 BLOCK_PATH_STEPS = 1 << 20  # a few milliseconds, so that threads share the work evenly
 STEPS_A_SUM = 512  # of a block at least, so that adding up a sweep's many sums takes little time
+LOT_SHARE = 1e6  # of a lot's work, for a thread at a time
 BLOCKS_PER_CALL = 32  # for each thread; between calls they wait for the last, and for the clock
 
 
@@ -34,27 +35,12 @@ class _SimulationCall(ctypes.Structure):
     )
 
 
-class _PackedQuadrature(ctypes.Structure):
-    """Mirrors `Quadrature` in native/boundary.h."""
-
-    _fields_ = (
-        *((name, ctypes.c_void_p) for name in ("times", "waits", "weights", "basis", "least")),
-        *((name, ctypes.c_int32) for name in ("rows", "points", "nodes")),
-    )
-
-
-@lru_cache(maxsize=64)
-def _packed(rule: Quadrature) -> _PackedQuadrature:
-    """Packs a quadrature rule for the extension. The cache keeps the rule's arrays alive."""
-    tables = rule.times, rule.waits, rule.weights, rule.basis, rule.least
-    return _PackedQuadrature(*(address(table, table.shape) for table in tables), *rule.basis.shape)
-
-
 class CompiledBackend(NumpyBackend):
     def __init__(self, instruction_set: str, threads: int) -> None:
         super().__init__(threads)
         self.name = f"compiled ({instruction_set})"
         self.path_steps_per_call = BLOCKS_PER_CALL * BLOCK_PATH_STEPS * threads
+        self.lot_work_per_call = BLOCKS_PER_CALL * LOT_SHARE * threads
         self.library = load(instruction_set)
 
     def stepper(self, shape: tuple[int, ...]) -> CompiledStepper:
@@ -79,13 +65,12 @@ class CompiledBackend(NumpyBackend):
     def march(
         self, steps: March, values: Array, floor: Floor | None, history: History | None = None
     ) -> None:
-        (count,), one_line = steps.explicit.shape, (1, values.shape[1])
-        held = history.held if history and floor else None
+        (count,), held = steps.explicit.shape, history.held if history and floor else None
         self.library.march(
             ctypes.byref(packed_march(steps, values.shape)),
-            address(values, one_line if floor else values.shape),
-            address(floor.values, one_line) if floor else None,
-            address(floor.held, one_line, np.bool_) if floor else None,
+            address(values, values.shape),
+            address(floor.values, values.shape) if floor else None,
+            address(floor.held, values.shape, np.bool_) if floor else None,
             floor.noise if floor else 0.0,
             address(history.values, (count, *values.shape)) if history else None,
             None if held is None else address(held, (count, values.shape[1]), np.bool_),
@@ -101,20 +86,25 @@ class CompiledBackend(NumpyBackend):
         )
         return middles
 
-    def settle(
-        self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
-    ) -> Solution:
-        rows, depths = np.array((*puts, start)).T.copy(), guess[:, 0].T.copy()
-        count, (values, undone) = len(start), np.empty((2, len(start)))
-        self.library.settle(
-            *(ctypes.byref(_packed(rule)) for rule in rules),
-            address(rows, (count, 5)),
-            count,
-            address(depths, (count, len(rules[0].times))),
-            address(values, (count,)),
-            address(undone, (count,)),
-        )
-        return Solution(values, undone, depths.T[:, None])
+    def run_lot(self, lot: Lot) -> Array:
+        spare = 0 if lot.kernel.takes_a_team else -lot.count % WIDEST_PACK
+        inputs = np.hstack((lot.inputs, lot.inputs[:, [-1] * spare])) if spare else lot.inputs
+        inputs, count = np.ascontiguousarray(inputs), lot.count + spare
+        outputs = np.empty((lot.outputs, count))
+        arrays = [address(array, array.shape) for array in (inputs, lot.shared, outputs)]
+
+        def run(first: int) -> None:
+            end = min(first + share, lot.count)
+            self.library.run_lot(lot.kernel, *arrays, count, first, end, lot.scratch)
+
+        share = WIDEST_PACK * math.ceil(LOT_SHARE / lot.cost / WIDEST_PACK)
+        if self.threads == 1 or count <= share:
+            share = count
+            run(0)
+        else:
+            with ThreadPoolExecutor(self.threads) as pool:
+                list(pool.map(run, range(0, count, share)))
+        return outputs[:, : lot.count]
 
     def simulate(self, simulation: Simulation, first: int, count: int) -> Array:
         if simulation.shaping:  # FFTs and matrices are NumPy's work

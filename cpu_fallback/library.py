@@ -25,7 +25,7 @@ _FUNCTIONS = {  # their parameters: pointers, integers and doubles
     "resample": "pipip",
     "spread": "pipp",
     "exercise": "ppppdp",
-    "settle": "pppippp",
+    "run_lot": "ipppiiii",
 }
 
 

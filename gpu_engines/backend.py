@@ -9,8 +9,9 @@ import numpy as np
 
 from pathprice.gpu_engines import programs
 from pathprice.gpu_engines.launcher import Launcher
-from pathprice.gpu_engines.programs import THREADS
+from pathprice.gpu_engines.programs import SHARED_SCRATCH, TEAM, THREADS
 from pathprice.gpu_engines.stepper import CupyStepper
+from pathprice.pricing.compute.lots import Lot
 from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
 from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
@@ -27,10 +28,12 @@ class CupyBackend:
     # Tens of milliseconds if a card does 1e10 a second: short beside a time limit, and long beside
     # the launch and the wait.
     path_steps_per_call = 1 << 28
+    lot_work_per_call = 5e9
 
     def __init__(self, cupy: Any, fft: Any, name: str, multiprocessors: int) -> None:
         self.xp, self.fft, self.name = cupy, fft, name
         self.most_blocks = BLOCKS_A_MULTIPROCESSOR * multiprocessors
+        self.register_bytes = REGISTER_BYTES
         self.support = Launcher(cupy, programs.support_program())
         self.runners = cache(lambda *runner: Launcher(cupy, programs.simulation_program(*runner)))
         self.uploaded: tuple[Simulation, DeviceArray, list[DeviceArray]] | None = None
@@ -50,6 +53,25 @@ class CupyBackend:
     @cached_property
     def sweeps(self) -> Launcher:
         return Launcher(self.xp, programs.sweep_program())
+
+    @cached_property
+    def lots(self) -> Launcher:
+        return Launcher(self.xp, programs.lot_program())
+
+    def run_lot(self, lot: Lot) -> Array:
+        xp, count = self.xp, lot.count
+        if lot.kernel.takes_a_team:
+            threads, scratch = TEAM, lot.scratch if lot.scratch > SHARED_SCRATCH else 1
+            blocks = min(count, THREADS // TEAM * self._most_blocks(-(-scratch // TEAM)))
+        else:
+            threads, scratch = THREADS, lot.scratch * THREADS
+            blocks = self._blocks(count, lot.scratch)
+        arrays = xp.asarray(np.ascontiguousarray(lot.inputs)), xp.asarray(lot.shared)
+        outputs = xp.empty((lot.outputs, count), dtype=np.float64)
+        memory = xp.empty((blocks, scratch), dtype=np.float64)
+        arguments = *arrays, outputs, count, memory, lot.scratch
+        self.lots.launch(programs.lot_kernel(lot.kernel), blocks, *arguments, threads=threads)
+        return self.to_host(outputs)
 
     def to_host(self, values: DeviceArray) -> Array:
         return np.asarray(values.get())
@@ -97,8 +119,12 @@ class CupyBackend:
         return normals
 
     def _blocks(self, paths: int, registers: int) -> int:
-        most = min(self.most_blocks, max(REGISTER_BYTES // (8 * THREADS * registers), 1))
-        return min(-(-paths // THREADS), -(-most // self.thrift))
+        return min(-(-paths // THREADS), self._most_blocks(registers))
+
+    def _most_blocks(self, registers: int) -> int:
+        """Gives as many as the card holds at once, unless their registers would take too much."""
+        most = min(self.most_blocks, max(self.register_bytes // (8 * THREADS * registers), 1))
+        return -(-most // self.thrift)
 
     def _sweep(
         self,

@@ -17,14 +17,14 @@ class Launcher:
         )
         self.kernels = {name: module.get_function(name) for name in program.kernels}
 
-    def launch(self, name: str, blocks: int, *arguments: Any) -> None:
+    def launch(self, name: str, blocks: int, *arguments: Any, threads: int = THREADS) -> None:
         parameters = self.program.kernels[name]
         if len(arguments) != len(parameters) or blocks < 1:
             raise TypeError(f"{name} takes {len(parameters)} arguments, on one block or more")
         checked = tuple(
             self._checked(name, *pair) for pair in zip(parameters, arguments, strict=True)
         )
-        self.kernels[name]((blocks,), (THREADS,), checked)
+        self.kernels[name]((blocks,), (threads,), checked)
 
     def _checked(self, name: str, parameter: Parameter, value: Any) -> Any:
         if isinstance(parameter, Pointer):

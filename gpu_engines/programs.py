@@ -11,11 +11,13 @@ import numpy as np
 
 from pathprice.pricing.compute.kernels.pieces import AXES, PIECE_SET, SHAPE
 from pathprice.pricing.compute.kernels.source import header, shared_source
+from pathprice.pricing.compute.lots import Kernel
 from pathprice.pricing.numerics import weights
 from pathprice.pricing.numerics.arrays import Array
 
 OPTIONS = ("--std=c++17",)
-THREADS = 256
+THREADS, TEAM = 256, 32  # of a block; the second where a block takes one small trade
+SHARED_SCRATCH = 2048  # of kernels/lots.cu
 COVARIANCE = np.dtype([("entry", np.float64, (AXES, AXES))], align=True)  # of kernels/steps.cu
 
 
@@ -85,7 +87,7 @@ def sweep_program() -> Module:
 
 def all_programs() -> list[Module]:
     simulations = (simulation_program(*runner) for runner in RUNNERS)
-    return [*simulations, sweep_program(), support_program(), step_program()]
+    return [*simulations, sweep_program(), support_program(), step_program(), lot_program()]
 
 
 def _simulating(kernels: dict[str, tuple[Parameter, ...]]) -> Module:
@@ -113,6 +115,18 @@ __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.R
             "exercise": (_DOUBLES, _DOUBLES, SHAPE, PIECE_SET, _DOUBLE),
         },
     )
+
+
+def lot_kernel(kernel: Kernel) -> str:
+    return f"{'by_teams' if kernel.takes_a_team else 'by_lanes'}<{kernel.name.title()}>"
+
+
+@cache
+def lot_program() -> Module:
+    headers = map(header, ("job.h", "lots.h", "black.h", "americans.h", "barriers.h", "boundary.h"))
+    source = "\n".join((_read("lanes.cu"), _read("team.cu"), *headers, _read("lots.cu")))
+    parameters = _DOUBLES, _DOUBLES, _DOUBLES, _INT, _DOUBLES, _INT
+    return Module(source, {lot_kernel(kernel): parameters for kernel in Kernel})
 
 
 def _read(name: str) -> str:

@@ -19,6 +19,7 @@ from pathprice.local import (
     price,
     price_batch,
     scenarios,
+    surface,
 )
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.schema.errors import RequestError
@@ -42,4 +43,5 @@ __all__ = [
     "price_batch",
     "rows",
     "scenarios",
+    "surface",
 ]

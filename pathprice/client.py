@@ -13,6 +13,7 @@ from pathprice.local import Json, batch_of
 from pathprice.pricing.requests.books import BATCH_SECONDS, ScenarioResult
 from pathprice.pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
 from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.surfaces import SurfaceResult
 from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.protocol import Conversation, Progress, Protocol, Reply, Send, ServiceError
 
@@ -114,6 +115,9 @@ class Client(_Base[httpx.Client]):
     def density(self, request: Json) -> DensityResult:
         return self._run(self._says.ask("/v1/density", request, DensityResult))
 
+    def surface(self, request: Json) -> SurfaceResult:
+        return self._run(self._says.ask("/v1/surface", request, SurfaceResult))
+
     def capabilities(self) -> dict[str, Any]:
         return self._run(self._says.capabilities())
 
@@ -187,6 +191,9 @@ class AsyncClient(_Base[httpx.AsyncClient]):
 
     async def density(self, request: Json) -> DensityResult:
         return await self._run(self._says.ask("/v1/density", request, DensityResult))
+
+    async def surface(self, request: Json) -> SurfaceResult:
+        return await self._run(self._says.ask("/v1/surface", request, SurfaceResult))
 
     async def capabilities(self) -> dict[str, Any]:
         return await self._run(self._says.capabilities())

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from pathprice.pricing.requests.books import BATCH_SECONDS, ScenarioResult
 from pathprice.pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
 from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.surfaces import SurfaceResult
 from pathprice.pricing.schema.errors import refusal
 from pathprice.pricing.schema.python_values import is_table, plain
 from pathprice.pricing.schema.result import Failure, PriceResult
@@ -86,6 +87,12 @@ def calibrate(request: Json) -> CalibrationResult:
 def density(request: Json) -> DensityResult:
     """Find the risk-neutral density at an `expiry`, from its `quotes`."""
     result: DensityResult = _call("/v1/density", request)
+    return result
+
+
+def surface(request: Json) -> SurfaceResult:
+    """Fit forwards and a local volatility without arbitrage to a chain's `quotes`."""
+    result: SurfaceResult = _call("/v1/surface", request)
     return result
 
 

@@ -49,6 +49,7 @@ class Settings(BaseSettings):
     gpu_path_integral_work: NonNegativeFloat = 1e8
     gpu_grid_work: NonNegativeFloat = 1e7
     gpu_pseudospectral_work: NonNegativeFloat = 2e9
+    gpu_side_by_side_work: NonNegativeFloat = 2e7
     # A step of a roll-back costs the host about 200 µs, which a line of 16,000 nodes just repays.
     gpu_step_work: NonNegativeFloat = 2.2e5
     require_gpu: bool = False

@@ -4,4 +4,4 @@
 #include "sweep.h"
 #include "plane.h"
 #include "march.h"
-#include "boundary.h"
+#include "side_by_side.h"

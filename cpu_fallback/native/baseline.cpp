@@ -4,7 +4,7 @@
 #include "sweep.h"
 #include "plane.h"
 #include "march.h"
-#include "boundary.h"
+#include "side_by_side.h"
 
 // 0, 1 or 2 for the baseline, AVX2 and AVX-512.
 EXPORT int processor_level() {

@@ -34,9 +34,10 @@ EXPORT void march(const March* steps, double* values, const double* floor, bool*
             for (int j = 0; j < count; ++j) {
                 const int64_t at = int64_t(first + j) * nodes;
                 add_product(&known[at], steps->explicit_lengths[k], generator, nodes, values + at, nodes);
-                some[j] = {&bands[0], &bands[nodes], &bands[2 * nodes], &known[at], floor, values + at, &slopes[j * nodes], nodes};
+                some[j] = {&bands[0], &bands[nodes], &bands[2 * nodes], &known[at], floor ? floor + at : nullptr, values + at, &slopes[j * nodes], nodes};
             }
-            count > 1 ? solve_abreast<ABREAST>(some, held, noise) : solve_abreast<1>(some, held, noise);
+            bool* own = floor ? held + int64_t(first) * nodes : nullptr;
+            count > 1 ? solve_abreast<ABREAST>(some, own, noise) : solve_abreast<1>(some, own, noise);
         }
         if (history) std::copy_n(values, size, history + k * size);
         if (held_history) std::copy_n(held, nodes, held_history + k * nodes);

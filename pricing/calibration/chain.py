@@ -9,7 +9,7 @@ from pathprice.pricing.calibration.european import TimeValue, volatilities
 from pathprice.pricing.market.clock import Clock
 from pathprice.pricing.market.curves import Curve
 from pathprice.pricing.market.inputs import Market
-from pathprice.pricing.methods.analytic.european import black, normal_pdf
+from pathprice.pricing.methods.analytic.european import black
 from pathprice.pricing.models.one_asset import check_spots
 from pathprice.pricing.payoff.contracts import Payoff
 from pathprice.pricing.requests.quotes import StrikeQuote
@@ -85,10 +85,3 @@ class Quoted:
                 0
             ].value
         return cls(right, payoff, terms, price, volatility)
-
-    @property
-    def vega(self) -> float:
-        forward, discount, expiry = self.terms
-        s = self.volatility * math.sqrt(expiry)
-        d = math.log(forward / self.payoff.strike) / s + s / 2
-        return discount * forward * math.sqrt(expiry) * normal_pdf(min(abs(d), 4.5))

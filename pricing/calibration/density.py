@@ -114,7 +114,7 @@ def _out_of_the_money(quotes: Sequence[Quoted]) -> tuple[Array, Array]:
     for i in np.flatnonzero(bends < 1e-13):
         message = (
             f"with its neighbours it leaves no probability near the strike {forward * strikes[i]:g}"
-            ", a butterfly or spread arbitrage; drop it, or smooth the quotes"
+            ", a butterfly or spread arbitrage; drop it, or give bids and asks"
         )
         raise refusal(("quotes", order[i]), message, kind="arbitrage")
     return strikes, values

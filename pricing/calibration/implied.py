@@ -6,7 +6,8 @@ A search's error is proved: the prices at its two ends, with their own errors, s
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,17 +21,23 @@ from pathprice.pricing.calibration.european import (
     check_bounds,
     volatilities,
 )
+from pathprice.pricing.calibration.search import QuotedAmericans, searched
 from pathprice.pricing.compute.deadline import OutOfTime
-from pathprice.pricing.compute.dispatch import Dispatcher
+from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge
 from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.methods.analytic.american_refinement import american_puts, is_never_exercised
+from pathprice.pricing.methods.analytic.vanillas import Vanillas
 from pathprice.pricing.methods.common.bounds import price_bounds
 from pathprice.pricing.methods.common.limiting import certain_price
 from pathprice.pricing.methods.common.outcome import Estimate
-from pathprice.pricing.methods.solver import Job, solve_each
+from pathprice.pricing.methods.common.side_by_side import Trades
+from pathprice.pricing.methods.finite_difference.americans import every_american, period_count
+from pathprice.pricing.methods.solver import ANALYTIC, Job, solve_each
 from pathprice.pricing.models.bachelier import Bachelier
 from pathprice.pricing.models.black_scholes import BlackScholes
-from pathprice.pricing.numerics.arrays import Array
-from pathprice.pricing.payoff.contracts import European, Payoff
+from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.together import Places
+from pathprice.pricing.payoff.contracts import American, European, Payoff
 from pathprice.pricing.processes.dynamics import Lognormal, Normal
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.requests.quotes import VolatilityRequest
@@ -42,6 +49,7 @@ from pathprice.pricing.schema.methods import Auto
 PRICE = ("price",)
 TOLERANCE, GRID_TOLERANCE = 1e-6, 1e-4  # of a volatility; the second where a price needs a grid
 LEAST, MOST = 2e-3, 5.0  # the deviations between which a search looks
+_TRIAL, _TRIAL_VARIANCE = BlackScholes(volatility=0.25), 0.25**2
 VEGA = 0.01  # of scale·√expiry: a low one, that turns a tolerance into a price's
 
 
@@ -49,9 +57,11 @@ VEGA = 0.01  # of scale·√expiry: a low one, that turns a tolerance into a pri
 class Inquiry:
     request: VolatilityRequest
     tolerance: float
+    priced: PriceRequest
+    problem: Problem
+    """These two have a trial volatility."""
     quote: TimeValue | None = None
     """If there is a closed form."""
-    job: Job | None = None
 
     @classmethod
     def of(cls, request: VolatilityRequest) -> Inquiry:
@@ -59,7 +69,7 @@ class Inquiry:
             message = "makes the forward depend on the volatility; put it in dividend_yield"
             raise refusal(("market", "quanto"), message, kind="unsupported")
         normal = request.model == "bachelier"
-        model = Bachelier(volatility=1.0) if normal else BlackScholes(volatility=0.25)
+        model = Bachelier(volatility=1.0) if normal else _TRIAL
         priced = PriceRequest(instrument=request.instrument, market=request.market, model=model)
         problem = resolve(priced)
         option, asset, expiry = problem.contract, problem.assets[0], problem.contract.expiry
@@ -69,27 +79,72 @@ class Inquiry:
                 "expiry and the valuation_date their clock times"
             )
             raise refusal(("instrument", "expiry"), message)
-        if isinstance(option, European) and not problem.dividends:
+        is_flat = not problem.dividends and problem.is_flat()
+        rates = problem.rate.rates[0], asset.carry.rates[0]
+        sign = option.payoff.sign if isinstance(option, American) else 0
+        is_european = isinstance(option, European) and not problem.dividends
+        if is_european or (sign and is_flat and not normal and is_never_exercised(sign, *rates)):
             terms = asset.forward(expiry), problem.discount(expiry), expiry
-            quote = TimeValue.of(request.price, option.payoff, terms, PRICE, normal=normal)
+            payoff = Payoff.vanilla(request.instrument.right, request.instrument.strike)
+            quote = TimeValue.of(request.price, payoff, terms, PRICE, normal=normal)
             unit = problem.scale if normal else 1.0
-            return cls(request, request.tolerance or TOLERANCE * unit, quote)
-        job, least = Job.of(priced, problem), certain_price(_with(problem, 0.0))
-        check_bounds(
-            request.price, least.value, price_bounds(_with(problem, 1e3))[1], least.error, PRICE
-        )
-        usual = TOLERANCE if job.method.name == "analytic" else GRID_TOLERANCE
-        return cls(request, request.tolerance or usual, job=job)
+            return cls(request, request.tolerance or TOLERANCE * unit, priced, problem, quote)
+        usual = GRID_TOLERANCE if ANALYTIC.objection(problem) else TOLERANCE
+        return cls(request, request.tolerance or usual, priced, problem)
+
+    def job(self) -> Job:
+        """Gives the job of a search by any method, once the price is seen to allow a volatility."""
+        job, least = Job.of(self.priced, self.problem), certain_price(_with(self.problem, 0.0))
+        most = price_bounds(_with(self.problem, 1e3))[1]
+        check_bounds(self.request.price, least.value, most, least.error, PRICE)
+        return job
 
 
-def implied(inquiries: Sequence[Inquiry], devices: Dispatcher) -> list[Estimate | RequestError]:
-    found: dict[int, Estimate | RequestError] = {}
+def quickly(inquiries: Mapping[int, Inquiry], devices: Dispatcher) -> dict[int, Estimate]:
+    """Gives the volatilities that a closed form has, or that a search side by side finds."""
+    found: dict[int, Estimate] = {}
     for model in ("black_scholes", "bachelier"):
-        some = {i: x.quote for i, x in enumerate(inquiries) if x.quote and x.request.model == model}
+        some = {i: x.quote for i, x in inquiries.items() if x.quote and x.request.model == model}
         found |= zip(some, volatilities([*some.values()], normal=model == "bachelier"), strict=True)
-    if hard := {i: (x, x.job) for i, x in enumerate(inquiries) if x.job}:
-        found |= zip(hard, _Search([*hard.values()], devices).run(), strict=True)
-    return [found[i] for i in range(len(inquiries))]
+    groups: dict[int, list[int]] = defaultdict(list)
+    for i, inquiry in inquiries.items():
+        if not inquiry.quote and (periods := period_count(inquiry.problem)):
+            groups[periods if periods > 1 or inquiry.problem.dividends else 0].append(i)
+    with suppress(OutOfTime, TooLarge):
+        for periods, group in sorted(groups.items()):
+            roots = searched(_quoted([inquiries[i] for i in group], periods), devices)
+            for i, root, error in zip(group, *(own.tolist() for own in roots), strict=True):
+                # The general search can do better without a grid, but not with one.
+                if error <= inquiries[i].tolerance or (periods and error < math.inf):
+                    found[i] = Estimate(root, error)
+    return found
+
+
+def _quoted(inquiries: Sequence[Inquiry], periods: int) -> QuotedAmericans:
+    """Gives Americans as arrays. With no `periods` they have flat markets."""
+    every = every_american([inquiry.problem for inquiry in inquiries])
+    variances, carries, rates, paid = (column.sum(axis=1) for column in every.periods)
+    times = variances / _TRIAL_VARIANCE
+    spots = np.maximum(every.spots - paid, every.spots / 2)
+    europeans = Vanillas(every.signs, spots, every.strikes, times, rates / times, carries / times)
+
+    def trades_at(some: Places, volatility: Array) -> tuple[Mask, Trades]:
+        if not periods:
+            return american_puts(Vanillas(*(column[some] for column in europeans)), volatility)
+        own = every.rows(some)
+        scaled = own.periods.variances * (volatility**2 / _TRIAL_VARIANCE)[:, None]
+        own = replace(own, periods=own.periods._replace(variances=scaled))
+        fit = own.fit & (volatility > 0)
+        return fit, own.rows(fit)
+
+    prices, tolerances = np.array([(x.request.price, x.tolerance) for x in inquiries]).T
+    return QuotedAmericans(europeans, prices, tolerances, trades_at)
+
+
+def by_any_method(
+    pairs: Sequence[tuple[Inquiry, Job]], devices: Dispatcher
+) -> list[Estimate | RequestError]:
+    return _Search(pairs, devices).run()
 
 
 def _with(problem: Problem, volatility: float) -> Problem:

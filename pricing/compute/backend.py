@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
+from pathprice.pricing.compute.lots import LotRunner
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
@@ -59,7 +60,7 @@ class Stepper(Protocol):
         """
 
 
-class Backend(Protocol):
+class Backend(LotRunner, Protocol):
     name: str
     xp: Any
     """NumPy or CuPy."""

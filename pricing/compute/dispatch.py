@@ -14,7 +14,9 @@ from pathprice.pricing.compute.paths import Paths, Sums
 from pathprice.pricing.schema.result import Device
 
 T = TypeVar("T")
-JobKind: TypeAlias = Literal["monte_carlo", "path_integral", "grid", "pseudospectral"]
+JobKind: TypeAlias = Literal[
+    "monte_carlo", "path_integral", "grid", "pseudospectral", "side_by_side"
+]
 
 
 class TooLarge(Exception):  # noqa: N818
@@ -28,7 +30,7 @@ class Work:
     kind: JobKind | None
     """None for work that only the CPU does."""
     operations: float
-    """Path-steps; nodes · log₂ nodes · steps; or a dense problem's floating-point operations."""
+    """Path-steps; nodes · log₂ nodes · steps; a dense problem's operations; or a lot's cost."""
     memory: int
     """Peak bytes."""
     double: bool = True

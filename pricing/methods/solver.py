@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.analytic.engine import is_quick
 from pathprice.pricing.methods.common.limiting import certain_price, is_certain
@@ -20,6 +22,8 @@ from pathprice.pricing.schema.methods import Auto, NamedMethod
 
 ANALYTIC = BY_NAME["analytic"]
 LARGEST_GROUP = 128  # its arrays fit the cache
+LARGEST_LOT = 4096  # it fills a GPU
+SIDE_BY_SIDE = [(method, method.side_by_side) for method in METHODS if method.side_by_side]
 RESOLUTION = ("nodes", "variance_nodes", "steps", "paths", "width")
 WORTH_ANOTHER_TRY = 1e-5  # of the scale: a miss smaller than this is beyond the slower methods too
 
@@ -31,13 +35,20 @@ class Job:
     certain: bool
     method: Method
     tolerance: float
+    lot: Hashable = None
+    """The key of the jobs that it may go side by side with. Its method is then only a hope."""
 
     @classmethod
-    def of(cls, request: PriceRequest, problem: Problem | None = None) -> Job:
+    def of(
+        cls, request: PriceRequest, problem: Problem | None = None, *, among_many: bool = False
+    ) -> Job:
         problem = problem or resolve(request)
         if request.greeks:
             _check_greeks(request, problem)
         certain = is_certain(problem)
+        if among_many and not (certain or request.greeks) and (found := _lot(request, problem)):
+            tolerance = request.tolerance or found[0].default_tolerance(problem)
+            return cls(request, problem, certain, found[0], tolerance, found[1])
         method = (
             BY_NAME.get(request.method.type, ANALYTIC) if certain else _choose(request, problem)
         )
@@ -60,7 +71,14 @@ class Job:
         tolerance = request.tolerance or ANALYTIC.default_tolerance(problem)
         return cls(request, problem, is_certain(problem), ANALYTIC, tolerance)
 
-    def sibling(self, problem: Problem, tolerance: float, settings: Auto | NamedMethod) -> Job:
+    def sibling(
+        self,
+        problem: Problem,
+        tolerance: float,
+        settings: Auto | NamedMethod,
+        *,
+        among_many: bool = False,
+    ) -> Job:
         """Gives the job of a further price that this one's report needs.
 
         If the method cannot price it, `auto` chooses.
@@ -69,7 +87,7 @@ class Job:
         if method and not is_certain(problem) and method.objection(problem):
             settings = Auto()
         update = {"method": settings, "tolerance": tolerance, "greeks": None, "device": "auto"}
-        return Job.of(self.request.model_copy(update=update), problem)
+        return Job.of(self.request.model_copy(update=update), problem, among_many=among_many)
 
     @property
     def aim(self) -> float:
@@ -101,9 +119,14 @@ class Job:
         batch_key = (
             None if self.certain or self.request.greeks else self.method.batch_key(self.problem)
         )
+        batch_key = self.lot or batch_key
         if batch_key is None:
             return None
         return batch_key, self.settings, self.request.device, self.request.time_limit
+
+    @property
+    def largest_group(self) -> int:
+        return LARGEST_LOT if self.lot else LARGEST_GROUP
 
 
 def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
@@ -115,6 +138,12 @@ def solve(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
         warnings = () if first.method is ANALYTIC else (unused,)
         return [Outcome(price.value, price.error, "rounding", first.settings, warnings=warnings)]
     problems, tolerances = [job.problem for job in jobs], [job.aim for job in jobs]
+    if first.lot and (scheme := first.method.side_by_side):
+        found = scheme.solve_together(problems, first.settings, np.array(tolerances), devices)
+        return [
+            found.get(place) or solve([Job.of(job.request, job.problem)], devices)[0]
+            for place, job in enumerate(jobs)
+        ]
     outcomes = first.method.run(problems, first.settings, tolerances, devices)
     return [_bettered(*pair, devices) for pair in zip(jobs, outcomes, strict=True)]
 
@@ -126,10 +155,21 @@ def solve_each(jobs: Sequence[Job], devices: Dispatcher) -> list[Outcome]:
         groups[job.batch_key or index].append(index)
     outcomes: dict[int, Outcome] = {}
     for group in groups.values():
-        for start in range(0, len(group), LARGEST_GROUP):
-            some = group[start : start + LARGEST_GROUP]
+        for start in range(0, len(group), size := jobs[group[0]].largest_group):
+            some = group[start : start + size]
             outcomes |= zip(some, solve([jobs[index] for index in some], devices), strict=True)
     return [outcomes[index] for index in range(len(jobs))]
+
+
+def _lot(request: PriceRequest, problem: Problem) -> tuple[Method, Hashable] | None:
+    """Gives the method that may take it side by side with others, and the key of those."""
+    is_auto = isinstance(request.method, Auto)
+    for method, scheme in SIDE_BY_SIDE:
+        if (is_auto or request.method == method.defaults) and (key := scheme.key(problem)):
+            is_quicker = is_auto and not ANALYTIC.objection(problem)
+            is_allowed = method.lists(problem) and (method.on_gpu or request.device != "gpu")
+            return (method, (method.name, key)) if is_allowed and not is_quicker else None
+    return None
 
 
 def _check_greeks(request: PriceRequest, problem: Problem) -> None:

@@ -14,6 +14,7 @@ from pathprice.pricing.methods.analytic.derivatives import formula_sweeps
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
 from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
+from pathprice.pricing.methods.common.side_by_side import SideBySide
 from pathprice.pricing.methods.convolution import grid, path_integral
 from pathprice.pricing.methods.finite_difference import engine as finite_difference
 from pathprice.pricing.methods.finite_difference import forward_equation
@@ -61,6 +62,8 @@ class Method:
     """Whether one grid serves other spots too."""
     sweeps: Callable[[Problem, Needs], Sweeps | None] = lambda problem, needs: None
     """A deterministic method's adjoint for this problem, if it has one."""
+    side_by_side: SideBySide | None = None
+    """Its scheme for many small trades at once."""
 
     @property
     def name(self) -> str:
@@ -198,8 +201,9 @@ METHODS = (
                 _RATES, _BONDS | {"bond_option: bermudan": "", "bond_option: american": ""}
             ),
         },
-        path_integral.solve,
+        path_integral.SINC.solve,
         path_integral.why_unsupported,
+        side_by_side=path_integral.SINC,
         defers=path_integral.defers,
         dividends=True,
         schemes=path_integral.schemes,
@@ -223,8 +227,9 @@ METHODS = (
         dict.fromkeys(
             (*_DIFFUSIONS, "kou", "local_vol"), _EUROPEANS | _EARLY | _BARRIERS | _ROLLED_BACK
         ),
-        finite_difference.solve,
+        finite_difference.COMPACT.solve,
         finite_difference.why_unsupported,
+        side_by_side=finite_difference.COMPACT,
         defers=finite_difference.defers,
         variance_axis=True,
         on_gpu=False,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Literal, TypeAlias
 
@@ -12,13 +12,14 @@ from scipy.special import ndtr
 
 from pathprice.pricing.market.clock import Clock
 from pathprice.pricing.market.curve_inputs import per_asset, point_times
-from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
+from pathprice.pricing.market.curves import ZERO, Curve
 from pathprice.pricing.market.inputs import ASSETS
 from pathprice.pricing.models.correlation import SeveralAssets
 from pathprice.pricing.models.one_asset import check_spots
 from pathprice.pricing.numerics.arrays import NO_VARIANCE, Array
 from pathprice.pricing.processes.dynamics import Correlated, Dynamics, Lognormal, Several
-from pathprice.pricing.processes.smile import Local, Smiles
+from pathprice.pricing.processes.smile import Local, Repair, Smiles
+from pathprice.pricing.processes.smile_repair import repair_of
 from pathprice.pricing.schema.base import Frozen, Positive, Time
 from pathprice.pricing.schema.errors import Location, RequestError, refusal
 from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_SURFACE_SIDE, MAX_VOLATILITY
@@ -31,6 +32,8 @@ _Times: TypeAlias = Annotated[tuple[Time, ...], _SIDE]
 _Strikes: TypeAlias = Annotated[tuple[Positive, ...], _SIDE]
 _Volatility: TypeAlias = Annotated[float, Field(strict=True, ge=1e-6, lt=MAX_VOLATILITY)]
 _Table: TypeAlias = Annotated[tuple[Annotated[tuple[_Volatility, ...], _SIDE], ...], _SIDE]
+Held: TypeAlias = tuple[Repair | None] | tuple[()]
+"""The repair that a surface must keep, or nothing if it may be given one."""
 
 
 class Surface(Frozen):
@@ -39,7 +42,9 @@ class Surface(Frozen):
     implied_vols: _Table
     """One row for each time, with one entry for each strike."""
 
-    def local(self, spot: float, carry: Curve, clock: Clock, expiry: float, loc: Location) -> Local:
+    def local(
+        self, spot: float, carry: Curve, clock: Clock, expiry: float, loc: Location, held: Held
+    ) -> Local:
         times = np.array(point_times(self.times, self.implied_vols, clock, loc, "implied_vols"))
         strikes = np.array(self.strikes)
         if (np.diff(np.log(strikes)) < 1e-9).any():
@@ -50,7 +55,10 @@ class Surface(Frozen):
                 raise refusal((*loc, "implied_vols", i), message)
         totals = np.square(self.implied_vols) * times[:, None]
         variances = np.diff(totals, axis=0, prepend=0.0) / np.diff(times, prepend=0.0)[:, None]
-        if variances.max() * expiry > MAX_DEVIATION**2:
+        spent = np.diff(
+            np.minimum(np.concatenate(([0.0], times[:-1], [np.inf])), expiry + clock.elapsed)
+        )
+        if (spent @ np.abs(variances)).max() > MAX_DEVIATION**2:
             message = f"volatility·√expiry may be at most {MAX_DEVIATION}; 20% is 0.2"
             raise refusal((*loc, "implied_vols"), message)
         if not clock.elapsed:
@@ -58,19 +66,37 @@ class Surface(Frozen):
         if len(strikes) == 1:
             strikes, variances = np.append(strikes, 2 * strikes), variances.repeat(2, axis=1)
         gone = int(np.searchsorted(times[:-1], clock.elapsed + 1e-12))
-        times, faults = times[gone:] - clock.elapsed, []
-        for wing in WINGS:
-            asset = Local(spot, carry, Smiles(strikes, variances[gone:], times[:-1], wing))
-            faults.append(self._arbitrage(asset, expiry, gone, loc))
-            if not faults[-1]:
-                return asset
-        raise RequestError(*faults[0][:MOST_FAULTS])
+        times, assets = times[gone:] - clock.elapsed, []
+        repair = held[0] if held else None
+        for wing in WINGS[: 1 if repair else None]:
+            smiles = Smiles(strikes, variances[gone:], times[:-1], wing)
+            assets.append(Local(spot, carry, smiles.repaired(repair) if repair else smiles))
+            if not any(assets[-1].arbitrages(expiry)):
+                return assets[-1]
+        needed = times[: np.searchsorted(times, expiry - 1e-12) + 1]
+        is_hopeless = self._falls(spot * np.exp(carry.totals(needed)), totals[: len(needed)])
+        needed[-1] = max(needed[-1], expiry)
+        if not (held or is_hopeless) and (repair := repair_of(assets[0], needed)):
+            return replace(assets[0], smiles=assets[0].smiles.repaired(repair))
+        raise RequestError(*self._faults(assets[0], expiry, gone, loc)[:MOST_FAULTS])
+
+    def _calls(self, forwards: Array, totals: Array) -> tuple[Array, Array]:
+        """Gives the strikes and the calls, both over the forward."""
+        strikes, deviations = np.array(self.strikes) / forwards[:, None], np.sqrt(totals)
+        d = deviations / 2 - np.log(strikes) / deviations
+        return strikes, ndtr(d) - strikes * ndtr(d - deviations)
+
+    def _falls(self, forwards: Array, totals: Array) -> bool:
+        """Tells whether a call is dearer than the later calls round it allow."""
+        strikes, calls = self._calls(forwards, totals)
+        return any(
+            (calls[i] > np.interp(strikes[i], strikes[i + 1], calls[i + 1], np.inf) + 1e-9).any()
+            for i in range(len(calls) - 1)
+        )
 
     def _check_quotes(self, forwards: Array, totals: Array, loc: Location) -> None:
         """Checks that a call's price falls with the strike, and ever more slowly."""
-        strikes, deviations = np.array(self.strikes) / forwards[:, None], np.sqrt(totals)
-        d = deviations / 2 - np.log(strikes) / deviations
-        calls = ndtr(d) - strikes * ndtr(d - deviations)
+        strikes, calls = self._calls(forwards, totals)
         slopes = np.diff(calls, prepend=1.0) / np.diff(strikes, prepend=0.0)
         bends = np.diff(slopes, append=0.0)
         if faults := [
@@ -79,35 +105,24 @@ class Surface(Frozen):
         ]:
             raise RequestError(*faults)
 
-    def _arbitrage(self, asset: Local, expiry: float, gone: int, loc: Location) -> list[Fault]:
-        """Finds any arbitrage in the smooth surface, up to the expiry.
-
-        Each quote is blamed once.
-        """
+    def _faults(self, asset: Local, expiry: float, gone: int, loc: Location) -> list[Fault]:
+        """Blames the quote nearest to each arbitrage in the smooth surface, and each quote once."""
         faults: dict[tuple[str, int, int], Fault] = {}
-        logs = asset.smiles.probes
-        x, ends = logs - math.log(asset.spot), piece_ends([asset.pieces, asset.carry], expiry)
-        shapes = asset.shapes(x)
-        for start, end in zip(np.append(0.0, ends[:-1]), ends[ends > 0], strict=False):
-            i = gone + int(np.searchsorted(asset.smiles.breaks, end))
-            times = np.append(end, start + (end - start) * np.array([1e-6, 0.25, 0.5, 0.75]))
-            growth, density = asset.dupire(x, shapes, times)
-            for margins in zip(growth + 1e-12, density, strict=True):
-                for kind, margin in zip(("calendar", "butterfly"), margins, strict=True):
-                    if margin.min() < 0:
-                        strike = math.exp(logs[margin.argmin()])
-                        j = int(np.abs(np.log(np.array(self.strikes) / strike)).argmin())
-                        faults.setdefault((kind, i, j), self._fault(kind, i, j, strike, loc))
+        for kind, time, strike in asset.arbitrages(expiry):
+            i = gone + int(np.searchsorted(asset.smiles.breaks, time))
+            j = int(np.abs(np.log(np.array(self.strikes) / strike)).argmin())
+            faults.setdefault((kind, i, j), self._fault(kind, i, j, strike, loc))
         return list(faults.values())
 
     def _fault(self, kind: str, i: int, j: int, strike: float, loc: Location) -> Fault:
         cause = {
-            "calendar": "implied²·time falls along the forward; raise it, or lower the one before",
+            "calendar": "implied²·time falls along the forward; raise it",
             "butterfly": "the calls' prices give a negative density; smooth the smile there",
         }
         return Fault(
             loc=(*loc, "implied_vols", i, j),
-            msg=f"{kind} arbitrage at strike {strike:.6g} and time {self.times[i]}: {cause[kind]}",
+            msg=f"{kind} arbitrage at strike {strike:.6g} and time {self.times[i]}: {cause[kind]}"
+            ", or send the quotes to /v1/surface, which fits a surface without arbitrage",
             type="arbitrage",
         )
 
@@ -140,13 +155,23 @@ class LocalVol(SeveralAssets):
         return [(Surface.model_construct(**own), ("model",))]
 
     def resolve(
-        self, clock: Clock, expiry: float, spots: tuple[float, ...], carries: list[Curve]
+        self,
+        clock: Clock,
+        expiry: float,
+        spots: tuple[float, ...],
+        carries: list[Curve],
+        unmoved: Dynamics | None = None,
     ) -> Dynamics:
+        """In a market that has moved, each surface keeps the repair that it had when `unmoved`."""
         check_spots(spots, self.type)
+        helds: list[Held] = [()] * len(spots)
+        if unmoved:
+            before = getattr(unmoved, "assets", (unmoved,))
+            helds = [(own.smiles.repair if isinstance(own, Local) else None,) for own in before]
         assets = tuple(
-            _local(surface, spot, carry, clock, expiry, loc)
-            for spot, carry, (surface, loc) in zip(
-                spots, carries, self.each(len(spots)), strict=True
+            _local(surface, spot, carry, clock, expiry, loc, held)
+            for spot, carry, (surface, loc), held in zip(
+                spots, carries, self.each(len(spots)), helds, strict=True
             )
         )
         if expiry < NO_VARIANCE:

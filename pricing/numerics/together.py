@@ -17,8 +17,12 @@ Places: TypeAlias = NDArray[np.intp]
 class Prices(NamedTuple):
     values: Array
     errors: Array
-    """Infinite where the tolerance was not met."""
+    """They may be over the tolerance, and are infinite where no level could be believed."""
     nodes: Places
+
+    @classmethod
+    def unknown(cls, count: int) -> Prices:
+        return cls(np.zeros(count), np.full(count, np.inf), np.zeros(count, np.intp))
 
 
 def refine_together(
@@ -28,22 +32,22 @@ def refine_together(
     least_levels: int,
     tolerances: Array,
 ) -> Prices:
-    """Refines many prices at once, each until it meets its tolerance.
+    """Refines many prices at once, each until it meets its tolerance or reaches its floor.
 
     `run` gives the value, `floor` and `hidden` error of a level for each of these places.
     """
-    count = len(tolerances)
-    found = Prices(np.zeros(count), np.full(count, np.inf), np.zeros(count, np.intp))
-    left, levels = np.arange(count), list[Level]()
-    for nodes in ladder:
-        levels = [*levels, Level(nodes, *run(nodes, left))][-MOST_LEVELS:]
+    found, left, levels = Prices.unknown(len(tolerances)), np.arange(len(tolerances)), list[Level]()
+    for nodes in ladder if len(left) else ():
+        levels = [*levels, last := Level(nodes, *run(nodes, left))][-MOST_LEVELS:]
         if len(levels) < least_levels:
             continue
-        errors = discretization_error(levels, order, least_levels) + levels[-1].floor
-        met = errors <= tolerances[left]
-        for whole, part in zip(found, (levels[-1].value[met], errors[met], nodes), strict=True):
-            whole[left[met]] = part
-        if not len(left := left[~met]):
+        errors = discretization_error(levels, order, least_levels) + last.floor
+        for whole, part in zip(found, (last.value, errors, nodes), strict=True):
+            whole[left] = part
+        goes_on = ~(
+            errors <= np.maximum(tolerances[left], 2 * last.floor * (last.floor > tolerances[left]))
+        )
+        if not len(left := left[goes_on]):
             break
-        levels = [level._replace(value=level.value[~met]) for level in levels]
+        levels = [level._replace(value=level.value[goes_on]) for level in levels]
     return found

@@ -41,7 +41,7 @@ class History(NamedTuple):
     values: Array
     """Shape (steps, lines, nodes)."""
     held: Mask | None
-    """Where the one line was on its floor; shape (steps, nodes)."""
+    """Where the first line was on its floor; shape (steps, nodes)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +80,7 @@ class Sweeper(Protocol):
     def march(
         self, steps: March, values: Array, floor: Floor | None, history: History | None = None
     ) -> None:
-        """Rolls the values back in place, and fills in any history. A floor needs a single line."""
+        """Rolls the values back in place, and fills in any history."""
 
     def march_forward(self, steps: March, densities: Array, absorption: Array | None) -> Array:
         """Takes densities through the transposed steps in place.

@@ -8,13 +8,16 @@ which levels off beyond the outer strikes.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pathprice.pricing.market.curves import ZERO, Curve
+from pathprice.pricing.market.curves import ZERO, Curve, piece_ends
 from pathprice.pricing.numerics.arrays import Array, Complex
 from pathprice.pricing.processes.dynamics import Asset
 
@@ -22,10 +25,35 @@ DEEPEST_FALL = 0.8  # the share of a forward variance that a falling wing may lo
 LEAST_DENSITY = 1e-4  # of Dupire's denominator
 
 
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """Holds what is added to the forward variances between the strikes; see `smile_repair`."""
+
+    logs: Array
+    variances: Array
+    """Shape (pieces, logs)."""
+
+    @cached_property
+    def spline(self) -> CubicSpline:
+        return CubicSpline(self.logs, self.variances, axis=1, bc_type="clamped")
+
+    def shapes(self, logs: Array) -> Array:
+        inside = np.clip(logs, self.logs[0], self.logs[-1])
+        return np.array([self.spline(inside, k) * (k == 0 or inside == logs) for k in range(3)])
+
+
+class Arbitrage(NamedTuple):
+    kind: str
+    time: float
+    """The end of the span in which it lies."""
+    strike: float
+
+
 class Smiles:
     def __init__(self, strikes: Array, variances: Array, breaks: Array, wing: float) -> None:
         """`variances` is (pieces, strikes). A wing levels off over `wing` in the log strike."""
         self.logs, self.breaks = np.log(strikes), breaks
+        self.repair: Repair | None = None
         self.starts = np.append(0.0, breaks)
         self.spline = CubicSpline(self.logs, variances, axis=1, bc_type="natural")
         levels, slopes = self.spline(self.logs[[0, -1]]), self.spline(self.logs[[0, -1]], 1)
@@ -43,9 +71,18 @@ class Smiles:
         wing = self.wings[:, (logs > inside).astype(int)]
         turn = np.tanh((logs - inside) / wing)
         left = 1 - turn * turn
-        return np.array(
+        shapes = np.array(
             [level + slope * wing * turn, slope * left, bend - 2 * slope * turn * left / wing]
         )
+        return shapes + self.repair.shapes(logs) if self.repair else shapes
+
+    def repaired(self, repair: Repair) -> Smiles:
+        """The repair may have rows for earlier pieces too, which a scenario has let pass."""
+        smiles = copy(self)
+        vars(smiles).pop("probes", None)
+        vars(smiles).pop("probed_variances", None)
+        smiles.repair = Repair(repair.logs, repair.variances[-len(self.starts) :])
+        return smiles
 
     def spent(self, time: float) -> Array:
         """Gives the years of each piece up to `time`."""
@@ -59,9 +96,10 @@ class Smiles:
     @cached_property
     def probes(self) -> Array:
         """Gives log strikes so close together that they miss no feature."""
-        between = np.interp(np.arange(8 * len(self.logs) - 7) / 8, range(len(self.logs)), self.logs)
+        logs = self.repair.logs if self.repair else self.logs
+        between = np.interp(np.arange(8 * len(logs) - 7) / 8, range(len(logs)), logs)
         beyond = 1e-3 * 1.2 ** np.arange(50)
-        return np.concatenate((self.logs[0] - beyond[::-1], between, self.logs[-1] + beyond))
+        return np.concatenate((logs[0] - beyond[::-1], between, logs[-1] + beyond))
 
     @cached_property
     def probed_variances(self) -> Array:
@@ -115,6 +153,19 @@ class Local(Asset):
         growth = forward[0] + self.side * self.carry.rates_before(times[..., None]) * slope
         tilt = slope / total
         return growth, (1 - y * tilt / 2) ** 2 - slope * (tilt + slope / 4) / 4 + bend / 2
+
+    def arbitrages(self, expiry: float) -> Iterator[Arbitrage]:
+        """Finds the worst place of each kind in each span of time, up to the expiry."""
+        logs = self.smiles.probes
+        x, ends = logs - math.log(self.spot), piece_ends([self.pieces, self.carry], expiry)
+        shapes = self.shapes(x)
+        for start, end in zip(np.append(0.0, ends[:-1]), ends[ends > 0].tolist(), strict=False):
+            times = np.append(end, start + (end - start) * np.array([1e-6, 0.25, 0.5, 0.75]))
+            growth, density = self.dupire(x, shapes, times)
+            for kind, margins in (("calendar", growth + 1e-12), ("butterfly", density)):
+                for margin in margins if margins.min() < 0 else ():
+                    if margin.min() < 0:
+                        yield Arbitrage(kind, end, math.exp(logs[margin.argmin()]))
 
     def variances(self, x: Array, shapes: Array, time: float | Array) -> Array:
         growth, density = self.dupire(x, shapes, time)

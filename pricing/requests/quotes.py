@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, SkipValidation
 from pathprice.pricing.instruments.vanilla import Vanilla
 from pathprice.pricing.market.inputs import Market
 from pathprice.pricing.models import Model
+from pathprice.pricing.models.local_vol import LocalVol
 from pathprice.pricing.requests.books import BATCH_SECONDS
 from pathprice.pricing.requests.request import Id, TimeLimit
 from pathprice.pricing.schema.base import (
@@ -21,7 +22,7 @@ from pathprice.pricing.schema.base import (
     Right,
     Time,
 )
-from pathprice.pricing.schema.limits import MAX_DENSITY_QUOTES, MAX_QUOTES, MAX_VOLATILITY
+from pathprice.pricing.schema.limits import MAX_QUOTES, MAX_VOLATILITY
 from pathprice.pricing.schema.result import VERSION, ErrorEstimate, Failure, Timing
 
 
@@ -119,10 +120,19 @@ class CalibrationResult(Frozen):
     version: str = VERSION
 
 
+class DensityQuote(StrikeQuote):
+    """It may have a `bid` and an `ask` in place of its `price`."""
+
+    bid: Amount | None = None
+    ask: Amount | None = None
+
+
 class DensityRequest(Request):
     market: Market
     expiry: Time
-    quotes: Annotated[tuple[StrikeQuote, ...], Field(min_length=1, max_length=MAX_DENSITY_QUOTES)]
+    quotes: Annotated[tuple[DensityQuote, ...], Field(max_length=MAX_QUOTES)] = ()
+    model: LocalVol | None = None
+    """A surface, such as /v1/surface gives, in place of the quotes."""
     prior: Model | None = None
     """With it, the density is the nearest to this model's (Kullback-Leibler)."""
     points: Annotated[int, Field(strict=True, ge=2, le=10_000), WHOLE] = 201
@@ -141,7 +151,7 @@ class DensityResult(Frozen):
     relative_entropy: float | None = None
     """From the prior."""
     misses: list[float]
-    """Each quote's price under the density, less the quote."""
+    """Each quote's price under the density, less the quote or its middle."""
     timing: Timing
     warnings: list[str] = Field(default_factory=list)
     version: str = VERSION

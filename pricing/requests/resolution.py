@@ -11,7 +11,7 @@ import numpy as np
 from pathprice.pricing.instruments import Instrument
 from pathprice.pricing.instruments.asian import Asian
 from pathprice.pricing.instruments.autocallable import Autocallable
-from pathprice.pricing.instruments.bonds import Bond
+from pathprice.pricing.instruments.bonds import Bond, BondOption, ZeroBond
 from pathprice.pricing.instruments.option import OnSpots
 from pathprice.pricing.instruments.script import Script
 from pathprice.pricing.instruments.term_sheet import TermSheet
@@ -50,6 +50,7 @@ def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
 
     With a `shift`, it is the same trade in a market that has moved.
     """
+    unmoved = _unmoved(request) if shift and isinstance(request.model, LocalVol) else None
     for factor, move in (shift or {}).items():
         request = with_number_moved(request, factor.path, move) if factor.path else request
     instrument, market, model = request.instrument, request.market, request.model
@@ -72,7 +73,7 @@ def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
         model = shifted_model(model, shift, count)
         spots = tuple(map(operator.add, spots, by_asset(shift, "spot", count)))
         carries = [c + -q for c, q in zip(carries, by_asset(shift, "yield", count), strict=True)]
-    dynamics = _dynamics(model, market, clock, expiry, spots, rate, carries)
+    dynamics = _dynamics(model, market, clock, expiry, spots, rate, carries, unmoved)
     if isinstance(dynamics, Lognormal) and instrument.several_assets:
         dynamics = Correlated((dynamics,), np.ones((1, 1)))
     if isinstance(dynamics, Asset) and (getattr(instrument, "strike", 0) or 0) < 0:
@@ -91,6 +92,15 @@ def resolve(request: PriceRequest, shift: Shift | None = None) -> Problem:
     dividends = _dividends(request, contract, clock) if market.dividends else None
     problem = Problem(contract, dynamics, rate, model.type, scale, dividends)
     return _with_its_size(problem, contract) if isinstance(contract, Program) else problem
+
+
+def _unmoved(request: PriceRequest) -> Dynamics:
+    market, clock = request.market, clock_of(request)
+    assert not isinstance(request.instrument, ZeroBond | BondOption)
+    expiry, rate = clock.years(*request.instrument.last_time(clock)), market.rates(clock)
+    return _dynamics(
+        request.model, market, clock, expiry, market.spots, rate, market.carries(rate, clock)
+    )
 
 
 def _with_its_size(problem: Problem, program: Program) -> Problem:
@@ -140,6 +150,7 @@ def _dynamics(
     spots: tuple[float, ...],
     rate: Curve,
     carries: list[Curve],
+    unmoved: Dynamics | None = None,
 ) -> Dynamics:
     if market.quanto and not isinstance(model, BlackScholes | LocalVol):
         message = f"has no meaning under {model.type} here; use black_scholes or local_vol"
@@ -162,7 +173,7 @@ def _dynamics(
             f"rate·time and (rate - yield)·time must stay within ±{MAX_LOG_GROWTH}; "
             "rates are fractions, so 5% is 0.05",
         )
-    dynamics: Dynamics = model.resolve(clock, expiry, spots, carries)
+    dynamics: Dynamics = model.resolve(clock, expiry, spots, carries, *[unmoved] * bool(unmoved))
     if isinstance(dynamics, Several) and pulls:
         pairs = zip(dynamics.assets, pulls, strict=True)
         return replace(dynamics, assets=tuple(_as_quanto(asset, pull) for asset, pull in pairs))

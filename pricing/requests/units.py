@@ -43,6 +43,10 @@ def _too_large(value: Any, field: str, largest: dict[str, float]) -> Iterator[tu
     if isinstance(value, float):
         if abs(value) > largest.get(field.rpartition(".")[2], float("inf")):
             yield field, value
+    elif field.endswith("implied_vols"):  # a short expiry's wings may well be so high
+        yield from _too_large(min(map(min, value)), field, largest)
+    elif field.endswith("zero_rates"):  # and so may a first point that makes up for a stale spot
+        yield from _too_large(value[-1], field, largest)
     elif isinstance(value, tuple):
         for entry in value:
             yield from _too_large(entry, field, largest)

@@ -81,7 +81,9 @@ def _ladder(
     elif isinstance(job.settings, MonteCarlo):
         found = _on_shared_paths(job, job.settings, problems, devices)
     left = [i for i in range(len(problems)) if i not in found]
-    jobs = [job.sibling(problems[i], job.tolerance, job.request.method) for i in left]
+    jobs = [
+        job.sibling(problems[i], job.tolerance, job.request.method, among_many=True) for i in left
+    ]
     together = jobs and jobs[0].batch_key is not None
     for start in range(0, len(jobs), len(jobs) if together else 1):
         some = slice(start, None if together else start + 1)

@@ -12,6 +12,7 @@ MAX_LADDER = 1_000
 MAX_SCENARIOS = 10_000
 MAX_SCENARIO_PRICES = 1_000_000  # scenarios times trades
 MAX_QUOTES = 2_000
+MAX_CHAIN_QUOTES = 50_000
 MAX_DENSITY_QUOTES = 200
 MAX_SCRIPT_LENGTH = 50_000  # characters, over all its events
 MAX_SCRIPT_NESTING = 120  # of statements and expressions; a sum of n terms is nested n deep

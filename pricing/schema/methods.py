@@ -62,6 +62,8 @@ class FiniteDifference(Frozen):
     """Crank-Nicolson, or ADI under stochastic volatility."""
 
     type: Literal["finite_difference"] = "finite_difference"
+    scheme: Literal["compact"] | None = None
+    """The one that takes many Americans side by side. A batch takes it where it can."""
     nodes: Annotated[int, Field(strict=True, ge=16, le=MAX_DIFFERENCE_NODES), WHOLE] | None = None
     variance_nodes: _VarianceNodes | None = None
     steps: _TimeSteps | None = None
@@ -96,6 +98,8 @@ class PathIntegral(Convolution):
     """FFT convolution on one asset or a short rate."""
 
     type: Literal["path_integral"] = "path_integral"
+    scheme: Literal["sinc"] | None = None
+    """The one that takes many dated barriers side by side. A batch takes it where it can."""
 
 
 class Grid(Convolution):

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_args
 
+import numpy as np
+
 from pathprice.gpu_engines.device import Gpu
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import NEVER, Deadline
 from pathprice.pricing.compute.dispatch import JobKind
 from pathprice.pricing.compute.simulation import Simulation
 from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.methods.convolution.barriers import barriers_of
 from pathprice.pricing.methods.monte_carlo.planning import plan_of
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.methods.pde.claim import claims
@@ -73,6 +76,13 @@ def _jobs(kind: JobKind) -> Iterator[tuple[float, Task]]:
         simulation = SimulationRun.of(plan, MonteCarlo()).simulation
         for paths in (4**power for power in range(4, 13)):
             yield paths * simulation.cost, partial(_simulate, simulation, paths)
+        return
+    if kind == "side_by_side":
+        barrier = sample_problem(type="barrier", knock="out", lower=80, monitoring=126)
+        _, trades = barriers_of([barrier])
+        for count in (4**power for power in range(1, 8)):
+            nodes, some = trades.ladder[2], np.zeros(count, np.intp)
+            yield count * trades.cost(nodes), partial(trades.level, nodes, some, deadline=NEVER)
         return
     if kind == "pseudospectral":
         (dense,) = claims(sample_problem(model=HESTON, type="vanilla"))

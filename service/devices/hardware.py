@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 from collections import Counter
+from collections.abc import Callable, Iterable
 
 from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.cpu_fallback.compiled import CompiledBackend
@@ -15,6 +16,12 @@ from pathprice.pricing.compute.dispatch import Work
 from pathprice.service.devices import self_test
 from pathprice.service.devices.cluster import Cluster
 from pathprice.service.settings import Settings
+
+_PARTS: dict[str | None, Callable[[], Iterable[self_test.Check]]] = {
+    None: self_test.on_grids,
+    "side_by_side": self_test.lots,
+    "monte_carlo": self_test.simulations,
+}
 
 log = logging.getLogger("pathprice")
 
@@ -29,28 +36,29 @@ class Hardware:
         self.fallbacks: Counter[str] = Counter()
         """Work that went elsewhere, by what failed it."""
         self._gpus: list[Gpu] | None = None
-        self._compiled: dict[bool, CompiledBackend | None] = {}
+        self._compiled: dict[str | None, CompiledBackend | None] = {}
         self._unusable: list[str] = []
         self._looking = threading.Lock()
 
     @property
     def compiled(self) -> CompiledBackend | None:
         """Gives the compiled extension, if all of it works."""
-        return self.compiled_for(simulation=False) and self.compiled_for(simulation=True)
+        parts = [self.compiled_for(kind) for kind in _PARTS]
+        return parts[0] if all(parts) else None
 
-    def compiled_for(self, *, simulation: bool) -> CompiledBackend | None:
-        """Gives the compiled extension, if the needed part works.
+    def compiled_for(self, kind: str | None) -> CompiledBackend | None:
+        """Gives the compiled extension, if the part for this kind of work works.
 
         The simulations' self-test takes a second, which other work need not wait for.
         """
-        if simulation not in self._compiled:
-            checks = self_test.simulations(self_test.PATHS) if simulation else self_test.on_grids()
-            self._compiled[simulation] = self._best_build(list(checks))
-        return self._compiled[simulation]
+        part = kind if kind in _PARTS else None
+        if part not in self._compiled:
+            self._compiled[part] = self._best_build(list(_PARTS[part]()))
+        return self._compiled[part]
 
     def cpu_for(self, work: Work) -> NumpyBackend:
         if work.compiled and work.operations >= self.compiled_work:
-            return self.compiled_for(simulation=work.kind == "monte_carlo") or self.numpy
+            return self.compiled_for(work.kind) or self.numpy
         return self.numpy
 
     def _best_build(self, checks: list[self_test.Check]) -> CompiledBackend | None:

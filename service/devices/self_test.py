@@ -16,11 +16,15 @@ from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.compute.simulation import GROUPS, Simulation
 from pathprice.pricing.market.curves import Curve
-from pathprice.pricing.methods.analytic.american import Puts, Settler, put_values
+from pathprice.pricing.methods.analytic.american import Puts, put_values
+from pathprice.pricing.methods.analytic.vanillas import GREEKS, Vanillas, inversion_lot, price_lot
 from pathprice.pricing.methods.common.sensitivities import Needs, Sensitivities, Sweeps
+from pathprice.pricing.methods.common.side_by_side import Trades
 from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.methods.convolution.barriers import barriers_of
 from pathprice.pricing.methods.convolution.scheme import Claim
 from pathprice.pricing.methods.finite_difference import engine as finite_difference
+from pathprice.pricing.methods.finite_difference.americans import americans_of
 from pathprice.pricing.methods.monte_carlo import choices
 from pathprice.pricing.methods.monte_carlo.adjoint import SweepRun
 from pathprice.pricing.methods.monte_carlo.planning import plan_of, sweep_plans
@@ -36,6 +40,7 @@ from pathprice.pricing.schema.methods import MonteCarlo
 PATHS = 333
 DOUBLE_AGREEMENT = 1e-10
 NUDGED_AGREEMENT = 1e-7  # an adjoint finds where a holder exercises from a small difference
+SIDE_AGREEMENT = 1e-8  # the barriers' kernel passes over nodes that no path reaches
 SINGLE_AGREEMENT = 1e-2  # loose, as rounding can put one of a few paths across a barrier
 _BARRIER: dict[str, Any] = {
     "type": "barrier",
@@ -228,8 +233,33 @@ def roll_backs(scale: int = 1) -> Iterator[Check]:
         yield Check(name, partial(_values, parts, nodes * scale))
 
 
+def lots() -> list[Check]:
+    """Checks the kernels that take many trades side by side."""
+    strikes, signs, ones = np.array([80.0, 97, 103, 125]), np.array([-1.0, 1, -1, 1]), np.ones(4)
+    vanillas = Vanillas(signs, 100 * ones, strikes, ones / 2, 0.05 * ones, strikes / 1e3 - 0.09)
+    # The Americans have no yield, and one under the rate, above it, and below zero.
+    puts = Puts(0 * ones, 0.05 * ones, np.array([0.0, 0.02, 0.07, -0.03]), 0.3 * ones)
+    paying = [sample_problem(dividends=_DIVIDEND, **AMERICAN, right=r) for r in ("call", "put")]
+    barriers = [
+        sample_problem(type="barrier", knock=knock, lower=75, upper=140, rebate=2, monitoring=dates)
+        for knock, dates in (("out", 130), ("in", [k / 130 for k in range(2, 128)]))
+    ]
+
+    def first_level(trades: Trades, count: int, backend: Backend) -> Array:
+        return trades.level(trades.ladder[0], np.arange(count), backend, NEVER)[0]
+
+    runs: dict[str, Callable[[Backend], Array]] = {
+        "prices": lambda backend: backend.run_lot(price_lot(vanillas, ones / 4, ones * 0, GREEKS)),
+        "inversion": lambda backend: backend.run_lot(inversion_lot(vanillas, 6 * ones))[0],
+        "boundary": lambda backend: put_values(puts, 6, backend, NEVER).values,
+        "compact": partial(first_level, americans_of(paying)[1], 2),
+        "sinc": partial(first_level, barriers_of(barriers)[1], 2),
+    }
+    return [Check(f"side by side: {name}", run, SIDE_AGREEMENT) for name, run in runs.items()]
+
+
 def for_the_cpu(paths: int = PATHS) -> list[Check]:
-    return [*simulations(paths), *on_grids()]
+    return [*simulations(paths), *on_grids(), *lots()]
 
 
 def on_grids() -> list[Check]:
@@ -241,7 +271,7 @@ def on_grids() -> list[Check]:
     two = replace(sample_problem(**AMERICAN), rate=Curve((-0.01,)))
     return [
         *roll_backs(1),
-        Check("analytic: american", _american_puts),
+        *(check for check in lots() if check.name.endswith(("prices", "inversion", "boundary"))),
         *(
             Check(f"finite_difference: {name}", partial(_solved, finite_difference.SOLVER, problem))
             for name, problem in (("one boundary", one), ("two boundaries", two))
@@ -259,6 +289,7 @@ def for_the_gpu(paths: int = PATHS, scale: int = 1) -> list[Check]:
         *simulations(paths),
         *unfused(paths),
         *roll_backs(scale),
+        *lots(),
         *(
             Check(
                 f"pseudospectral: {name}",
@@ -282,12 +313,6 @@ def _local(assets: int) -> dict[str, Any]:
 def _solved(solver: Solver[Any], problem: Problem, backend: Backend) -> Array:
     (claim,) = solver.claims(problem)
     return np.array([solver.value(claim, Sizes(32, 8, 12), backend, NEVER)[0].value])
-
-
-def _american_puts(backend: Backend) -> Array:
-    """Checks American puts with no yield, and with one under the rate, above it, and below zero."""
-    totals = np.array([(0.0, 0.05, dividend, 0.3) for dividend in (0.0, 0.02, 0.07, -0.03)])
-    return put_values(Puts(*totals.T), 6, cast(Settler, backend)).values
 
 
 def _sums(simulation: Simulation, paths: int, backend: Backend) -> Array:

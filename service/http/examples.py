@@ -260,3 +260,37 @@ DENSITIES = {
         ],
     }
 }
+
+SURFACES = {
+    "bids and asks": {
+        "market": {"spot": 100},
+        "quotes": [
+            {
+                "expiry": 0.5,
+                "strike": strike,
+                "right": right,
+                "bid": price - 0.05,
+                "ask": price + 0.05,
+            }
+            for strike, prices in ((90, (13.46, 1.68)), (100, (6.62, 4.64)), (110, (2.34, 10.16)))
+            for right, price in zip(("call", "put"), prices, strict=True)
+        ],
+    },
+    "FX by delta": {
+        "market": {"spot": 1.17, "underlying": "fx", "rate": 0.04, "foreign_rate": 0.02},
+        "fx_quotes": {
+            "delta": "spot",
+            "premium_adjusted": False,
+            "atm": "delta_neutral",
+            "butterfly": "broker",
+            "smiles": [
+                {
+                    "expiry": expiry,
+                    "atm": atm,
+                    "wings": [{"delta": 0.25, "risk_reversal": -0.006, "butterfly": 0.002}],
+                }
+                for expiry, atm in ((0.25, 0.075), (1, 0.08))
+            ],
+        },
+    },
+}

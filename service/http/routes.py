@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pathprice.pricing.requests import quotes as schema
 from pathprice.pricing.requests.books import BatchRequest, ScenarioRequest, ScenarioResult
 from pathprice.pricing.requests.request import PriceRequest
+from pathprice.pricing.requests.surfaces import SurfaceRequest, SurfaceResult
 from pathprice.pricing.schema.result import BatchResult, PriceResult
 from pathprice.service.http import examples
 from pathprice.service.operations import quotes
@@ -74,6 +75,14 @@ ROUTES = (
         schema.CalibrationResult,
         quotes.calibrate,
         examples.CALIBRATIONS,
+    ),
+    Route(
+        "/v1/surface",
+        "Forwards and a local volatility without arbitrage, from a chain of quotes",
+        SurfaceRequest,
+        SurfaceResult,
+        quotes.surface,
+        examples.SURFACES,
     ),
     Route(
         "/v1/density",

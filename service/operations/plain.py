@@ -1,66 +1,66 @@
-"""Results for plain vanillas; see pricing/pipeline/plain.py."""
+"""Results for the requests that go as arrays; see pricing/pipeline/plain.py."""
 
 from __future__ import annotations
 
 import gc
-import math
 import time
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
-from itertools import chain, repeat
+from itertools import chain
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from pathprice.pricing.compute.deadline import Deadline
-from pathprice.pricing.methods.analytic.american_refinement import SHARED_NODES, work_on
+from pathprice.pricing.compute.deadline import Deadline, OutOfTime
+from pathprice.pricing.compute.dispatch import TooLarge
 from pathprice.pricing.methods.analytic.european import black
+from pathprice.pricing.methods.common.side_by_side import LEAST_TOGETHER
+from pathprice.pricing.methods.solver import LARGEST_LOT
 from pathprice.pricing.payoff.contracts import Payoff
-from pathprice.pricing.pipeline.plain import AMERICAN, EUROPEAN, Plain, as_plain, price_plain
+from pathprice.pricing.pipeline.flat import Flat, Priced, Style, price_flat
+from pathprice.pricing.pipeline.plain import Kind, as_plain, price_by_transform
 from pathprice.pricing.requests.books import BatchRequest
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.validation import validate
-from pathprice.pricing.schema.methods import Analytic, Fourier
+from pathprice.pricing.schema.methods import Analytic, Fourier, NamedMethod, PathIntegral
 from pathprice.pricing.schema.result import Device, Failure, PriceResult, Timing
-from pathprice.service.devices.hardware import Hardware
-from pathprice.service.devices.router import CPU_ONLY
+from pathprice.service.devices.router import CPU_ONLY, Router
 from pathprice.service.operations.results import CLOSED_FORM, failure, not_reached
 from pathprice.service.scheduling.call import Call
 
-# The most items of one batch key in one call. In NumPy, an American's arrays must fit the cache.
-LARGEST_SHEETS: dict[Hashable, int] = {EUROPEAN: 512, AMERICAN: 128}
-LARGEST_CHAIN, SMALLEST_SHEET = 256, 2
+LARGEST_CHAIN, LARGEST_SHEET = 256, 512  # the second of Europeans, whose objects take the time
 LOOK_EVERY = 256  # plain items, between two looks at the clock
+BY_NUMPY = Device(type="cpu", name="numpy", reason=CPU_ONLY)
 
 Sifted = Iterator[tuple[int, PriceResult | Failure | PriceRequest]]
-Sheet = dict[int, tuple[Plain, str | None]]
+Sheet = dict[int, tuple[Flat, str | None]]
 _RESULTS = TypeAdapter(PriceResult).validator
 
 
 def price_one(request: PriceRequest, call: Call) -> PriceResult | None:
     """Prices a plain European, or gives None if it is not plain or misses its tolerance."""
-    if not (found := as_plain(request)) or found[0] != EUROPEAN:
+    if request.greeks or not (found := as_plain(request)):
         return None
-    sign, spot, strike, carry, variance, rate, tolerance = plain = found[1]
-    price = black(Payoff(sign, strike, sign, -sign * strike), spot, carry, variance, rate)
-    if price.error > tolerance:
+    kind, flat = found
+    if kind.style != Style.EUROPEAN or kind.law:
         return None
-    return _result(
-        plain,
-        request.id,
-        price.value,
-        price.error,
-        _settings(EUROPEAN, 0),
-        CLOSED_FORM,
-        call.timing(),
-    )
+    sign, spot, strike, years, rate, carry, volatility = flat[:7]
+    payoff = Payoff(sign, strike, sign, -sign * strike)
+    price = black(payoff, spot, carry * years, volatility * volatility * years, rate * years)
+    if price.error > flat.tolerance:
+        return None
+    how = settings_of(kind, 0), CLOSED_FORM, call.timing()
+    return _result(kind, flat, request.id, [price.value, price.error], *how)
 
 
-def sift(batch: BatchRequest, call: Call, whole: Deadline, hardware: Hardware) -> Sifted:
+def sift(
+    batch: BatchRequest, call: Call, whole: Deadline, router: Callable[[str], Router]
+) -> Sifted:
     """Gives each item with its place: refused, priced if it is plain, or else validated."""
-    sheets: dict[Hashable, Sheet] = defaultdict(dict)
+    sheets: dict[Kind, Sheet] = defaultdict(dict)
     look = True
     for index, item in enumerate(batch.requests):
         try:
@@ -75,12 +75,13 @@ def sift(batch: BatchRequest, call: Call, whole: Deadline, hardware: Hardware) -
             look = True
             yield index, request
             continue
-        batch_key, plain = found
-        (sheet := sheets[batch_key])[index] = plain, request.id
-        if look := len(sheet) == LARGEST_SHEETS.get(batch_key, LARGEST_CHAIN):
-            yield from _priced(batch_key, sheets.pop(batch_key), batch, call, whole, hardware)
-    for batch_key, sheet in sheets.items():
-        yield from _priced(batch_key, sheet, batch, call, whole, hardware)
+        kind, flat = found
+        (sheet := sheets[kind])[index] = flat, request.id
+        most = LARGEST_CHAIN if kind.law else LARGEST_LOT if kind.style else LARGEST_SHEET
+        if look := len(sheet) == most:
+            yield from _priced(kind, sheets.pop(kind), batch, router(kind.device))
+    for kind, sheet in sheets.items():
+        yield from _priced(kind, sheet, batch, router(kind.device))
 
 
 def _look(call: Call, whole: Deadline) -> None:
@@ -89,15 +90,8 @@ def _look(call: Call, whole: Deadline) -> None:
         raise not_reached()
 
 
-def _priced(
-    batch_key: Hashable,
-    sheet: Sheet,
-    batch: BatchRequest,
-    call: Call,
-    whole: Deadline,
-    hardware: Hardware,
-) -> Sifted:
-    """Prices the items of one batch key as arrays.
+def _priced(kind: Kind, sheet: Sheet, batch: BatchRequest, router: Router) -> Sifted:
+    """Prices the items of one kind as arrays.
 
     Any that this does not settle goes the full way, which also explains its fault.
     """
@@ -105,28 +99,35 @@ def _priced(
     def again(index: int) -> PriceRequest:
         return validate(batch.filled(batch.requests[index]))
 
+    call, whole, results = router.call, router.deadline, {}
     call.pace(whole)
-    backend = hardware.cpu_for(work_on(SHARED_NODES)) if batch_key == AMERICAN else hardware.numpy
-    since, prices = time.perf_counter(), None
-    if batch_key == EUROPEAN or (len(sheet) >= SMALLEST_SHEET and whole.remaining() > 0):
+    since, priced = time.perf_counter(), None
+    is_a_formula = kind.style == Style.EUROPEAN and not kind.law
+    least = LEAST_TOGETHER if kind.style == Style.BARRIER else 2
+    if is_a_formula or (len(sheet) >= least and whole.remaining() > 0):
         numbers = np.fromiter(chain.from_iterable([row for row, _ in sheet.values()]), float)
-        with np.errstate(over="ignore", invalid="ignore"):
-            columns = numbers.reshape(len(sheet), -1).T
-            prices = price_plain(batch_key, columns, again(next(iter(sheet))), backend)
-    timing = call.timing(since, call.waited)
-    found = zip(*(column.tolist() for column in prices), strict=True) if prices else repeat(None)
-    style = batch_key if isinstance(batch_key, str) else "chain"
-    device = (
-        CLOSED_FORM
-        if batch_key == EUROPEAN
-        else Device(type="cpu", name=backend.name, reason=CPU_ONLY)
-    )
-    with _collector_paused():
-        results = {
-            index: _result(plain, name, row[0], row[1], _settings(style, row[2]), device, timing)
-            for (index, (plain, name)), row in zip(sheet.items(), found, strict=False)
-            if row and row[1] < math.inf
-        }
+        flat = Flat(*numbers.reshape(len(sheet), -1).T)
+        with np.errstate(over="ignore", invalid="ignore"), suppress(OutOfTime, TooLarge):
+            if not kind.law:
+                priced = price_flat(kind.style, flat, kind.greeks, router)
+            elif prices := price_by_transform(flat, again(next(iter(sheet)))):
+                priced = Priced(prices, np.empty((0, len(sheet))), BY_NUMPY)
+    if priced:
+        timing, (values, errors, nodes) = call.timing(since, call.waited), priced.prices
+        device = priced.device
+        if is_a_formula and device.type == "cpu":
+            device = CLOSED_FORM.model_copy(update={"name": device.name})
+        rows = zip(
+            np.vstack((values, errors, priced.greeks)).T.tolist(), nodes.tolist(), strict=True
+        )
+        with _collector_paused():
+            results = {
+                index: _result(kind, own, name, row, settings_of(kind, count), device, timing)
+                for (index, (own, name)), (row, count) in zip(sheet.items(), rows, strict=True)
+                if row[1] <= own.tolerance
+            }
+        for result in results.values() if router.notices else ():
+            result.warnings.extend(router.notices)
     yield from results.items()
     for index in sorted(sheet.keys() - results.keys()):
         late = whole.remaining() < 0
@@ -148,38 +149,47 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def settings_of(kind: Kind, nodes: int) -> NamedMethod:
+    return _settings(kind.style, bool(kind.law), nodes)
+
+
 @cache
-def _settings(style: str, nodes: int) -> Analytic | Fourier:
-    return Fourier(nodes=nodes) if style == "chain" else Analytic(nodes=nodes or None)
+def _settings(style: Style, is_a_chain: bool, nodes: int) -> NamedMethod:
+    if style == Style.BARRIER:
+        return PathIntegral(scheme="sinc", nodes=nodes)
+    return Fourier(nodes=nodes) if is_a_chain else Analytic(nodes=nodes or None)
 
 
 def _result(
-    plain: Plain,
+    kind: Kind,
+    flat: Flat,
     name: str | None,
-    price: float,
-    error: float,
-    method: Analytic | Fourier,
+    figures: list[float],
+    method: NamedMethod,
     device: Device,
     timing: Timing,
 ) -> PriceResult:
-    gain, refined = plain.sign * (plain.spot - plain.strike), method.nodes
-    intrinsic, kind = gain if gain > 0 else 0.0, "discretization" if refined else "rounding"
-    tolerance = plain.tolerance
-    result: PriceResult = _RESULTS.validate_python(
-        {
-            "id": name,
-            "price": price + 0.0,
-            "error": {
-                "estimate": error,
-                "kind": kind,
-                "tolerance": tolerance,
-                "tolerance_met": True,
-            },
-            "method": method,
-            "device": device,
-            "timing": timing,
-            "intrinsic_value": intrinsic,
-            "time_value": price - intrinsic,
-        }
-    )
+    """`figures` are the price and its error, and then each Greek and its error."""
+    price, is_refined = figures[0], kind.style or kind.law
+    fields: dict[str, Any] = {
+        "id": name,
+        "price": price + 0.0,
+        "error": {
+            "estimate": figures[1],
+            "kind": "discretization" if is_refined else "rounding",
+            "tolerance": flat.tolerance,
+            "tolerance_met": True,
+        },
+        "method": method,
+        "device": device,
+        "timing": timing,
+    }
+    if kind.style != Style.BARRIER:
+        gain = flat.sign * (flat.spot - flat.strike)
+        fields["intrinsic_value"] = intrinsic = gain if gain > 0 else 0.0
+        fields["time_value"] = price - intrinsic
+    if kind.greeks:
+        pairs = zip(kind.greeks, figures[2::2], figures[3::2], strict=True)
+        fields["greeks"] = {own: {"value": value, "error": error} for own, value, error in pairs}
+    result: PriceResult = _RESULTS.validate_python(fields)
     return result

@@ -5,12 +5,13 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence, Sized
+from functools import partial
 from typing import Any, NamedTuple
 
 from pathprice.pricing.compute.deadline import Deadline, OutOfTime
 from pathprice.pricing.compute.dispatch import Work
 from pathprice.pricing.methods.common.outcome import Shortfall
-from pathprice.pricing.methods.solver import LARGEST_GROUP, Job
+from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.pipeline import valuation
 from pathprice.pricing.requests.books import BatchRequest
 from pathprice.pricing.requests.request import PriceRequest
@@ -58,10 +59,10 @@ class Pricer:
         job = Job.if_closed_form(request)
         return self.price_job(job, call) if job else None
 
-    def prepare(self, request: PriceRequest) -> Job:
+    def prepare(self, request: PriceRequest, *, among_many: bool = False) -> Job:
         if request.device == "gpu" and not self.hardware.gpu:
             raise unavailable(f"this node has no usable GPU: {self.hardware.why_no_gpu}")
-        return Job.of(request)
+        return Job.of(request, among_many=among_many)
 
     def price_job(self, job: Job, call: Call) -> PriceResult:
         router = self.router(call, call.deadline(job.request.time_limit), job.request.device)
@@ -92,19 +93,19 @@ class Pricer:
         """
         whole, alone = call.deadline(batch.time_limit), []
         groups: dict[Hashable, dict[int, Job]] = defaultdict(dict)
-        for index, item in plain.sift(batch, call, whole, self.hardware):
+        for index, item in plain.sift(batch, call, whole, partial(self.router, call, whole)):
             if not isinstance(item, PriceRequest):
                 yield index, item
                 continue
             try:
-                job = self.prepare(item)
+                job = self.prepare(item, among_many=True)
                 batch_key = job.batch_key
             except Exception as error:
                 yield index, failure(item, error)
                 continue
             if batch_key is not None:
                 groups[batch_key][index] = job
-                if len(groups[batch_key]) == LARGEST_GROUP:
+                if len(groups[batch_key]) == job.largest_group:
                     yield from self._in_turn([groups.pop(batch_key)], call, whole)
             elif job.closed_form:
                 yield from self._in_turn([{index: job}], call, whole)

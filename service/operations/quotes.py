@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
-from pathprice.pricing.calibration import density
 from pathprice.pricing.calibration import fit as calibration
-from pathprice.pricing.calibration.implied import Inquiry, implied
+from pathprice.pricing.calibration import smile_density
+from pathprice.pricing.calibration.implied import Inquiry, by_any_method, quickly
+from pathprice.pricing.calibration.surface import engine as surfaces
 from pathprice.pricing.methods.common.outcome import Estimate
+from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.requests.quotes import (
     CalibrationRequest,
     CalibrationResult,
@@ -19,10 +21,13 @@ from pathprice.pricing.requests.quotes import (
     VolatilityResult,
     VolatilityResults,
 )
+from pathprice.pricing.requests.surfaces import SurfaceRequest, SurfaceResult
 from pathprice.pricing.requests.units import unit_warnings
 from pathprice.pricing.requests.validation import validate_as
-from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.pricing.schema.limits import MAX_CHAIN_QUOTES
 from pathprice.pricing.schema.result import ErrorEstimate, Failure, Timing
+from pathprice.service.devices.router import Router
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.operations.results import failure, missed, not_reached
 from pathprice.service.scheduling.call import Call
@@ -33,7 +38,9 @@ LOOSELY = "the price, or the time limit, fixes the volatility no closer"
 
 def implied_volatility(pricer: Pricer, request: Any, call: Call) -> VolatilityResult:
     inquiry = Inquiry.of(validate_as(VolatilityRequest, request))
-    (found,) = implied([inquiry], pricer.router(call, call.deadline(inquiry.request.time_limit)))
+    router = pricer.router(call, call.deadline(inquiry.request.time_limit))
+    quick = quickly({0: inquiry}, router)
+    (found,) = quick.values() or by_any_method([(inquiry, inquiry.job())], router)
     if isinstance(found, RequestError):
         raise found
     return _result(inquiry, found, call.timing())
@@ -55,16 +62,29 @@ def implied_volatilities(pricer: Pricer, request: Any, call: Call) -> Volatility
             inquiries[index] = Inquiry.of(validate_as(VolatilityRequest, filled))
         except Exception as error:
             results[index] = failure(item, error)
-    for some in _lots(inquiries):
-        asked = [inquiries[index] for index in some]
-        limit = call.timing().total_ms / 1e3 + min(x.request.time_limit for x in asked)
-        answers = implied(asked, pricer.router(call, call.deadline(min(limit, batch.time_limit))))
-        times = call.timing()
-        for index, x, found in zip(some, asked, answers, strict=True):
+
+    def router_for(some: Iterable[int]) -> Router:
+        limit = min((inquiries[index].request.time_limit for index in some), default=0.0)
+        return pricer.router(
+            call, call.deadline(min(call.timing().total_ms / 1e3 + limit, batch.time_limit))
+        )
+
+    quick, times, jobs = quickly(inquiries, router_for(inquiries)), call.timing(), {}
+    for index, inquiry in inquiries.items():
+        try:
+            if index in quick:
+                results[index] = _result(inquiry, quick[index], times)
+            else:
+                jobs[index] = inquiry.job()
+        except Exception as error:
+            results[index] = failure(inquiry.request, error)
+    for some in _lots(jobs):
+        answers = by_any_method([(inquiries[i], jobs[i]) for i in some], router_for(some))
+        for index, found in zip(some, answers, strict=True):
             results[index] = (
-                failure(x.request, found)
+                failure(inquiries[index].request, found)
                 if isinstance(found, RequestError)
-                else _result(x, found, times)
+                else _result(inquiries[index], found, call.timing())
             )
     ordered = [results[index] for index in range(len(results))]
     return VolatilityResults.model_construct(results=ordered, timing=call.timing())
@@ -79,23 +99,34 @@ def calibrate(pricer: Pricer, request: Any, call: Call) -> CalibrationResult:
 
 def risk_neutral_density(pricer: Pricer, request: Any, call: Call) -> DensityResult:
     valid = validate_as(DensityRequest, request)
-    found = density.density(valid, call.deadline(valid.time_limit))
-    warnings = unit_warnings(valid.market, valid.prior, valid.quotes)
+    router = pricer.router(call, call.deadline(valid.time_limit))
+    found, warnings = smile_density.density(valid, router)
+    warnings += unit_warnings(valid.market, valid.prior, valid.quotes)
     return DensityResult(id=valid.id, timing=call.timing(), warnings=warnings, **found._asdict())
 
 
-def _lots(inquiries: dict[int, Inquiry]) -> list[Sequence[int]]:
-    """Puts the quickest first: the closed forms, the searches that share their work, and the rest.
+def surface(pricer: Pricer, request: Any, call: Call) -> SurfaceResult:
+    quotes = request.get("quotes") if isinstance(request, Mapping) else None
+    if isinstance(quotes, Sized) and len(quotes) > MAX_CHAIN_QUOTES:
+        message = f"has {len(quotes):,} items, and the limit is {MAX_CHAIN_QUOTES:,}; thin them"
+        raise refusal(("quotes",), message, kind="too_long", status=413)
+    valid = validate_as(SurfaceRequest, request)
+    found = surfaces.fit_surface(valid, pricer.router(call, call.deadline(valid.time_limit)))
+    warnings = [*unit_warnings(valid.market, quotes=valid.quotes[:100]), *found.warnings]
+    fields = found._asdict() | {"id": valid.id, "warnings": warnings, "timing": call.timing()}
+    return SurfaceResult.model_validate(fields)
 
-    Those go one at a time, so that a batch that runs short has finished some of them.
+
+def _lots(jobs: dict[int, Job]) -> list[Sequence[int]]:
+    """Puts the searches that share their work first.
+
+    The rest go one at a time, so that a batch that runs short has finished some of them.
     """
-    closed = [index for index, inquiry in inquiries.items() if not inquiry.job]
-    jobs = {index: inquiry.job for index, inquiry in inquiries.items() if inquiry.job}
     shared = [index for index, job in jobs.items() if job.batch_key is not None]
     lots = [shared[at : at + SEARCHED_TOGETHER] for at in range(0, len(shared), SEARCHED_TOGETHER)]
     alone = [index for index, job in jobs.items() if job.batch_key is None]
     alone.sort(key=lambda index: jobs[index].problem.contract.expiry)
-    return [*filter(None, [closed, *lots]), *([index] for index in alone)]
+    return [*lots, *([index] for index in alone)]
 
 
 def _result(inquiry: Inquiry, found: Estimate, times: Timing) -> VolatilityResult:

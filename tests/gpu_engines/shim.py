@@ -29,7 +29,8 @@ class HostModule:
 
     def launch(self, name, blocks, threads, arguments):
         function = self.library[f"launch_{self.names.index(name)}"]
-        function(blocks, threads, ctypes.c_bool(self.barriers), arguments)
+        barriers = self.barriers and not name.startswith("by_lanes")
+        function(blocks, threads, ctypes.c_bool(barriers), arguments)
 
 
 def _build(source):

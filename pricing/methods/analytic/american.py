@@ -11,10 +11,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
+from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.lots import ENDLESS, WIDEST_PACK, Kernel, Lot, LotRunner
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.numerics.chebyshev import gauss_legendre, interpolation, lobatto_points
 
@@ -43,7 +45,7 @@ class Quadrature:
 
 
 @lru_cache(maxsize=32)
-def _rules(nodes: int) -> tuple[Quadrature, Quadrature]:
+def rules(nodes: int) -> tuple[Quadrature, Quadrature]:
     """Gives the quadratures for the boundary's nodes and for today.
 
     Substituting a wait of time·cos²θ removes the square-root singularity at either end.
@@ -73,35 +75,54 @@ class Solution(NamedTuple):
     """How far the log of the boundary lies below where it is at expiry; (nodes, 1, options)."""
 
 
-class Settler(Protocol):
-    """A back end on the CPU also solves for an American's exercise boundary."""
-
-    def settle(
-        self, puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
-    ) -> Solution:
-        """Iterates from these depths, and prices. `start` is the log of the boundary at expiry."""
+def cost_of(nodes: int) -> float:
+    return 12.0 * nodes**2 * (nodes + 6)
 
 
-def put_values(puts: Puts, nodes: int, settler: Settler, coarser: Array | None = None) -> Solution:
+def put_values(
+    puts: Puts, nodes: int, backend: LotRunner, deadline: Deadline, coarser: Array | None = None
+) -> Solution:
     """Prices American puts on this many nodes.
 
     The `depths` of a coarser solution save most of the iterations.
     """
-    (_, r, q, s), (inner, today) = puts, _rules(nodes)
+    (_, r, q, s), (inner, _) = puts, rules(nodes)
     ratio = r / np.maximum(q, r, where=q > 0, out=np.ones_like(q))
     start = np.log(ratio, where=q > 0, out=np.zeros_like(q))
     guess = _first_guess(r, q, s, start, inner.times)
     if coarser is not None:
         # The first guess has the boundary's shape at expiry, so its multiple is the smoother.
-        shape = _first_guess(r, q, s, start, _rules(len(coarser))[0].times)
+        shape = _first_guess(r, q, s, start, rules(len(coarser))[0].times)
         guess *= (_refining(len(coarser), nodes) @ (coarser / shape)[:, 0])[:, None]
-    return settler.settle(puts, start, (inner, today), guess)
+    tables = _tables(nodes)
+    scratch = 12 * (int(tables[3]) + WIDEST_PACK) + nodes * (nodes + 3) + 2 * WIDEST_PACK
+    inputs = np.vstack((*puts, start, guess[:, 0]))
+    lot = Lot(Kernel.BOUNDARIES, inputs, 2 + nodes, cost_of(nodes), tables, scratch)
+    found = lot.results(backend, deadline)
+    return Solution(found[0], np.where(found[1] < ENDLESS, found[1], np.inf), found[2:, None])
+
+
+@lru_cache(maxsize=16)
+def _tables(nodes: int) -> Array:
+    """Lays both rules out as `Points` in kernels/boundary.h reads them."""
+    parts: list[Array] = []
+    for rule, extra in zip(rules(nodes), (1, 0), strict=True):
+        rows, points, _ = rule.basis.shape
+        columns = np.zeros((rows, points + extra, 3 + nodes))
+        columns[:, :points] = np.dstack((rule.waits, rule.weights, rule.least, rule.basis))
+        columns[:, points:, 0] = rule.times[:, 0]
+        padded = np.zeros((WIDEST_PACK * math.ceil(columns[..., 0].size / WIDEST_PACK), 3 + nodes))
+        padded[:, 0] = 1.0
+        padded[: columns[..., 0].size] = columns.reshape(-1, 3 + nodes)
+        sizes = np.array([rows, points, points + extra, len(padded), nodes, 0, 0, 0], float)
+        parts += [sizes, padded[:, 0], np.sqrt(padded[:, 0]), padded[:, 1:].T, padded[:, 3:]]
+    return np.concatenate([np.ravel(part) for part in parts])
 
 
 @lru_cache(maxsize=32)
 def _refining(coarse: int, fine: int) -> Array:
     """Gives the matrix of linear interpolation from one set of nodes to another."""
-    old, new = (np.sqrt(_rules(nodes)[0].times.ravel()) for nodes in (coarse, fine))
+    old, new = (np.sqrt(rules(nodes)[0].times.ravel()) for nodes in (coarse, fine))
     return np.array([np.interp(new, old, unit) for unit in np.eye(coarse)]).T
 
 

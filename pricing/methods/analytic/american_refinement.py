@@ -5,26 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 
 from pathprice.pricing.compute.backend import Backend
-from pathprice.pricing.compute.deadline import Deadline
+from pathprice.pricing.compute.deadline import NEVER, Deadline
 from pathprice.pricing.compute.dispatch import Dispatcher, Work
 from pathprice.pricing.methods.analytic.american import (
     PRICING_POINTS,
     Puts,
-    Settler,
     Solution,
+    cost_of,
     put_values,
 )
+from pathprice.pricing.methods.analytic.vanillas import Vanillas
 from pathprice.pricing.methods.common.bounds import price_bounds
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.refinement import refine
 from pathprice.pricing.methods.common.schemes import Run
-from pathprice.pricing.numerics.arrays import EPSILON, Array
-from pathprice.pricing.numerics.together import Places, Prices, refine_together
+from pathprice.pricing.numerics.arrays import EPSILON, Array, Mask
+from pathprice.pricing.numerics.together import Places
 from pathprice.pricing.payoff.contracts import American
 from pathprice.pricing.processes.dynamics import Lognormal
 from pathprice.pricing.requests.problem import Problem
@@ -34,6 +35,7 @@ ROUNDING = 256 * EPSILON
 LADDER = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
 ORDER = 6.5
 NEVER_REACHED = 10.0  # deviations; a path goes so far with the chance 2e-23
+NEARLY_TIED = 1e-3  # of the rate and the yield
 SHARED_NODES = 16  # finer levels are needed by few, and are run for one option at a time
 
 
@@ -98,24 +100,56 @@ def solve_americans(
     return outcomes
 
 
-def price_puts(strikes: Array, puts: Puts, tolerances: Array, settler: Settler) -> Prices:
-    """Prices many puts as arrays.
+@dataclass(frozen=True, slots=True)
+class ManyPuts:
+    """Holds puts as arrays. Their rates are positive, and the first level resolves their drifts."""
 
-    Their rates must be positive, and the first level must resolve their drifts.
-    """
-    depths: dict[int, Array] = {}
+    strikes: Array
+    puts: Puts
+    depths: list[Array] = field(default_factory=list)
+    """Those of the last level, from which the next one starts."""
+    ladder = tuple(nodes for nodes in LADDER if nodes <= SHARED_NODES)
+    order = ORDER
+    least_levels = 4
 
-    def run(nodes: int, some: Places) -> tuple[Array, Array, Array]:
-        coarser = [found[..., some] for found in depths.values()][-1:]
-        own = Puts(*(column[some] for column in puts))
-        depths[nodes] = np.empty((nodes, 1, len(strikes)))
-        values, undone, depths[nodes][..., some] = put_values(own, nodes, settler, *coarser)
+    def cost(self, nodes: int) -> float:
+        return cost_of(nodes)
+
+    def level(
+        self, nodes: int, some: Places, backend: Backend, deadline: Deadline
+    ) -> tuple[Array, Array, Array]:
+        own, strikes = Puts(*(column[some] for column in self.puts)), self.strikes[some]
+        coarser = [found[..., some] for found in self.depths if len(found) < nodes]
+        self.depths[:] = [np.empty((nodes, 1, len(self.strikes)))]
+        values, undone, self.depths[0][..., some] = put_values(
+            own, nodes, backend, deadline, *coarser
+        )
         values = np.maximum(values, np.maximum(-np.expm1(own.log_spot), 0.0))
         rounding = ROUNDING * np.exp(np.maximum(-own.dividend, 0.0)) * (1 + own.rate)
-        return strikes[some] * values, strikes[some] * rounding, strikes[some] * undone
+        return strikes * values, strikes * rounding, strikes * undone
 
-    ladder = [nodes for nodes in LADDER if nodes <= SHARED_NODES]
-    return refine_together(run, ladder, ORDER, _BoundaryScheme.least_levels, tolerances)
+
+def _put_rates(sign: Any, rate: Any, carry: Any) -> tuple[Any, Any]:
+    """A call is the put with spot and strike swapped, and also its rate and its yield."""
+    swap = carry * (sign > 0)
+    return rate - swap, rate - carry + swap
+
+
+def is_never_exercised(sign: Any, rate: Any, carry: Any) -> Any:
+    """It takes numbers or arrays. Where it holds, an American's Greeks are the European's too."""
+    own, other = _put_rates(sign, rate, carry)
+    return (own <= 0) & (other > own + NEARLY_TIED)
+
+
+def american_puts(vanillas: Vanillas, volatility: Array) -> tuple[Mask, ManyPuts]:
+    """Tells which Americans the boundary's equation takes as arrays, and gives those as puts."""
+    sign, spot, strike, time, rate, carry = vanillas
+    (own, other), deviation = _put_rates(sign, rate, carry), volatility * np.sqrt(time)
+    fit = (own > 0) & (np.abs(carry) * time < 2 * deviation) & (deviation > 1e-6) & (deviation < 10)
+    columns = -sign * np.log(spot / strike), own * time, other * time, deviation
+    return fit, ManyPuts(
+        np.where(sign < 0, strike, spot)[fit], Puts(*(own[fit] for own in columns))
+    )
 
 
 @dataclass(slots=True)
@@ -123,14 +157,18 @@ class _Block:
     rows: Array
     known: dict[int, Solution] = field(default_factory=dict)
 
-    def value(self, index: int, nodes: int, settler: Settler) -> tuple[float, float]:
+    def value(
+        self, index: int, nodes: int, backend: Backend, deadline: Deadline
+    ) -> tuple[float, float]:
         if nodes > SHARED_NODES:
             own, index = Puts(*self.rows[index, :, None]), 0
-            values, undone, _ = put_values(own, nodes, settler)
+            values, undone, _ = put_values(own, nodes, backend, deadline)
         else:
             if nodes not in self.known:
                 coarser = [found.depths for n, found in self.known.items() if n < nodes]
-                self.known[nodes] = put_values(Puts(*self.rows.T), nodes, settler, *coarser[-1:])
+                self.known[nodes] = put_values(
+                    Puts(*self.rows.T), nodes, backend, NEVER, *coarser[-1:]
+                )
             values, undone, _ = self.known[nodes]
         return float(values[index]), float(undone[index])
 
@@ -159,7 +197,7 @@ class _BoundaryScheme:
     def run(self, resolution: int, backend: Backend, deadline: Deadline) -> Run:
         if resolution > SHARED_NODES:
             deadline.check()
-        value, undone = self.block.value(self.index, resolution, cast(Settler, backend))
+        value, undone = self.block.value(self.index, resolution, backend, deadline)
         _, rate, dividend, _ = self.block.rows[self.index].tolist()
         rounding = ROUNDING * math.exp(max(-dividend, 0.0)) * (1 + rate)
         return Run(self.strike * value, self.strike * rounding, self.strike * undone)

@@ -8,10 +8,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from pathprice.pricing.methods.common.outcome import Estimate
-from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE, Array
+from pathprice.pricing.numerics.arrays import EPSILON, NO_VARIANCE
 from pathprice.pricing.payoff.contracts import Payoff
 from pathprice.pricing.processes.smile import Local
 
@@ -44,19 +43,6 @@ def black(payoff: Payoff, spot: float, carry: float, variance: float, rate: floa
     if density := normal_pdf(d2):
         size += density * (shift + abs(payoff.asset) * payoff.strike * (abs(d2) + deviation))
     return Estimate(discount * (asset + cash), discount * size * rounding + TINY)
-
-
-def black_vanillas(
-    sign: Array, spot: Array, strike: Array, carry: Array, variance: Array, rate: Array
-) -> tuple[Array, Array]:
-    """Applies `black` to many calls and puts at once, and gives their values and errors."""
-    deviation, discount = np.sqrt(variance), np.exp(-rate)
-    d2 = (np.log(spot / strike) + carry) / deviation - deviation / 2
-    asset, cash = spot * np.exp(carry) * ndtr(sign * (d2 + deviation)), strike * ndtr(sign * d2)
-    density = np.exp(-0.5 * d2 * d2) / math.sqrt(2 * math.pi)
-    size = asset + cash + density * strike * (np.abs(d2) + deviation)
-    rounding = 8 * EPSILON * (1 + np.abs(carry) + np.abs(rate))
-    return discount * sign * (asset - cash), discount * size * rounding + TINY
 
 
 def bachelier(payoff: Payoff, spot: float, carry: float, variance: float, rate: float) -> Estimate:

@@ -10,8 +10,9 @@ from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.schemes import Scheme
 from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
+from pathprice.pricing.methods.common.side_by_side import SideBySide
 from pathprice.pricing.methods.common.stack import why_not_finite
-from pathprice.pricing.methods.convolution import extrapolation, scheme
+from pathprice.pricing.methods.convolution import barriers, extrapolation, scheme
 from pathprice.pricing.methods.convolution.average import AverageClaim
 from pathprice.pricing.methods.convolution.continuous import continuous_claims
 from pathprice.pricing.methods.convolution.dates import dated_claims, waits_for_dividends
@@ -107,7 +108,7 @@ def sweeps(problem: Problem, needs: Needs) -> Sweeps | None:
     return claim_sweeps(claims(problem, 1), problem, "path_integral", needs)
 
 
-def solve(
+def _solve(
     problem: Problem, settings: PathIntegral, tolerance: float, devices: Dispatcher
 ) -> Outcome:
     problem = problem.on_one_asset() or problem
@@ -136,3 +137,12 @@ def claims(problem: Problem, steps: int) -> list[scheme.Claim]:
                 *(dated_claims(vanilla, steps) if contract.knock_in else ()),
             ]
     return [*dated_claims(problem, steps)]
+
+
+SINC = SideBySide(
+    "sinc",
+    "dated barriers and touches under Black-Scholes, with fixed levels and nearly even dates",
+    barriers.key,
+    barriers.barriers_of,
+    _solve,
+)

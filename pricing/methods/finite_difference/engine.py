@@ -18,9 +18,11 @@ from pathprice.pricing.methods.common.outcome import Estimate, Outcome
 from pathprice.pricing.methods.common.refinement import refine
 from pathprice.pricing.methods.common.schemes import Scheme
 from pathprice.pricing.methods.common.sensitivities import Needs, Sweeps
+from pathprice.pricing.methods.common.side_by_side import SideBySide
 from pathprice.pricing.methods.common.stack import why_not_finite
 from pathprice.pricing.methods.convolution import scheme as convolution
 from pathprice.pricing.methods.convolution.line import LEAST_CELLS
+from pathprice.pricing.methods.finite_difference import americans
 from pathprice.pricing.methods.finite_difference.program import ProgramEquation
 from pathprice.pricing.methods.finite_difference.roll_back import RollBack
 from pathprice.pricing.methods.finite_difference.sweeps import EquationSweeps, has_an_adjoint
@@ -76,7 +78,7 @@ def defers(problem: Problem, tolerance: float | None) -> str | None:
     return "monte_carlo" if by_paths < on_a_grid else None
 
 
-def solve(
+def _solve(
     problem: Problem, settings: FiniteDifference, tolerance: float, devices: Dispatcher
 ) -> Outcome:
     claim = (
@@ -179,4 +181,11 @@ SOLVER = Solver(
         1.75 * claim.slant * nodes**0.5
     ),  # that axis is of fourth order
     least_cells=2.0,
+)
+COMPACT = SideBySide(
+    "compact",
+    "Americans under Black-Scholes with one exercise boundary, and usual rates and volatilities",
+    americans.period_count,
+    americans.americans_of,
+    _solve,
 )

@@ -50,8 +50,12 @@ class ContourLine:
         """Gives the contour's length in the variable of integration."""
         probes = np.arange(0.25, math.asinh(HIGHEST / self.scale), 0.25)
         w = self.position + 1j * self.scale * np.sinh(probes)
-        sizes = self.law.cumulant(w).real + self.law.ripple(w) + self.position * self.law.drift
-        return float(probes[sizes > NEGLIGIBLE].max(initial=1.0)) + 0.25
+        return float(probes[self.height(w) > NEGLIGIBLE].max(initial=1.0)) + 0.25
+
+    def height(self, w: Complex) -> Array:
+        """Bounds the log of the transform's size near these points of the straight line."""
+        law = self.law
+        return np.asarray(law.cumulant(w).real + law.ripple(w) + self.position * law.drift)
 
     @property
     def is_bent(self) -> bool:

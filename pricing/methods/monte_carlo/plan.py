@@ -17,9 +17,11 @@ from pathprice.pricing.payoff.contracts import Payoff
 from pathprice.pricing.payoff.expressions import Node
 from pathprice.pricing.payoff.payment_bounds import PaymentBounds
 from pathprice.pricing.payoff.program import Event, Program
+from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.schema.limits import MAX_SIMULATED_STEPS
 
+MANY_STRIKES = 24
 MOST_STEPS = 1 << (MAX_SIMULATED_STEPS.bit_length() - 1)
 
 
@@ -147,6 +149,12 @@ class Plan:
     def counted_in(self) -> float:
         """Gives the unit of the payments, before any weight."""
         return self.unit / self.rarity
+
+    @property
+    def is_rough(self) -> bool:
+        """Tells whether a surface has features so fine that the bias falls slower than the step."""
+        surfaces = (asset.smiles for asset in self.problem.assets if isinstance(asset, Local))
+        return any(len((own.repair or own).logs) > MANY_STRIKES for own in surfaces)
 
     @property
     def noisy(self) -> bool:

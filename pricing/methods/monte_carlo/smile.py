@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,11 +14,14 @@ MOST_ENTRIES = 2**21
 LARGEST_BEND = 0.1  # keeps the moments of a step finite, however steep the smile
 
 
-def table_nodes(tables: int, steps: int) -> int:
-    """Gives an odd number of nodes, at which interpolation errs no more than the time step."""
-    return 1 + 4 * min(
-        max(math.ceil(4 * math.sqrt(steps)), 32), max(MOST_ENTRIES // (4 * tables), 4)
-    )
+def table_nodes(assets: Sequence[Local], tables: int, steps: int) -> int:
+    """Gives an odd number of nodes, at which interpolation errs no more than the time step.
+
+    A surface with many strikes gets more, or the two errors could cancel in the measured bias.
+    """
+    strikes = max(len((asset.smiles.repair or asset.smiles).logs) for asset in assets)
+    wanted = max(math.ceil(4 * math.sqrt(steps)), 32, 3 * strikes - 30)
+    return 1 + 4 * min(wanted, max(MOST_ENTRIES // (4 * tables), 4))
 
 
 def nodes_of(count: int, spread: float) -> Array:

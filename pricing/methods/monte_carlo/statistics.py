@@ -20,6 +20,7 @@ WELL_SAMPLED = 100  # paths on each side of a kink
 UNIFORM_GRAIN = 2.0**-31  # the spacing of the uniform random numbers
 NOISY_SAFETY = 1.5  # at first order the measured difference is the bias, with no margin
 LEAP_SAFETY = 2.0  # leaps are so long that the coarser track's bias is less than twice as large
+ROUGH_SAFETY = 3.0  # on a fitted index surface the bias falls only as the root of the step
 NO_CONTROL = Control(0.0, Tails(np.zeros(1), np.zeros(1)))
 
 
@@ -89,6 +90,7 @@ def summarise(sums: Array, paths: int, plan: Plan, settings: MonteCarlo) -> Summ
     bias, noise = unit * abs(d), quantile * bias_error
     if plan.noisy:  # only what stands out of the noise is known to need more steps
         lost, safety = min(bias, noise), LEAP_SAFETY if plan.latches else NOISY_SAFETY
+        safety = ROUGH_SAFETY if plan.is_rough else safety
         bias, noise = safety * (bias - lost), NOISY_SAFETY * noise + safety * lost
     return Summary(
         price,

@@ -100,7 +100,7 @@ def steps_through(
             _gaussian(problem, levels) if len(problem.assets) == 1 else _correlated(problem, times)
         )
     elif isinstance(asset, Local):
-        nodes = smile.table_nodes(len(times) * len(problem.assets), count)
+        nodes = smile.table_nodes(problem.assets, len(times) * len(problem.assets), count)
         steps = _local(problem, levels, nodes, bends=not (is_euler or watching))
     elif isinstance(asset, Levy) and is_tabulated(problem):
         steps = _tabulated(asset, times, count)
@@ -116,7 +116,7 @@ def steps_to_sweep(problem: Problem, dates: Array, count: int) -> list[Steps]:
     if is_gaussian(problem):
         return [_correlated(problem, times)]
     times = paired_steps(np.union1d(times, curve_changes(problem)), 2 * times[-1] / max(count, 2))
-    nodes = smile.table_nodes(8 * len(times) * len(problem.assets), count)
+    nodes = smile.table_nodes(problem.assets, 8 * len(times) * len(problem.assets), count)
     coarse = times[1::2], (nodes + 1) // 2
     return [_local(problem, [own], size, bends=False) for own, size in ((times, nodes), coarse)]
 

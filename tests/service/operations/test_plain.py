@@ -37,8 +37,9 @@ def test_the_short_cut_gives_what_the_full_way_does(monkeypatch):
             assert short == long
             continue
         assert abs(short.price - long.price) <= long.error.estimate
-        assert short.error.estimate == pytest.approx(long.error.estimate, rel=1e-6)
+        assert short.error.estimate == pytest.approx(long.error.estimate, rel=1e-6, abs=1e-290)
         rough = {"price": True, "time_value": True, "timing": True, "error": {"estimate"}}
+        rough["device"] = {"name"}
         assert short.model_dump_json(exclude=rough) == long.model_dump_json(exclude=rough)
 
 

@@ -1,4 +1,4 @@
-"""An American put's exercise boundary in NumPy: the readable twin of native/boundary.h.
+"""An American put's exercise boundary in NumPy: the readable twin of kernels/boundary.h.
 
 The equation and its arrays are those of pricing/methods/analytic/american.py.
 """
@@ -10,7 +10,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from pathprice.pricing.methods.analytic.american import Puts, Quadrature, Solution
+from pathprice.pricing.compute.lots import Lot
+from pathprice.pricing.methods.analytic.american import Quadrature, rules
 from pathprice.pricing.numerics.arrays import Array, Mask
 
 LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
@@ -19,10 +20,9 @@ MOST_STEPS = 25
 CONVERGED = 0.05  # of the deviation, over the cube of the nodes; a step leaves about its square
 
 
-def settle(
-    puts: Puts, start: Array, rules: tuple[Quadrature, Quadrature], guess: Array
-) -> Solution:
-    (x, r, q, s), (inner, today) = puts, rules
+def boundaries(lot: Lot) -> Array:
+    (x, r, q, s, start), guess = lot.inputs[:5], lot.inputs[5:, None]
+    inner, today = rules(len(guess))
     depth, undone = _boundary(r, q, s, start, inner, guess)
     between, waits = _between(depth, today)[0], today.waits
     spread = s * np.sqrt(waits)
@@ -31,7 +31,7 @@ def settle(
     d = (x + r - q) / s - s / 2
     european = np.exp(-r) * ndtr(-d) - np.exp(x - q) * ndtr(-d - s)
     held = european + today.weights.ravel() @ flows[0]
-    return Solution(np.where(x <= start - depth[-1, 0], -np.expm1(x), held), undone, depth)
+    return np.vstack((np.where(x <= start - depth[-1, 0], -np.expm1(x), held), undone, depth[:, 0]))
 
 
 def _between(depth: Array, rule: Quadrature) -> tuple[Array, Mask]:

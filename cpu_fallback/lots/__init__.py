@@ -1,0 +1,1 @@
+"""The NumPy twins of the kernels that take many small trades side by side."""

@@ -1,0 +1,1 @@
+"""From a chain of quotes to forwards and a local volatility without arbitrage."""
