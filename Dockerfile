@@ -6,10 +6,10 @@ FROM python:3.11-bookworm AS build-cpu
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir -c constraints.txt ".[cluster]"
+    && /opt/venv/bin/pip install --no-cache-dir -c constraints.txt ".[arrow,cluster]"
 
 FROM build-cpu AS build-gpu
-RUN /opt/venv/bin/pip install --no-cache-dir -c constraints.txt ".[gpu,cluster]"
+RUN /opt/venv/bin/pip install --no-cache-dir -c constraints.txt ".[arrow,gpu,cluster]"
 
 FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --uid 10001 --create-home pathprice \

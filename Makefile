@@ -59,8 +59,8 @@ audit-greeks: .venv/installed-dev
 kernels: .venv/installed-dev
 	$(BIN)/python -m tests.gpu_engines.report
 
-.venv/installed-cpu: EXTRAS :=
-.venv/installed-gpu: EXTRAS := [gpu]
+.venv/installed-cpu: EXTRAS := [arrow]
+.venv/installed-gpu: EXTRAS := [arrow,gpu]
 .venv/installed-dev: EXTRAS := [dev$(if $(HAS_DRIVER),$(shell echo ,gpu))]
 .venv/installed-%: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Installing into .venv and compiling the CPU extension; this takes a minute or two."

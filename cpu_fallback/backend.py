@@ -33,7 +33,7 @@ class NumpyBackend:
     xp: Any = np
     fft: Any = np.fft
     path_steps_per_call = 1 << 19
-    lot_work_per_call = 2e6
+    lot_work_per_call, lot_rows, lot_threads = 2e6, 2**14, 1
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads

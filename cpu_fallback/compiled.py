@@ -40,7 +40,7 @@ class CompiledBackend(NumpyBackend):
         super().__init__(threads)
         self.name = f"compiled ({instruction_set})"
         self.path_steps_per_call = BLOCKS_PER_CALL * BLOCK_PATH_STEPS * threads
-        self.lot_work_per_call = BLOCKS_PER_CALL * LOT_SHARE * threads
+        self.lot_work_per_call, self.lot_threads = BLOCKS_PER_CALL * LOT_SHARE * threads, threads
         self.library = load(instruction_set)
 
     def stepper(self, shape: tuple[int, ...]) -> CompiledStepper:

@@ -28,7 +28,7 @@ class CupyBackend:
     # Tens of milliseconds if a card does 1e10 a second: short beside a time limit, and long beside
     # the launch and the wait.
     path_steps_per_call = 1 << 28
-    lot_work_per_call = 5e9
+    lot_work_per_call, lot_rows, lot_threads = 5e9, 2**21, 1
 
     def __init__(self, cupy: Any, fft: Any, name: str, multiprocessors: int) -> None:
         self.xp, self.fft, self.name = cupy, fft, name

@@ -35,7 +35,12 @@ EXAMPLES = {
   pathprice book chain.csv --set rate=0.04 --set exercise=american --column "Px=spot"
   pathprice book trades.csv --dates dmy --greeks delta,vega --url http://127.0.0.1:8000
 """,
+    "surface": """
+  pathprice surface examples/chain.csv --output market.json
+  pathprice surface quotes.csv --set spot=4697 --column "Px Bid=bid" --plot smiles.pdf
+""",
 }
+OF_A_BOOK_ONLY = ("greeks", "format", "separators", "time_limit")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -74,7 +79,8 @@ def _run(options: argparse.Namespace, settings: Settings) -> int:
         from pathprice.service.http.server import serve
 
         return serve(settings, options.host, options.port)
-    return commands.price(options) if options.command == "price" else commands.book(options)
+    run = {"price": commands.price, "book": commands.book, "surface": commands.surface}
+    return run[options.command](options)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -86,18 +92,30 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=VERSION)
     choices = parser.add_subparsers(dest="command", required=True)
-    _pricing(choices, "price", "price a JSON request, a list of them, or a batch")
-    book = _pricing(choices, "book", "price a CSV or XLSX file with one trade a row")
-    book.add_argument("-o", "--output", help="a .csv or .xlsx file for the book with its prices")
+    price = _pricing(choices, "price", "price a JSON request, a list of them, or a batch")
+    book = _pricing(
+        choices, "book", "price a CSV, XLSX, Parquet or Arrow file with one trade a row"
+    )
+    book.add_argument("-o", "--output", help="a file for the book with its prices, of those kinds")
+    for own in (price, book):
+        own.add_argument(
+            "--market", help="a JSON file with the market and the model for all trades"
+        )
+    surface = _pricing(choices, "surface", "fit forwards and a local volatility to an option chain")
+    surface.add_argument("-o", "--output", help="a JSON file for the market and the model")
+    surface.add_argument(
+        "--plot", help="a .png, .svg or .pdf file for the smiles; by default beside the output"
+    )
     for name, field in BookOptions.model_fields.items():
         kinds = get_args(field.annotation)
         words = next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), None)
-        book.add_argument(
-            f"--{name.replace('_', '-')}",
-            action="append" if name in REPEATED else "store",
-            choices=words if field.default is None else None,
-            help=field.description,
-        )
+        for own in (book,) if name in OF_A_BOOK_ONLY else (book, surface):
+            own.add_argument(
+                f"--{name.replace('_', '-')}",
+                action="append" if name in REPEATED else "store",
+                choices=words if field.default is None else None,
+                help=field.description,
+            )
     serve = choices.add_parser("serve", help="start the HTTP service and the web page")
     serve.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
     serve.add_argument("--port", type=_port, default=8000, help="default: %(default)s")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Generic, Self, TypeVar, cast
 
 import httpx
 
 from pathprice.local import Json, batch_of
 from pathprice.pricing.requests.books import BATCH_SECONDS, ScenarioResult
+from pathprice.pricing.requests.portfolios import PortfolioResult
 from pathprice.pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.surfaces import SurfaceResult
@@ -92,6 +93,15 @@ class Client(_Base[httpx.Client]):
         batch = batch_of(requests, market, model, time_limit)
         return self._run(self._says.batch("/v1/price/batch", batch, PriceResult, progress))
 
+    def price_table(self, table: Any, /, greeks: Sequence[str] = (), **columns: Any) -> Any:
+        return self._run(self._says.table("/v1/price/table", table, columns, greeks=greeks))
+
+    def implied_volatility_table(self, table: Any, /, **columns: Any) -> Any:
+        return self._run(self._says.table(f"{_IMPLIED}/table", table, columns))
+
+    def portfolio(self, request: Json, *, progress: Progress | None = None) -> PortfolioResult:
+        return self._run(self._says.ask("/v1/portfolio", request, PortfolioResult, progress))
+
     def scenarios(self, request: Json) -> ScenarioResult:
         return self._run(self._says.ask("/v1/scenarios", request, ScenarioResult))
 
@@ -168,6 +178,17 @@ class AsyncClient(_Base[httpx.AsyncClient]):
     ) -> list[PriceResult | Failure]:
         batch = batch_of(requests, market, model, time_limit)
         return await self._run(self._says.batch("/v1/price/batch", batch, PriceResult, progress))
+
+    async def price_table(self, table: Any, /, greeks: Sequence[str] = (), **columns: Any) -> Any:
+        return await self._run(self._says.table("/v1/price/table", table, columns, greeks=greeks))
+
+    async def implied_volatility_table(self, table: Any, /, **columns: Any) -> Any:
+        return await self._run(self._says.table(f"{_IMPLIED}/table", table, columns))
+
+    async def portfolio(
+        self, request: Json, *, progress: Progress | None = None
+    ) -> PortfolioResult:
+        return await self._run(self._says.ask("/v1/portfolio", request, PortfolioResult, progress))
 
     async def scenarios(self, request: Json) -> ScenarioResult:
         return await self._run(self._says.ask("/v1/scenarios", request, ScenarioResult))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pathprice.pricing.requests.books import BATCH_SECONDS, ScenarioResult
+from pathprice.pricing.requests.portfolios import PortfolioResult
 from pathprice.pricing.requests.quotes import CalibrationResult, DensityResult, VolatilityResult
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.surfaces import SurfaceResult
@@ -28,12 +29,7 @@ def price(request: Json | PriceRequest, *, progress: Progress | None = None) -> 
 
     `progress` is called with each improving price and its error.
     """
-
-    def tell(line: dict[str, Any]) -> None:
-        if progress:
-            progress(line["progress"]["price"], line["progress"]["error"])
-
-    return _pricer().price(request, Call(tell if progress else None))
+    return pricer().price(request, _heard_by(progress))
 
 
 def price_batch(
@@ -51,7 +47,36 @@ def price_batch(
     """
     batch, done = batch_of(requests, market, model, time_limit), count(1)
     tell = (lambda _: progress(next(done), len(batch["requests"]))) if progress else None
-    return _pricer().price_batch(batch, Call(tell)).results
+    return pricer().price_batch(batch, Call(tell)).results
+
+
+def price_table(table: Any, /, greeks: Sequence[str] = (), **columns: Any) -> Any:
+    """Price each row of a dict of arrays, or of a pandas, Polars or Arrow table.
+
+    A keyword gives a column that is the same in every row. The result is a table of the same kind.
+    A bad row has its reason in `problem`, and no number.
+    """
+    from pathprice.service.books import frames, typed
+
+    figures = typed.prices(pricer(), table, greeks, columns, Call())
+    return frames.like(table, {name: figures.column(name) for name in figures.names})
+
+
+def implied_volatility_table(table: Any, /, **columns: Any) -> Any:
+    """Find the volatility that gives each row's `price`, as `price_table` does for prices."""
+    from pathprice.service.books import frames, typed
+
+    figures = typed.volatilities(pricer(), table, columns, Call())
+    return frames.like(table, {name: figures.column(name) for name in figures.names})
+
+
+def portfolio(request: Json, *, progress: Progress | None = None) -> PortfolioResult:
+    """Value many `trades` on one `market`. Those that are simulated share their paths.
+
+    `progress` is called with each improving value of the whole, and its error.
+    """
+    result: PortfolioResult = _call("/v1/portfolio", request, progress)
+    return result
 
 
 def scenarios(request: Json) -> ScenarioResult:
@@ -104,14 +129,24 @@ def batch_of(requests: Iterable[Any], market: Any, model: Any, time_limit: float
     return {"requests": list(requests), "market": market, "model": model, "time_limit": time_limit}
 
 
-def _call(path: str, request: Json) -> Any:
+def _heard_by(progress: Progress | None) -> Call:
+    def tell(line: dict[str, Any]) -> None:
+        if progress:
+            progress(line["progress"]["price"], line["progress"]["error"])
+
+    return Call(tell if progress else None)
+
+
+def _call(path: str, request: Json, progress: Progress | None = None) -> Any:
     from pathprice.service.http.routes import ROUTES
 
-    return next(route for route in ROUTES if route.path == path).work(_pricer(), request, Call())
+    return next(route for route in ROUTES if route.path == path).work(
+        pricer(), request, _heard_by(progress)
+    )
 
 
 @cache
-def _pricer() -> Pricer:
+def pricer() -> Pricer:
     """Makes the pricer on first use, so that importing the package loads no engine."""
     from pathprice.service.operations.pricer import Pricer
     from pathprice.service.settings import Settings

@@ -17,6 +17,9 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import PydanticSerializationError, to_json
 
+from pathprice.pricing.requests.books import BATCH_SECONDS
+from pathprice.pricing.requests.portfolios import PortfolioResult
+from pathprice.pricing.requests.tables import TableResult
 from pathprice.pricing.schema.errors import RequestError, refusal
 from pathprice.pricing.schema.limits import MAX_TIME_LIMIT
 from pathprice.pricing.schema.python_values import plain
@@ -88,7 +91,8 @@ class Protocol:
 
         limit = request.get("time_limit") if isinstance(request, Mapping) else None
         limit = plain(getattr(request, "time_limit", limit))
-        seconds = min(limit, MAX_TIME_LIMIT) if isinstance(limit, int | float) else 30
+        usual = BATCH_SECONDS if kind is PortfolioResult else 30
+        seconds = min(limit, MAX_TIME_LIMIT) if isinstance(limit, int | float) else usual
         body = yield from self._call(path, _encoded(request), seconds, tell if progress else None)
         return self._read(kind, body)
 
@@ -117,6 +121,38 @@ class Protocol:
             for index, result in enumerate(json.loads(answer).get("results", ())):
                 note({"index": index, "result": result})
         return [results[index] for index in range(len(items))]
+
+    def table(
+        self, path: str, table: Any, columns: Mapping[str, Any], **fields: Any
+    ) -> Conversation[Any]:
+        """Sends a table in as many calls as the service's limits need, and gives one like it."""
+        from pathprice.service.books import figures, frames
+        from pathprice.service.books.table import TYPED, Table
+
+        if self._limits is None:
+            self._limits = (yield from self.capabilities())["limits"]
+        if "table_rows" not in (limits := self._limits):
+            raise ServiceError(f"{self.url} is too old to take tables; use price_batch")
+        given, began = frames.columns_of(table, limits["table_rows"]), time.monotonic()
+        cells = Table.of_arrays(list(given), list(given.values()), TYPED)
+        constants = {name: frames.cell_of(value) for name, value in columns.items()}
+        limit = constants.pop("time_limit", BATCH_SECONDS)
+        count, first, size = len(cells.rows) if given else 0, 0, limits["batch_size"]
+        found: dict[str, list[Any]] = {}
+        while first < count or not found:
+            part = {name: cells.cells(at, first, first + size) for at, name in enumerate(given)}
+            left = max(limit - (time.monotonic() - began), 1e-9) if first else limit
+            body = to_json({"table": part, "set": constants, "time_limit": left} | plain(fields))
+            if len(body) > limits["body_mb"] << 20 and size > 1:
+                size //= 2
+                continue
+            answer = yield from self._call(path, body, left if isinstance(left, int | float) else 0)
+            for name, values in self._read(TableResult, answer).table.items():
+                found.setdefault(name, []).extend(values)
+            first += size
+        return frames.like(
+            table, {name: figures.column_of(name, own) for name, own in found.items()}
+        )
 
     def _lots(self, items: Sequence[Any], overhead: int) -> Iterator[tuple[int, bytes]]:
         limits = self._limits or {}

@@ -68,6 +68,7 @@ class Settings(BaseSettings):
     max_body_mb: PositiveInt = 64
     body_seconds: PositiveFloat = 60
     max_batch: PositiveInt = 100_000
+    max_table: PositiveInt = 20_000_000
     api_keys: SecretStr | None = None
     key_jobs: PositiveInt = 16
 

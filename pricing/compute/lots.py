@@ -6,6 +6,8 @@ The kernels are those of kernels/lots.h.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Protocol
@@ -35,6 +37,9 @@ class Kernel(IntEnum):
 class LotRunner(Protocol):
     lot_work_per_call: float
     """How much of a lot to run between two looks at the clock."""
+    lot_rows: int
+    lot_threads: int
+    """Columns go in blocks of `lot_rows`, of which this many run at once."""
 
     def run_lot(self, lot: Lot) -> Array:
         """Gives the kernel's outputs; shape (outputs, trades)."""
@@ -67,3 +72,20 @@ class Lot:
             some = slice(first, first + at_once)
             found[:, some] = backend.run_lot(replace(self, inputs=self.inputs[:, some]))
         return found
+
+
+def in_blocks(
+    run: Callable[[slice], None], count: int, backend: LotRunner, deadline: Deadline
+) -> None:
+    """Calls `run` for each block of a table's rows."""
+
+    def block(first: int) -> None:
+        deadline.check()
+        run(slice(first, first + backend.lot_rows))
+
+    firsts = range(0, count, backend.lot_rows)
+    if min(backend.lot_threads, len(firsts)) == 1:
+        list(map(block, firsts))
+    else:
+        with ThreadPoolExecutor(backend.lot_threads) as pool:
+            list(pool.map(block, firsts))

@@ -56,15 +56,14 @@ def _lines(given: Any) -> Any:
     return lines
 
 
+GreekNames = Annotated[tuple[GreekName, ...], BeforeValidator(_names, json_schema_input_type=str)]
 _Pairs = Annotated[tuple[str, ...], BeforeValidator(_lines), Field(max_length=256)]
 
 
 class BookOptions(Frozen):
     """These come from a URL's query or the command line, so each may be text."""
 
-    greeks: Annotated[
-        tuple[GreekName, ...], BeforeValidator(_names, json_schema_input_type=str)
-    ] = ("delta", "gamma", "vega", "theta", "rho")
+    greeks: GreekNames = ("delta", "gamma", "vega", "theta", "rho")
     """Names with commas between them, or none."""
     valuation_date: Date | None = None
     """For the rows that have none."""
@@ -81,7 +80,7 @@ class BookOptions(Frozen):
     """Of a workbook in which several hold trades."""
     encoding: str | None = None
     """Of a CSV file that is not in Unicode, CP949 or Windows-1252."""
-    format: Literal["csv", "xlsx"] | None = None
+    format: Literal["csv", "xlsx", "parquet", "arrow"] | None = None
     """Of the output; the input's by default."""
     separators: Literal["standard", "input"] | None = None
     """Of a CSV output: commas and decimal points by default, or those of the input."""

@@ -18,10 +18,6 @@ from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.common.refinement import refine
 from pathprice.pricing.methods.monte_carlo import shared
 from pathprice.pricing.methods.monte_carlo.merging import Member
-from pathprice.pricing.methods.monte_carlo.planning import plan_of, reduced
-from pathprice.pricing.methods.monte_carlo.rounds import FIRST_STEPS
-from pathprice.pricing.methods.monte_carlo.run import as_set
-from pathprice.pricing.methods.monte_carlo.smoothing import smoothed
 from pathprice.pricing.methods.solver import Job, solve_each
 from pathprice.pricing.processes.smile import Local
 from pathprice.pricing.requests.books import Ladders
@@ -132,10 +128,7 @@ def _read(job: Job, problems: Sequence[Problem], devices: Dispatcher) -> list[Ou
 def _on_shared_paths(
     job: Job, settings: MonteCarlo, problems: Sequence[Problem], devices: Dispatcher
 ) -> dict[int, Outcome]:
-    """Prices what it can on one set of returns, which serve any spot unless they depend on it.
-
-    A trade is left alone if it has a close control variate there, or leaps over its dates.
-    """
+    """Prices what it can on one set of returns, which serve any spot unless they depend on it."""
     members = {
         index: Member(problem, range(len(problem.assets)), job.aim)
         for index, problem in enumerate(problems)
@@ -146,9 +139,7 @@ def _on_shared_paths(
     if len(members) < 2:
         return {}
     middle = [*members.values()][len(members) // 2].problem
-    alone = as_set(plan_of(reduced(middle), FIRST_STEPS), settings)
-    is_smoothed = settings.variance_reduction and smoothed(middle)
-    if alone.control or alone.weight or (alone.latches and not (alone.bias_order or is_smoothed)):
+    if shared.is_sooner_alone(middle, settings):
         return {}
     shares = shared.solve(middle, [*members.values()], settings, devices) or ()
-    return {index: share.outcome for index, share in zip(members, shares, strict=False)}
+    return dict(zip(members, shares, strict=False))

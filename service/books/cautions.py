@@ -14,13 +14,14 @@ from pathprice.service.books.vocabulary import EUROPEAN_ROOTS, FLAGS, squeezed
 
 LONGEST_USUAL_YEARS = 10  # a whole number past this is more often days
 LOWEST_USUAL_STRIKE = 0.05  # of the spot
-NOT_READ = "is not read, and may change the trade; map it, or ignore it, with the `column` option"
+LOWEST_USUAL_VOLATILITY = 0.01
+NOT_READ = "is not read, and may change the trade"
+MAP_IT = "map it, or ignore it, with the `column` option"
 
 
-def of_unread(
-    unread: Sequence[Unread], row: list[Any], values: dict[str, Any]
-) -> Iterator[tuple[int, str]]:
-    """Gives the place of each unread cell that may matter, and what to say of it."""
+def of_unread(unread: Sequence[Unread], row: list[Any], values: dict[str, Any]) -> list[int]:
+    """Gives the places of the unread cells that may matter."""
+    places = []
     for column in unread:
         if not column.matters or (cell := tidied(row[column.place])) is None:
             continue
@@ -31,7 +32,8 @@ def of_unread(
             is_zero = any(not number.value for number in numbers.readings(text).values())
             matters = not is_zero and FLAGS.get(squeezed(text), True)
         if matters:
-            yield column.place, NOT_READ
+            places.append(column.place)
+    return places
 
 
 def of_values(
@@ -47,12 +49,12 @@ def of_values(
         if longest > LONGEST_USUAL_YEARS and longest.is_integer() and expiry.is_integer():
             yield f"the expiry {expiry:g} was read as years; put (days) or (years) after its title"
     is_small = type(strike) is type(spot) is float and 0 < strike < LOWEST_USUAL_STRIKE * spot
-    if is_small and "root" not in values and not cells.table.origins:
+    if is_small and "root" not in values and not (cells.table.origins or cells.table.is_typed):
         yield f"the strike {strike:g} was read as an amount; a share of the spot needs a % sign"
     volatility = values.get("volatility")
     if (
         type(volatility) is float
-        and 0 < volatility < 0.01
+        and 0 < volatility < LOWEST_USUAL_VOLATILITY
         and sources["volatility"].unit == "percent"
     ):
         yield f"the volatility was read as {100 * volatility:g}%, as its column is in percent"

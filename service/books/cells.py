@@ -9,10 +9,12 @@ from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic_core import from_json
 
 from pathprice.pricing.requests.books import BookOptions
 from pathprice.service.books import dates, numbers
+from pathprice.service.books.coding import BARE
 from pathprice.service.books.columns import SYMBOL, Column
 from pathprice.service.books.fields import (
     AMOUNTS,
@@ -25,7 +27,7 @@ from pathprice.service.books.fields import (
     TIMES,
 )
 from pathprice.service.books.phrases import phrase_terms, symbol_terms
-from pathprice.service.books.table import CellError, Percent, Table, shown
+from pathprice.service.books.table import CellError, Percent, Table, shown, tidied
 from pathprice.service.books.vocabulary import UNITS, WORDS, Rank, squeezed, tokens
 
 SERIALS = range(36_526, 109_575)  # Excel's numbers for the days of 2000 to 2199
@@ -60,6 +62,7 @@ class Cells:
         """The table holds only the rows that are trades, as no other row is evidence."""
         self.table, self.columns, self.options = table, columns, options
         self._largest: dict[Column, BareNumber] = {}
+        self._evidence: dict[Column, list[Any]] = {}
         self._timed: dict[Column, bool] = {}
 
     def terms(self, cell: Any, column: Column, *, amount: bool = False) -> dict[str, Any]:
@@ -233,10 +236,11 @@ class Cells:
         return {"dividend_yield": value} if value else {}
 
     def largest(self, column: Column) -> BareNumber:
-        """A column has one unit, so its largest bare number is evidence on all the others."""
+        """A file's column has one unit, so its largest bare number is evidence on the others."""
         if column not in self._largest:
             found = [BareNumber(0.0, "")]
-            for entry in chain.from_iterable(map(_entries, self._fractions_of(column))):
+            cells = [] if self.table.is_typed else self._fractions_of(column)
+            for entry in chain.from_iterable(map(_entries, cells)):
                 readings = numbers.readings(shown(entry))
                 number = readings.get(self.mark or ".") or next(iter(readings.values()), None)
                 is_a_date = column.field in TIMES and number and number.value >= SERIALS.start
@@ -246,17 +250,35 @@ class Cells:
         return self._largest[column]
 
     def _fractions_of(self, column: Column) -> list[Any]:
-        """A volatility under Bachelier's model is an amount, and says nothing of the others."""
+        """Gives the cells among which the largest bare number is.
+
+        A volatility under Bachelier's model is an amount, and says nothing of the others.
+        """
         model = next((other for other in self.columns if other.field == "model"), None)
-        if not model or column.field not in ("volatility", "sigma"):
-            return self._cells_of(column)
-        rows = [
-            row for _, row in self.table.rows if squeezed(shown(model.cell(row))) != "bachelier"
-        ]
-        return list({column.cell(row) for row in rows})
+        models = {squeezed(shown(cell)) for cell in self._cells_of(model)} if model else set()
+        if model and "bachelier" in models and column.field in ("volatility", "sigma"):
+            rows = [r for _, r in self.table.rows if squeezed(shown(model.cell(r))) != "bachelier"]
+            return list({column.cell(row) for row in rows})
+        if column.place is None or not self.table.rows:
+            return [column.constant]
+        values, codes, others = self.table.coded(column.place, self.mark or ".")
+        is_bare = (codes == BARE) & ((values < SERIALS.start) | (column.field not in TIMES))
+        row = int(np.where(is_bare, np.abs(values), -1.0).argmax())
+        return [*map(tidied, others), column.cell(self.table.rows[row][1])]
 
     def _cells_of(self, column: Column) -> list[Any]:
-        return [column.constant] if column.place is None else self.table.column(column.place)
+        """Gives the cells that are evidence. Of plain numbers, one of each shape will do."""
+        if column.place is None:
+            return [column.constant]
+        if column not in self._evidence:
+            values, _, others = self.table.coded(column.place)
+            has_texts = not (self.table.is_typed or np.isnan(values).all())
+            texts = (
+                [c for c in self.table.cells(column.place) if type(c) is str] if has_texts else []
+            )
+            cells = map(tidied, [*others, *numbers.one_of_each_shape(texts)])
+            self._evidence[column] = [cell for cell in cells if cell is not None]
+        return self._evidence[column]
 
     def _texts(self, columns: Sequence[Column]) -> Iterator[str]:
         for column in columns:

@@ -25,7 +25,7 @@ def unfolded(table: Table) -> Table:
         return table
     paired = {place for pair in pairs.values() for place in pair}
     shared = [place for place in range(len(fields)) if place not in paired]
-    shared = [place for place in shared if table.header[place] or table.column(place)]
+    shared = [place for place in shared if table.header[place] or table.column(place, 1)]
     origins = [[None, *shared, *(pair[side] for pair in pairs.values())] for side in (0, 1)]
     rows = [
         (number, [right if place is None else cells[place] for place in places])
@@ -33,7 +33,7 @@ def unfolded(table: Table) -> Table:
         for right, places in zip(RIGHTS, origins, strict=True)
     ]
     header = ["right", *(table.header[place] for place in shared), *pairs]
-    return replace(table, header=header, rows=rows, origins=origins)
+    return replace(table, header=header, rows=rows, origins=origins, arrays=())
 
 
 def _named_pairs(header: list[str]) -> Pairs:

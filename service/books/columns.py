@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -74,7 +75,9 @@ class Column:
 class ColumnReading:
     """The columns that are read, in the order in which they count, and those that are not."""
 
-    def __init__(self, table: Table, options: BookOptions, file_name: str = "") -> None:
+    def __init__(
+        self, table: Table, options: BookOptions, file_name: str = "", unused: Collection[str] = ()
+    ) -> None:
         self.table, titles = table, {squeezed(title) for title in table.header}
         self.layout = next((layout for layout in LAYOUTS if layout.signs <= titles), None)
         self._mapped = self._mapped_places(options)
@@ -82,6 +85,12 @@ class ColumnReading:
         self.unread: list[Unread] = []
         found = [column for place in range(len(table.header)) for column in self._columns_at(place)]
         found += self._constants(options, file_name)
+        self.unread += [
+            Unread(c.place, c.title, matters=False)
+            for c in found
+            if c.field in unused and c.place is not None
+        ]
+        found = [column for column in found if column.field not in unused]
         self.columns = self._counted(sorted(found, key=lambda column: column.rank))
         self.unread.sort()
         self._refuse_slips()
@@ -134,7 +143,7 @@ class ColumnReading:
 
     def _columns_at(self, place: int) -> list[Column]:
         """An `id` column may hold symbols too, and so be read twice."""
-        title, cells = self.table.header[place], self.table.column(place)
+        title, cells = self.table.header[place], self.table.column(place, MOST_WORDS)
         told = self._mapped.get(place) or (self.layout and self.layout.columns.get(squeezed(title)))
         if told and squeezed(told) == IGNORE:
             self.unread.append(Unread(place, title, matters=False))
@@ -147,7 +156,7 @@ class ColumnReading:
             how = f"{self.layout.name}'s layout"
             return [Column(place, title, meaning.field, rank, meaning.unit, how)]
 
-        named, texts = meaning_of(title), [shown(cell) for cell in cells[:MOST_WORDS]]
+        named, texts = meaning_of(title), [shown(cell) for cell in cells]
         if named and not (holds(named, texts) and named.field not in self._fields_of_absent_types):
             named = None
         if named and named.field not in (*DESCRIPTORS, "quantity", "id"):

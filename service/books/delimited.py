@@ -47,10 +47,13 @@ def _rows(text: str, delimiter: str, number: int, width: int) -> Iterator[Row]:
     """Reads the rows after the line with this number, and numbers them as a spreadsheet would."""
     lines = io.StringIO(text, newline=None)
     reader = csv.reader(islice(lines, number, None), delimiter=delimiter, skipinitialspace=True)
+    is_quoted = '"' in text
     try:
         for cells in reader:
             number += 1
-            if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
+            if is_quoted and any(
+                "\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells
+            ):
                 raise csv.Error
             yield number, cells
     except csv.Error:

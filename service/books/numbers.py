@@ -19,6 +19,7 @@ _WITH = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(\{mark}\d*)?")
     for mark, other in (".,", ",.")
 }
+_NINES = str.maketrans("012345678", "9" * 9)
 _SIGNS = str.maketrans("−–’", "--'")
 
 
@@ -50,6 +51,18 @@ def _bare(digits: str, mark: str) -> str:
 def marks_in(texts: Iterable[str]) -> set[str]:
     """Gives the decimal marks of the texts that can be read in one way only."""
     return {next(iter(found)) for found in map(readings, texts) if len(found) == 1}
+
+
+def one_of_each_shape(texts: list[str]) -> list[str]:
+    """Drops the texts that differ from another only in their digits, and so show the same mark.
+
+    A leading zero is part of the shape: 0.250 has a decimal point, but 1.250 may not.
+    """
+    whole = "\n" + "\n".join(texts)
+    shapes = whole.replace("\n0", "\nz").replace("\n-0", "\n-z").translate(_NINES).split("\n")[1:]
+    return (
+        list(dict(zip(shapes, texts, strict=True)).values()) if len(shapes) == len(texts) else texts
+    )
 
 
 def number(text: str, mark: str | None) -> Number:

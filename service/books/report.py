@@ -1,87 +1,82 @@
-"""A priced book: the user's columns and then ours, as CSV or XLSX."""
+"""A priced book as a file: the user's columns, and then ours."""
 
 from __future__ import annotations
 
+import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from datetime import date, datetime
+from collections.abc import Iterator
 from typing import Any
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Font
+from pydantic_core import to_json
 
-from pathprice.pricing.schema.result import Failure, PriceResult
-from pathprice.service.books import numbers
-from pathprice.service.books.book import FIRST_ADDED, LAST_ADDED, Book, BookRow
-from pathprice.service.books.columns import SYMBOL, Column
-from pathprice.service.books.fields import SCHEDULES, TIMES
-from pathprice.service.books.table import CellError, Percent, letters, shown
+from pathprice.service.books import arrow, numbers
+from pathprice.service.books.book import Book
+from pathprice.service.books.coding import BARE
+from pathprice.service.books.figures import WORDS, Figures
+from pathprice.service.books.files import FIRST_ADDED, LAST_ADDED
+from pathprice.service.books.table import shown
 
 MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "parquet": "application/vnd.apache.parquet",
+    "arrow": "application/vnd.apache.arrow.file",
 }
+ROWS_AT_ONCE = 4096
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r]")
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?(E-\d\d)?", re.ASCII)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)
-_READING = ("column", "title", "value", "read_as", "by", "warning")
+_MAY_HOLD_ONE = re.compile(r"\n(?:\s|[=+@＝＋－＠]|-(?!\d+(?:\.\d+)?\n))")
 
 
 class Report:
-    def __init__(self, book: Book, results: Iterable[PriceResult | Failure]) -> None:
-        self.book, greeks, rest = book, list(dict.fromkeys(book.options.greeks)), iter(results)
-        self.added = [FIRST_ADDED, "error", "tolerance_met", "method", *greeks]
-        self.added += [*(f"{name}_error" for name in greeks), "position_value", "position_error"]
-        self.added += ["warnings", LAST_ADDED]
-        self.figures = [
-            self._figures(trade, next(rest) if trade.request else None) for trade in book.trades
-        ]
-        self.priced = sum(FIRST_ADDED in figures for figures in self.figures)
-        self.failed = sum(LAST_ADDED in figures for figures in self.figures)
-
-    def _figures(self, trade: BookRow, result: PriceResult | Failure | None) -> dict[str, Any]:
-        if isinstance(result, Failure):
-            return {LAST_ADDED: self.book.explain(trade, result.detail)}
-        if trade.problems:
-            return {LAST_ADDED: "; ".join(trade.problems)}
-        if result:
-            figures = {name: value for name, value in result.row().items() if name in self.added}
-        elif trade.share_price is not None:
-            figures = self._of_a_share(trade.share_price)
-        else:
-            return {"warnings": "not a trade, so passed over"}
-        figures["position_value"] = trade.units * figures["price"] + 0.0
-        figures["position_error"] = abs(trade.units) * figures["error"]
-        figures["warnings"] = "; ".join(filter(None, (*trade.warnings, figures["warnings"])))
-        return figures
-
-    def _of_a_share(self, spot: float) -> dict[str, Any]:
-        greeks = self.book.options.greeks
-        figures = {"price": spot, "error": 0.0, "tolerance_met": True, "method": "spot"}
-        figures |= {name: float(name == "delta") for name in greeks}
-        return figures | {f"{name}_error": 0.0 for name in greeks} | {"warnings": ""}
+    def __init__(self, book: Book, figures: Figures) -> None:
+        self.book, self.figures = book, figures
+        self.priced, self.failed = figures.count(FIRST_ADDED), figures.count(LAST_ADDED)
 
     @property
     def header(self) -> list[str]:
         own = self.book.table.header
         taken = {name.lower() for name in own}
-        return [*own, *(f"pathprice_{name}" if name in taken else name for name in self.added)]
-
-    def rows(self, mark: str = ".") -> Iterator[list[Any]]:
-        """Gives the output's rows.
-
-        With a decimal `mark` other than the point, our numbers become text.
-        """
-        for trade, figures in zip(self.book.trades, self.figures, strict=True):
-            yield [*trade.cells, *(_flat(figures.get(name), mark) for name in self.added)]
+        return [
+            *own,
+            *(f"pathprice_{name}" if name in taken else name for name in self.figures.names),
+        ]
 
     def file(self, kind: str) -> bytes:
-        return self._xlsx() if kind == "xlsx" else self._csv()
+        if kind == "csv":
+            return self._csv()
+        if kind == "xlsx":
+            from pathprice.service.books.workbook_writer import written  # slow to import
+
+            return written(self.book, self.header, self._rows())
+        table, figures = self.book.table, self.figures
+        own = table.arrays or [self._typed(place) for place in range(len(table.header))]
+        return arrow.written(
+            kind, self.header, own, {name: figures.column(name) for name in figures.names}
+        )
+
+    def _typed(self, place: int) -> Any:
+        """Gives a column that was read as plain numbers as those, and any other as its cells."""
+        table, mark = self.book.table, self.book.cells.mark
+        if mark and any(c.place == place and c.field != "id" for c in self.book.reading.columns):
+            found = table.coded(place, mark)
+            if (found.codes == BARE).all():
+                return found.numbers
+        return table.cells(place)
+
+    def _blocks(self) -> Iterator[tuple[list[list[Any]], dict[str, list[Any]]]]:
+        """Gives the user's columns and ours, some rows at a time."""
+        table, figures = self.book.table, self.figures
+        for start in range(0, len(figures), ROWS_AT_ONCE):
+            span = start, start + ROWS_AT_ONCE
+            own = [table.cells(place, *span) for place in range(len(table.header))]
+            yield own, {name: figures.listed(name, *span) for name in figures.names}
+
+    def _rows(self) -> Iterator[list[Any]]:
+        for own, added in self._blocks():
+            ours = ([_flat(value, ".") for value in column] for column in added.values())
+            yield from map(list, zip(*own, *ours, strict=True))
 
     def _csv(self) -> bytes:
         """Writes CSV.
@@ -91,51 +86,43 @@ class Report:
         delimiter, mark = ",", "."
         if self.book.options.separators == "input":
             delimiter, mark = self.book.table.delimiter or ",", self.book.cells.mark or "."
-        writer = csv.writer(text := io.StringIO(), delimiter=delimiter)
-        writer.writerow(map(_inert, self.header))
-        writer.writerows(map(_inert, row) for row in self.rows(mark))
-        whole = text.getvalue()
-        return whole.encode("ascii" if whole.isascii() else "utf-8-sig", "replace")
+        parts = [_lines([[_inert(name)] for name in self.header], delimiter)]
+        for own, added in self._blocks():
+            ours = (_texts(c) if name in WORDS else _numerals(c, mark) for name, c in added.items())
+            parts.append(_lines([*map(_texts, own), *ours], delimiter))
+        return b"".join([b"" if all(map(bytes.isascii, parts)) else codecs.BOM_UTF8, *parts])
 
-    def _xlsx(self) -> bytes:
-        workbook, header = Workbook(write_only=True), self.header
-        sheet = workbook.create_sheet("prices")
-        sheet.freeze_panes = "A2"
-        for place, name in enumerate(header):
-            sheet.column_dimensions[letters(place)].width = max(min(len(name) + 3, 30), 12)
-        titles = [_cell(sheet, name, always=True) for name in header]
-        for title in titles:
-            title.font = Font(bold=True)
-        sheet.append(titles)
-        read = {column.place: column for column in reversed(self.book.reading.columns)}
-        places = range(len(self.book.table.header) if self.book.table.kind == "csv" else 0)
-        for row in self.rows():
-            for place in places:
-                row[place] = self._typed(row[place], read.get(place))
-            sheet.append([_cell(sheet, value) for value in row])
-        sheet = workbook.create_sheet("columns")
-        sheet.append(_READING)
-        for entry in self.book.reading.described():
-            sheet.append([_cell(sheet, entry.get(name)) for name in _READING])
-        workbook.save(file := io.BytesIO())
-        return file.getvalue()
 
-    def _typed(self, text: str | None, column: Column | None) -> Any:
-        """Gives a CSV file's cell as the number or the date that it is, or else as its text."""
-        cells = self.book.cells
-        if not text or (column and column.field in ("id", SYMBOL)):
-            return text
-        with suppress(CellError, ValueError):
-            if not column:
-                if _ISO_DATE.fullmatch(text):
-                    return (date if len(text) == 10 else datetime).fromisoformat(text)
-                return float(text) if cells.mark != "," and _PLAIN_NUMBER.fullmatch(text) else text
-            moment = cells.moment(text, column) if column.field in TIMES | SCHEDULES else None
-            if moment:  # a workbook has no zones
-                return text if getattr(moment, "tzinfo", None) else moment
-            value, percent = cells.number(text)
-            return Percent(value) if percent else value
-        return text
+def _lines(columns: list[list[str]], delimiter: str) -> bytes:
+    """Joins the cells. The csv module is slower, and is left the columns that need quotes."""
+    for place, column in enumerate(columns):
+        whole = "".join(column)
+        if any(sign in whole for sign in (delimiter, '"', "\n", "\r")):
+            columns[place] = [cell and _quoted(cell, delimiter) for cell in column]
+    text = "\r\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\r\n"
+    return text.encode(errors="replace")
+
+
+def _quoted(cell: str, delimiter: str) -> str:
+    csv.writer(text := io.StringIO(), delimiter=delimiter).writerow([cell])
+    return text.getvalue().removesuffix("\r\n")
+
+
+def _texts(cells: list[Any]) -> list[str]:
+    kinds = set(map(type, cells))
+    if kinds == {str} and not _MAY_HOLD_ONE.search("\n".join(["", *filter(None, cells), ""])):
+        return cells
+    if len(kinds) == 1 and len(distinct := set(cells)) == 1:
+        return [_inert(distinct.pop())] * len(cells)
+    return list(map(_inert, cells))
+
+
+def _numerals(values: list[Any], mark: str) -> list[str]:
+    """Writes each number with the fewest digits that give it back."""
+    text = to_json(values, inf_nan_mode="constants").decode()[1:-1]
+    if "[" in text:
+        return [_inert(_flat(value, mark)) for value in values]
+    return text.replace("null", "").replace(",", " ").replace(".", mark).split(" ")
 
 
 def _flat(value: Any, mark: str) -> Any:
@@ -151,15 +138,3 @@ def _inert(value: Any) -> str:
         return text
     harmless = all(numbers.readings(entry.strip(" ")) for entry in text.split("|"))
     return text if harmless else f"'{text}"
-
-
-def _cell(sheet: Any, value: Any, *, always: bool = False) -> Any:
-    if isinstance(value, Percent):
-        cell = WriteOnlyCell(sheet, float(value))
-        cell.number_format = "0.00%"
-    elif isinstance(value, str) and (value or always):
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        cell.data_type = "s"  # or a leading = would make it a formula
-    else:
-        return None if value == "" else value
-    return cell

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
+from itertools import islice
 from typing import Any, TypeAlias
 
-from pathprice.pricing.schema.errors import RequestError, refusal
+import numpy as np
 
+from pathprice.pricing.schema.errors import RequestError, refusal
+from pathprice.service.books.coding import Coded, coded
+
+TYPED = "typed"
+FEW_ROWS = 200  # whose numbers show what a column of them holds
 MOST_COLUMNS = 256
 MOST_TITLE_ROWS = 50
 EXCEL_EPOCH = date(1899, 12, 30)
@@ -30,25 +37,79 @@ class CellError(ValueError):
 @dataclass(frozen=True, slots=True)
 class Table:
     header: list[str]
-    rows: list[Row]
+    rows: Sequence[Row]
     kind: str
-    """csv or xlsx."""
+    """csv, xlsx, parquet or arrow; or TYPED for a table that a program gave."""
     delimiter: str = ""
     epoch: date = EXCEL_EPOCH
     title: Sequence[Row] = ()
     """The rows above the header."""
     origins: Sequence[Sequence[int | None]] = ()
     """Of an unfolded chain: where its calls' cells stood in the file, and where its puts' did."""
+    shifted: Collection[int] = ()
+    """The numbers of the rows in which a stray delimiter has moved the cells along."""
+    arrays: Sequence[Any] = ()
+    """The columns, as lists or NumPy arrays, if the table came by column."""
+    _coded: dict[tuple[int, str], Coded] = field(default_factory=dict, init=False)
 
-    def column(self, place: int) -> list[Any]:
-        """Gives the distinct values in a column, tidied, in their order and without blanks."""
-        cells = dict.fromkeys((type(row[place]), row[place]) for _, row in self.rows)
-        return [value for _, cell in cells if (value := tidied(cell)) is not None]
+    @classmethod
+    def of_arrays(cls, header: list[str], arrays: Sequence[Any], kind: str) -> Table:
+        return cls(header, _Rows(arrays, 0 if kind == TYPED else 1), kind, arrays=arrays)
+
+    @property
+    def is_typed(self) -> bool:
+        """Tells whether a program gave it. Each row is then a trade, and no unit is in doubt."""
+        return self.kind == TYPED
+
+    def cells(self, place: int, start: int = 0, stop: int | None = None) -> list[Any]:
+        if self.arrays:
+            return _listed(self.arrays[place][start:stop])
+        return [cells[place] for _, cells in self.rows[start:stop]]
+
+    def column(self, place: int, most: int | None = None) -> list[Any]:
+        """Gives the first `most` distinct values in a column, tidied and without blanks."""
+        if self.arrays:
+            distinct: Iterable[Any] = [*self.cells(place, 0, FEW_ROWS), *self.coded(place).others]
+            distinct = [cell for _, cell in dict.fromkeys((type(cell), cell) for cell in distinct)]
+        elif self.kind == "csv":
+            distinct = dict.fromkeys(self.cells(place))
+        else:
+            distinct = [cell for _, cell in dict.fromkeys((type(c), c) for c in self.cells(place))]
+        return list(islice((value for value in map(tidied, distinct) if value is not None), most))
+
+    def coded(self, place: int, mark: str = ".") -> Coded:
+        if (place, mark) not in self._coded:
+            cells = self.arrays[place] if self.arrays else self.cells(place)
+            self._coded[place, mark] = coded(cells, mark)
+        return self._coded[place, mark]
 
     def letters(self, place: int, index: int = 0) -> str:
         """Names the file's own column that holds this cell of the row with this index."""
         origin = self.origins[index % 2][place] if self.origins else place
         return "" if origin is None else letters(origin)
+
+
+class _Rows(Sequence[Row]):
+    """Makes the rows of a table that came by column, as they are asked for."""
+
+    def __init__(self, arrays: Sequence[Any], first_number: int) -> None:
+        self.arrays, self.first_number = arrays, first_number
+
+    def __len__(self) -> int:
+        return len(self.arrays[0])
+
+    def __getitem__(self, index: Any) -> Any:
+        cells = [_listed(array[index : index + 1])[0] for array in self.arrays]
+        return self.first_number + index, cells
+
+
+def _listed(cells: Any) -> list[Any]:
+    """Gives plain Python values. NaN is a blank, and an infinity is no number."""
+    if not isinstance(cells, np.ndarray):
+        return list(cells)
+    if cells.dtype.kind == "f" and not np.isfinite(cells).all():
+        return [None if x != x else str(x) if math.isinf(x) else x for x in cells.tolist()]
+    return list(cells.tolist())
 
 
 def file_fault(message: str, status: int = 422) -> RequestError:
@@ -58,13 +119,17 @@ def file_fault(message: str, status: int = 422) -> RequestError:
 def filled(rows: Iterable[Row], most: int) -> list[Row]:
     kept = []
     for number, cells in rows:
-        if any(cell is not None and (type(cell) is not str or cell.strip()) for cell in cells):
+        if (cells and type(cells[0]) is str and cells[0].strip()) or any(map(_is_filled, cells)):
             if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
                 raise file_fault(f"row {number} has over {MOST_COLUMNS} columns; drop some", 413)
             kept.append((number, cells[:MOST_COLUMNS]))
             if len(kept) > most:
                 raise file_fault(f"it has over {most} trades; split it", 413)
     return kept
+
+
+def _is_filled(cell: Any) -> bool:
+    return cell is not None and (type(cell) is not str or bool(cell.strip()))
 
 
 def tidied(cell: Any) -> Any:

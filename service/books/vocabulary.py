@@ -98,6 +98,8 @@ def _words() -> dict[str, dict[str, Any]]:
 FLAGS = {word: meaning == "yes" for word, meaning in _by_word(_DATA["flags"]).items()}
 NAMES, WORDS, UNITS = _names(), _words(), _by_word(_DATA["units"])
 EUROPEAN_ROOTS = set(_DATA["symbols"]["european_roots"].split())
+MORNING_ROOTS = set(_DATA["symbols"]["morning_roots"].split())
+QUOTES = {name: list(map(squeezed, own.split())) for name, own in _DATA["quotes"].items()}
 TOTALS = _set_of(_DATA["rows"]["totals"])
 REMARKS, TRADE_TERMS, FIGURES = (
     _set_of(_DATA["unread"][kind]) for kind in ("remarks", "terms", "figures")

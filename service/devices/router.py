@@ -20,7 +20,7 @@ from pathprice.pricing.schema.result import Device
 from pathprice.service.devices.cluster import ClusterError
 from pathprice.service.devices.hardware import Hardware
 from pathprice.service.devices.spread import spread
-from pathprice.service.scheduling.call import Call, Listener
+from pathprice.service.scheduling.call import Call
 from pathprice.service.settings import Settings
 
 T = TypeVar("T")
@@ -41,15 +41,15 @@ class Router:
     ) -> None:
         self.hardware, self.settings, self.wanted = hardware, settings, wanted
         self.deadline, self.call = deadline, call
-        self.listener: Listener | None = None
+        self.is_heard = False
+        """Whether the caller is told of each improving price."""
         self.gpu_fault: str | None = None
         self.cluster = hardware.cluster if wanted != "gpu" else None
         self.notices: list[str] = []
 
     def report(self, price: float, error: float) -> None:
-        if self.listener:
-            elapsed = self.call.timing().total_ms
-            self.listener({"progress": {"price": price, "error": error, "elapsed_ms": elapsed}})
+        if self.is_heard:
+            self.call.report(price, error)
 
     def run(self, work: Work, task: Callable[[Backend], T]) -> tuple[T, Device]:
         return self._place(work, task, lambda gpus: self._on_one(gpus[0], task))

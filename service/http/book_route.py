@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from typing import Any
 from urllib.parse import parse_qs
 
 from fastapi import Response
@@ -11,9 +12,11 @@ from fastapi import Response
 from pathprice.pricing.requests.books import REPEATED, BookOptions
 from pathprice.pricing.requests.validation import validate_as
 from pathprice.pricing.schema.errors import RequestError
+from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.service.books.book import Book
 from pathprice.service.books.report import MEDIA_TYPES, Report
 from pathprice.service.books.table import file_fault
+from pathprice.service.books.valuation import Valuation
 from pathprice.service.http.metrics import Metrics
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.scheduling.call import Call
@@ -59,9 +62,16 @@ def price_book(
 ) -> Response:
     call.pace(call.deadline(options.time_limit))
     book = Book(data, options, pricer.settings.max_batch, name)
-    batch = pricer.price_batch({"requests": book.requests, "time_limit": options.time_limit}, call)
-    metrics.count(batch)
-    report, kind = Report(book, batch.results), options.format or book.table.kind
+    valuation = Valuation(book, pricer, call)
+
+    def batch(requests: list[dict[str, Any]]) -> list[PriceResult | Failure]:
+        metrics.count_each(results := valuation.batch(requests))
+        return results
+
+    report, kind = Report(book, valuation.prices(batch)), options.format or book.table.kind
+    metrics.count_time(call.timing())
+    for (method, device), number in valuation.tally.items():
+        metrics.add((method, device, "ok"), number)
     headers = {
         "Content-Disposition": f'attachment; filename="prices.{kind}"',
         "X-Columns": columns_header(book.reading.described()),

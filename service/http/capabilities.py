@@ -35,6 +35,7 @@ _LIMITS = {
     "scenarios": limits.MAX_SCENARIOS,
     "scenario_prices": limits.MAX_SCENARIO_PRICES,
     "calibration_quotes": limits.MAX_QUOTES,
+    "surface_quotes": limits.MAX_CHAIN_QUOTES,
     "density_quotes": limits.MAX_DENSITY_QUOTES,
     "time_limit": limits.MAX_TIME_LIMIT,
 }
@@ -81,6 +82,7 @@ def capabilities(hardware: Hardware, settings: Settings) -> dict[str, Any]:
         "limits": {
             **_LIMITS,
             "batch_size": settings.max_batch,
+            "table_rows": settings.max_table,
             "body_mb": settings.max_body_mb,
             "job_memory_mb": min(settings.job_memory_mb, settings.memory_mb),
             "key_jobs": settings.key_jobs if settings.keys else None,

@@ -261,6 +261,34 @@ DENSITIES = {
     }
 }
 
+_COLUMNS = {"right": ["put", "call", "call"], "strike": [90, 100, 110]}
+_FOR_ALL = {"expiry": 1, "spot": 100, "rate": 0.05}
+TABLES = {
+    "three strikes": {"table": _COLUMNS, "set": _FOR_ALL | {"volatility": 0.2}, "greeks": ["delta"]}
+}
+VOLATILITY_TABLES = {
+    "three strikes": {"table": _COLUMNS | {"price": [2.6, 10.4, 5.8]}, "set": _FOR_ALL}
+}
+PORTFOLIOS = {
+    "a basket and its hedge": {
+        "market": {"names": ["north", "south"], "spot": [100, 95], "rate": 0.05},
+        "model": {"type": "black_scholes", "volatility": [0.2, 0.3], "correlation": 0.5},
+        "trades": [
+            {
+                "instrument": {
+                    "type": "basket",
+                    "combine": "max",
+                    "right": "call",
+                    "strike": 100,
+                    "expiry": 1,
+                },
+                "quantity": -10,
+            },
+            {"instrument": _VANILLA, "assets": ["north"], "quantity": 4},
+        ],
+        "greeks": ["delta"],
+    }
+}
 SURFACES = {
     "bids and asks": {
         "market": {"spot": 100},

@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from pathprice.pricing.schema.result import VERSION, Failure, PriceResult
+from pathprice.pricing.schema.result import VERSION, Failure, PriceResult, Timing
 from pathprice.service.devices.hardware import Hardware
 from pathprice.service.scheduling.scheduler import Scheduler
 
@@ -42,20 +42,24 @@ class Metrics(Collector):
     def count(self, result: object) -> None:
         """Counts a call that was answered, and its prices."""
         if timing := getattr(result, "timing", None):
-            self._queue.observe(timing.queue_ms / 1e3)
-            self._compute.observe(timing.compute_ms / 1e3)
-        items = getattr(result, "results", None)
-        if items is None:
-            if labels := _labels(result):
-                self._add(labels, 1)
-        else:
-            for labels, number in Tally(filter(None, map(_labels, items))).items():
-                self._add(labels, number)
+            self.count_time(timing)
+        if (items := getattr(result, "results", None)) is not None:
+            self.count_each(items)
+        elif labels := _labels(result):
+            self.add(labels, 1)
+
+    def count_time(self, timing: Timing) -> None:
+        self._queue.observe(timing.queue_ms / 1e3)
+        self._compute.observe(timing.compute_ms / 1e3)
+
+    def count_each(self, results: Iterable[object]) -> None:
+        for labels, number in Tally(filter(None, map(_labels, results))).items():
+            self.add(labels, number)
 
     def count_refusal(self) -> None:
-        self._add(REFUSED, 1)
+        self.add(REFUSED, 1)
 
-    def _add(self, labels: tuple[str, str, str], number: int) -> None:
+    def add(self, labels: tuple[str, str, str], number: int) -> None:
         self._prices(*labels).inc(number)
         if labels[2] == "tolerance_missed":
             self._misses(labels[0]).inc(number)

@@ -55,7 +55,7 @@ def description_of_book() -> dict[str, Any]:
     options = BookOptions.model_json_schema()["properties"]
     options["greeks"]["default"] = ",".join(options["greeks"]["default"])
     return {
-        "summary": "Price a CSV or XLSX file with one trade a row",
+        "summary": "Price a CSV, XLSX, Parquet or Arrow file with one trade a row",
         "response_class": Response,
         "responses": REFUSALS | {200: {"content": dict.fromkeys(MEDIA_TYPES.values(), file)}},
         "openapi_extra": {

@@ -10,11 +10,15 @@ from pydantic import BaseModel
 
 from pathprice.pricing.requests import quotes as schema
 from pathprice.pricing.requests.books import BatchRequest, ScenarioRequest, ScenarioResult
+from pathprice.pricing.requests.portfolios import PortfolioRequest, PortfolioResult
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.surfaces import SurfaceRequest, SurfaceResult
+from pathprice.pricing.requests.tables import TableRequest, TableResult, VolatilityTableRequest
 from pathprice.pricing.schema.result import BatchResult, PriceResult
+from pathprice.service.books import typed
 from pathprice.service.http import examples
 from pathprice.service.operations import quotes
+from pathprice.service.operations.portfolios import portfolio
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.operations.scenarios import scenarios
 from pathprice.service.scheduling.call import Call
@@ -45,6 +49,22 @@ ROUTES = (
     PRICE,
     BATCH,
     Route(
+        "/v1/price/table",
+        "Price a table that is given by column",
+        TableRequest,
+        TableResult,
+        typed.price_table,
+        examples.TABLES,
+    ),
+    Route(
+        "/v1/portfolio",
+        "Value many trades on one market, with their netted Greeks",
+        PortfolioRequest,
+        PortfolioResult,
+        portfolio,
+        examples.PORTFOLIOS,
+    ),
+    Route(
         "/v1/scenarios",
         "Price a trade or a book over ladders of spot, volatility, rate and time",
         ScenarioRequest,
@@ -67,6 +87,14 @@ ROUTES = (
         schema.VolatilityResults,
         quotes.implied_volatilities,
         examples.CHAINS,
+    ),
+    Route(
+        "/v1/implied-volatility/table",
+        "The volatilities of a table that is given by column",
+        VolatilityTableRequest,
+        TableResult,
+        typed.volatility_table,
+        examples.VOLATILITY_TABLES,
     ),
     Route(
         "/v1/calibrate",

@@ -66,7 +66,7 @@ class Pricer:
 
     def price_job(self, job: Job, call: Call) -> PriceResult:
         router = self.router(call, call.deadline(job.request.time_limit), job.request.device)
-        router.listener = call.listener
+        router.is_heard = True
         return self._run([job], router, call.arrived, 0.0)[0][0]
 
     def price_batch(self, request: Any, call: Call | None = None) -> BatchResult:
@@ -180,7 +180,7 @@ class Pricer:
     ) -> list[tuple[PriceResult, bool]]:
         """Prices jobs that share a batch key, and tells of each whether its time ran out."""
         outcomes = valuation.price(jobs, router)
-        router.listener = None
+        router.is_heard = False
         found = [valuation.completed(*pair, router) for pair in zip(jobs, outcomes, strict=True)]
         times, late = router.call.timing(since, waited), router.deadline.remaining() < 0
         return [

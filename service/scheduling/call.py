@@ -39,6 +39,11 @@ class Call:
     def deadline(self, seconds: float) -> Deadline:
         return Deadline(self.arrived + seconds, self.stop)
 
+    def report(self, price: float, error: float) -> None:
+        if self.listener:
+            elapsed = self.timing().total_ms
+            self.listener({"progress": {"price": price, "error": error, "elapsed_ms": elapsed}})
+
     def pace(self, deadline: Deadline) -> None:
         """Waits, between pieces of work, for the call's turn or its deadline."""
 

@@ -27,6 +27,7 @@ RATES = {  # rough operations a second on one core, by kind of work
     "path_integral": 3e8,
     "grid": 3e8,
     "pseudospectral": 1e10,
+    "side_by_side": 1e9,
     "other": 3e7,
 }
 UNCOUNTED_BYTES = 2**24  # the lanes already bound the sum of smaller pieces

@@ -67,7 +67,7 @@ class Quotes:
         # Where nobody quotes, a download often has zeros beside a last price or a volatility.
         self.has_a_spread &= (bids > 0) | (asks > 0) | ~((prices > 0) | (volatilities > 0))
         self.bids: Array = np.where(self.has_a_spread, np.nan_to_num(bids), prices)
-        self.asks: Array = np.where(self.has_a_spread, asks, prices)
+        self.asks: Array = np.asarray(np.where(self.has_a_spread, asks, prices), float)
         is_priced = self.has_a_spread | (prices > 0)
         self.volatilities = np.where(~is_priced & (volatilities > 0), volatilities, np.nan)
         for i in np.flatnonzero(is_priced & (self.signs == 0))[:1].tolist():

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import NamedTuple
 
+from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.schema.methods import NamedMethod
 from pathprice.pricing.schema.result import Device, ErrorKind
 
@@ -43,6 +45,17 @@ class Estimate:
 NOTHING = Estimate(0.0, 0.0)
 
 
+class Scrambles(NamedTuple):
+    """Holds what a simulation adds to the error of a total."""
+
+    prices: Array
+    """One from each independent scramble of the Sobol points."""
+    unmeasured: float
+    """The part of the error that their spread does not show."""
+    of: tuple[float, float]
+    """The price and the error that they describe. A later step may have changed either."""
+
+
 @dataclass(frozen=True, slots=True)
 class Outcome:
     price: float
@@ -55,6 +68,7 @@ class Outcome:
     shortfall: Shortfall = Shortfall.ROUNDING
     warnings: tuple[str, ...] = ()
     amplification_factor: float | None = None
+    scrambles: Scrambles | None = field(default=None, compare=False)
 
     def measured_by(self, other: Outcome | None) -> Outcome:
         """Narrows the estimate to the distance from a sharper price, plus that one's own error."""

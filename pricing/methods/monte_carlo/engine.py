@@ -43,12 +43,12 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
         )
     if settings.variance_reduction and shared.can_share(problem, settings) and smoothed(problem):
 
-        def report(shares: list[shared.Share]) -> None:
-            devices.report(shares[0].outcome.price, shares[0].outcome.error)
+        def report(shares: list[Outcome]) -> None:
+            devices.report(shares[0].price, shares[0].error)
 
         alone = [Member(problem, range(len(problem.assets)), tolerance)]
         if shares := shared.solve(problem, alone, settings, devices, report):
-            return shares[0].outcome
+            return shares[0]
     bounds, steps = price_bounds(problem), settings.steps or 1
     price, error = confine(math.nan, math.inf, bounds)
     best, shortfall = Outcome(price, error, "discretization", settings), Shortfall.OUT_OF_TIME

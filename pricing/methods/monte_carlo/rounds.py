@@ -6,7 +6,7 @@ import math
 
 from pathprice.pricing.compute.simulation import GROUPS
 from pathprice.pricing.methods.common.bounds import confine
-from pathprice.pricing.methods.common.outcome import Outcome, Shortfall
+from pathprice.pricing.methods.common.outcome import Outcome, Scrambles, Shortfall
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.methods.monte_carlo.statistics import Summary
 from pathprice.pricing.payoff.contracts import ContinuousBarrier
@@ -35,13 +35,20 @@ def outcome_of(
     if settings.precision == "single" and not run.simulation.single:
         warnings.append("fractional paths are simulated in double precision")
         settings = settings.model_copy(update={"precision": "double"})
+    price, error = confine(summary.price, summary.error, bounds)
+    is_scrambled = settings.sampler == "sobol" and not run.paths % GROUPS
+    unmeasured = summary.hidden + summary.bias + summary.bias_noise + summary.rounding
     return Outcome(
-        *confine(summary.price, summary.error, bounds),
+        price,
+        error,
         "statistical",
         settings.model_copy(update=used),
         run.device,
         summary.standard_error,
         warnings=tuple(warnings),
+        scrambles=Scrambles(summary.groups[0], unmeasured, (summary.price, summary.error))
+        if is_scrambled
+        else None,
     )
 
 

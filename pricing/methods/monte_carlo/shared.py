@@ -9,7 +9,6 @@ import math
 import statistics
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from pathprice.pricing.compute.deadline import OutOfTime
 from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge, within
@@ -19,13 +18,14 @@ from pathprice.pricing.methods.common.outcome import Outcome, Shortfall
 from pathprice.pricing.methods.monte_carlo import continuous, rounds
 from pathprice.pricing.methods.monte_carlo.merged_run import MergedRun
 from pathprice.pricing.methods.monte_carlo.merging import Member, market_of
-from pathprice.pricing.methods.monte_carlo.plan import Plan
 from pathprice.pricing.methods.monte_carlo.planning import (
     general_plan,
     has_choices,
+    plan_of,
+    reduced,
     why_no_steps,
 )
-from pathprice.pricing.methods.monte_carlo.run import SimulationRun
+from pathprice.pricing.methods.monte_carlo.run import SimulationRun, as_set
 from pathprice.pricing.methods.monte_carlo.smoothing import CORRECTED, Smoothed, smoothed
 from pathprice.pricing.methods.monte_carlo.statistics import Summary, summarise
 from pathprice.pricing.payoff.built_in import program_of
@@ -36,14 +36,6 @@ from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.schema.methods import MonteCarlo
 
 _VALUE, _BIAS = Moments._fields.index("y"), Moments._fields.index("d")
-
-
-class Share(NamedTuple):
-    """Holds one trade's result, with the sums by group from which a total's error is measured."""
-
-    outcome: Outcome
-    summary: Summary | None = None
-    plan: Plan | None = None
 
 
 def can_share(problem: Problem, settings: MonteCarlo) -> bool:
@@ -57,13 +49,22 @@ def can_share(problem: Problem, settings: MonteCarlo) -> bool:
     )
 
 
+def is_sooner_alone(problem: Problem, settings: MonteCarlo) -> bool:
+    """Tells whether it has a close control variate, or leaps over its dates, when it is alone."""
+    alone = as_set(plan_of(reduced(problem), rounds.FIRST_STEPS), settings)
+    is_smoothed = settings.variance_reduction and smoothed(problem)
+    return bool(
+        alone.control or alone.weight or (alone.latches and not (alone.bias_order or is_smoothed))
+    )
+
+
 def solve(
     market: Problem,
     members: Sequence[Member],
     settings: MonteCarlo,
     devices: Dispatcher,
-    watch: Callable[[list[Share]], None] | None = None,
-) -> list[Share] | None:
+    watch: Callable[[list[Outcome]], None] | None = None,
+) -> list[Outcome] | None:
     """Gives each member's result, or None if no one process can step through all their dates.
 
     `watch` is told the results so far after each round.
@@ -73,7 +74,7 @@ def solve(
     if why_no_steps(market_of(market, every), replace(every, events=[Event(every.times)])):
         return None
     bounds = [price_bounds(member.problem) for member in members]
-    best = [Share(_unpriced(own, settings)) for own in bounds]
+    best = [_unpriced(own, settings) for own in bounds]
 
     def started(wanted: Iterable[int], steps: int) -> _SharedPaths:
         return _SharedPaths(market, {k: (members[k], programs[k]) for k in wanted}, steps, settings)
@@ -94,8 +95,8 @@ def solve(
                 else:
                     why = rounds.why_stopped(summary, run)
                 found = rounds.outcome_of(summary, run, shared.steps, bounds[k])
-                if run.paths == paths or found.error < best[k].outcome.error:
-                    best[k] = Share(replace(found, shortfall=why), summary, run.plan)
+                if run.paths == paths or found.error < best[k].error:
+                    best[k] = replace(found, shortfall=why)
             if watch:
                 watch(best)
             if not targets:
@@ -111,7 +112,7 @@ def solve(
     except TooLarge:
         limit = Shortfall.AT_THE_LIMIT
         for k in shared.runs:
-            best[k] = best[k]._replace(outcome=replace(best[k].outcome, shortfall=limit))
+            best[k] = replace(best[k], shortfall=limit)
     return best
 
 

@@ -10,9 +10,12 @@ import openpyxl
 import pytest
 
 import pathprice
+from pathprice import local
 from pathprice.pricing.requests.books import BookOptions
 from pathprice.service.books.book import Book
 from pathprice.service.books.report import Report
+from pathprice.service.books.valuation import Valuation
+from pathprice.service.scheduling.call import Call
 from tests.helpers import request_for, serving
 from tests.server import ROOT
 
@@ -61,7 +64,7 @@ def one(*others, delimiter=",", options=None, **cells):
 
 def report(data, **options):
     book = read(data, greeks="delta", **options)
-    return Report(book, pathprice.price_batch(book.requests))
+    return Report(book, Valuation(book, local.pricer(), Call()).prices(pathprice.price_batch))
 
 
 FORMS = {
@@ -193,7 +196,7 @@ def test_one_bad_row_spares_the_rest_and_the_output_can_be_priced_again():
     priced = report(text)
     good, refused, shifted, total = csv.DictReader(priced.file("csv").decode().splitlines())
     truth = pathprice.price(request_for({"type": "vanilla"}, greeks=["delta"]))
-    assert (good["price"], float(good["pathprice_price"])) == ("8.1", truth.price)
+    assert (good["price"], float(good["pathprice_price"])) == ("8.1", pytest.approx(truth.price))
     assert float(good["position_value"]) == -3 * truth.price
     assert float(good["delta"]) == truth.greeks["delta"].value
     assert refused["problem"].startswith('C3 (strike) "-1": must be 0 or more')

@@ -103,7 +103,11 @@ def test_what_may_matter_is_warned_of(cells):
 
 def test_a_warning_is_only_in_the_rows_that_it_touches():
     rows = [[*CALL, "Borrow"], *([*CALL.values(), cost] for cost in ("2%", "", "0"))]
-    assert [bool(row["warnings"]) for row in report(saved(rows)).figures] == [True, False, False]
+    assert [bool(row["warnings"]) for row in report(saved(rows)).figures.lines()] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def test_a_heading_that_names_a_side_is_warned_of():
@@ -162,7 +166,7 @@ def test_a_subtotal_with_no_such_word_is_known_by_its_sum():
 
 
 def test_shares_have_a_delta_of_one():
-    (figures,) = report("type,qty,spot,side\nStock,30,104,short\n").figures
+    (figures,) = report("type,qty,spot,side\nStock,30,104,short\n").figures.lines()
     assert (figures["position_value"], figures["delta"]) == (-3120, 1)
 
 

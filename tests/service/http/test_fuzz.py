@@ -58,6 +58,10 @@ def assert_sound(reply, body):
     no_gpu = reply.status_code == 503 and '"gpu"' in said
     assert reply.status_code < 500 or no_gpu, said
     assert b'"internal_error"' not in reply.content, said
+    if "table" in content:
+        table = content.pop("table")
+        numbers = table.get("price", table.get("volatility"))
+        assert [bool(own) for own in table["problem"]] == [own is None for own in numbers], said
     assert not any(value is None for _, _, value in leaves(content)), said
 
 
