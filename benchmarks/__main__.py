@@ -6,11 +6,13 @@ self-test, its rows are added.
 
 import sys
 
-from benchmarks import growth, races, release, risk, simulation
+from benchmarks import books, growth, quotes, races, release, risk, simulation
 from benchmarks.verdicts import conclude
 
 if __name__ == "__main__":
-    verdicts = [own for part in (races, release, risk) for own in part.verdicts(sys.argv[1:])]
+    verdicts = [
+        own for part in (races, release, risk, quotes, books) for own in part.verdicts(sys.argv[1:])
+    ]
     if not sys.argv[1:]:
         simulation.beside_others()
         simulation.note()

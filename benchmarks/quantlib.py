@@ -121,3 +121,59 @@ def europeans(*requests):
 def heston_chain(*requests):
     engine = ql.AnalyticHestonEngine(_heston(requests[0]))
     return [_value(ql.VanillaOption(*_terms(r)), engine) for r in requests], 0
+
+
+def _dividends(request):
+    paid = [
+        own
+        for own in request["market"]["dividends"]
+        if own["time"] < request["instrument"]["expiry"]
+    ]
+    days = [TODAY + round(360 * own["time"]) for own in paid]
+    return ql.DividendVector(days, [own["amount"] for own in paid])
+
+
+def dividend_americans(requests):
+    return [
+        _value(
+            ql.VanillaOption(*_terms(r)),
+            ql.FdBlackScholesVanillaEngine(_process(r), _dividends(r), 400, 400),
+        )
+        for r in requests
+    ]
+
+
+def dividend_volatilities(requests):
+    """`impliedVolatility` chooses its own grid, of 100 × 100."""
+    return [
+        ql.VanillaOption(*_terms(r)).impliedVolatility(
+            r["price"], _process(r | {"model": {"volatility": 0.3}}), _dividends(r), r["tolerance"]
+        )
+        for r in requests
+    ]
+
+
+def heston_fit(request):
+    """Gives the root of the mean squared miss in volatility, which it minimises."""
+    market, start = request["market"], {"type": "heston", "v0": 0.04, "kappa": 1.0, "theta": 0.04}
+    model = _heston({"market": market, "model": start | {"xi": 0.4, "rho": -0.5}})
+    engine, helpers = ql.AnalyticHestonEngine(model), []
+    for quote in request["quotes"]:
+        terms = (
+            ql.Period(round(360 * quote["expiry"]), ql.Days),
+            CALENDAR,
+            market["spot"],
+            quote["strike"],
+        )
+        volatility, curves = (
+            ql.QuoteHandle(ql.SimpleQuote(quote["implied_vol"])),
+            (_curve(market["rate"]), _curve(0.0)),
+        )
+        helpers.append(
+            ql.HestonModelHelper(
+                *terms, volatility, *curves, ql.BlackCalibrationHelper.ImpliedVolError
+            )
+        )
+        helpers[-1].setPricingEngine(engine)
+    model.calibrate(helpers, ql.LevenbergMarquardt(), ql.EndCriteria(400, 40, 1e-8, 1e-8, 1e-8))
+    return (sum(helper.calibrationError() ** 2 for helper in helpers) / len(helpers)) ** 0.5

@@ -27,3 +27,14 @@ def ours(work, repeats, device="cpu"):
 
 def shown(seconds):
     return f"{seconds:.2f} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+
+
+def in_turns(ours, theirs, rounds=5):
+    """Gives each side's median seconds and its last result. A shared machine's speed drifts."""
+    seconds, results = ([], []), [ours(), None]
+    for _ in range(rounds):
+        for side, run in enumerate((ours, theirs)):
+            results[side], start = None, time.perf_counter()
+            results[side] = run()
+            seconds[side].append(time.perf_counter() - start)
+    return [(statistics.median(own), result) for own, result in zip(seconds, results, strict=True)]

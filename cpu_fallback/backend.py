@@ -32,7 +32,7 @@ class NumpyBackend:
     name = "numpy"
     xp: Any = np
     fft: Any = np.fft
-    path_steps_per_call = 1 << 19
+    path_steps_per_call, least_paths = 1 << 19, 0
     lot_work_per_call, lot_rows, lot_threads = 2e6, 2**14, 1
 
     def __init__(self, threads: int = 1) -> None:

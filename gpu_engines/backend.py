@@ -33,6 +33,7 @@ class CupyBackend:
     def __init__(self, cupy: Any, fft: Any, name: str, multiprocessors: int) -> None:
         self.xp, self.fft, self.name = cupy, fft, name
         self.most_blocks = BLOCKS_A_MULTIPROCESSOR * multiprocessors
+        self.least_paths = THREADS * multiprocessors
         self.register_bytes = REGISTER_BYTES
         self.support = Launcher(cupy, programs.support_program())
         self.runners = cache(lambda *runner: Launcher(cupy, programs.simulation_program(*runner)))

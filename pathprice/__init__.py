@@ -10,25 +10,28 @@
 (10.450584, True)
 """
 
-from pathprice.client import AsyncClient, Client
-from pathprice.local import (
-    calibrate,
-    density,
-    implied_volatilities,
-    implied_volatility,
-    implied_volatility_table,
-    portfolio,
-    price,
-    price_batch,
-    price_table,
-    scenarios,
-    surface,
-)
-from pathprice.pricing.requests.request import PriceRequest
-from pathprice.pricing.schema.errors import RequestError
-from pathprice.pricing.schema.result import Failure, PriceResult
-from pathprice.protocol import ServiceError
-from pathprice.tables import rows
+from pathprice.service.collector import collector_paused
+
+with collector_paused():
+    from pathprice.client import AsyncClient, Client
+    from pathprice.local import (
+        calibrate,
+        density,
+        implied_volatilities,
+        implied_volatility,
+        implied_volatility_table,
+        portfolio,
+        price,
+        price_batch,
+        price_table,
+        scenarios,
+        surface,
+    )
+    from pathprice.pricing.requests.request import PriceRequest
+    from pathprice.pricing.schema.errors import RequestError
+    from pathprice.pricing.schema.result import Failure, PriceResult
+    from pathprice.protocol import ServiceError
+    from pathprice.tables import rows
 
 __all__ = [
     "AsyncClient",

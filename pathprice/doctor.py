@@ -1,4 +1,4 @@
-"""`pathprice doctor`: the self-test in full, and where the GPU overtakes the CPU."""
+"""`pathprice doctor`: the self-test in full, where the GPU overtakes the CPU, and a benchmark."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from pathprice.cpu_fallback.library import usable_builds
 from pathprice.gpu_engines.device import Gpu, NoGpuError, visible_devices
 from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.deadline import NEVER
-from pathprice.service.devices import crossover, self_test
-from pathprice.service.devices.router import threshold_factor
+from pathprice.service.devices import crossover, self_test, workloads
+from pathprice.service.devices.hardware import Hardware, threshold_factor
+from pathprice.service.devices.router import Router
+from pathprice.service.scheduling.call import Call
 from pathprice.service.settings import PREFIX, Settings
 
 FULL_PATHS = 20_011
 FULL_SCALE = 2
+WORKLOAD_SHARE = 1.0
 
 
 def examine(settings: Settings) -> int:
@@ -41,7 +44,19 @@ def examine(settings: Settings) -> int:
                 healthy &= _examine_gpu(gpu, cpu)
     except NoGpuError as reason:
         print(f"GPU: not in use: {reason}")
+    if healthy:
+        _report_workloads(settings)
     return int(not healthy)
+
+
+def _report_workloads(settings: Settings) -> None:
+    with closing(Hardware(settings.model_copy(update={"scheduler": None}))) as hardware:
+        devices = ("cpu", "gpu") if hardware.gpu else ("cpu",)
+        print(f"{'A short benchmark:':<40}", *(f"{name.upper() + ' ms':>10}" for name in devices))
+        for name, workload in workloads.workloads(WORKLOAD_SHARE):
+            routers = (partial(Router, hardware, settings, own, NEVER, Call()) for own in devices)
+            times = [workloads.seconds(workload, router) for router in routers]
+            print(f"  {name:<38}", *(f"{1e3 * own:10.1f}" for own in times))
 
 
 def _examine_gpu(gpu: Gpu, cpu: Backend) -> bool:

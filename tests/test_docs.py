@@ -39,7 +39,23 @@ def commands(*starts):
     return [command for some in found for command in some if command.startswith(starts)]
 
 
-@pytest.mark.parametrize("command", commands("curl", "pathprice price", "pathprice book"), ids=len)
+def test_the_readme_turns_a_chain_into_a_notes_vegas(tmp_path):
+    (block,) = {own for own in blocks("sh") if own.startswith("pathprice surface")}
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    script = f"set -e; PATH={Path(sys.executable).parent}:$PATH; {block}"
+    done = subprocess.run(script, shell=True, cwd=tmp_path, capture_output=True, check=True)
+    result = pathprice.PriceResult.model_validate_json(done.stdout)
+    vega, gradient = result.greeks["vega"], result.greeks["gradient"]
+    assert result.error.tolerance_met
+    assert sum(map(sum, gradient.value["model"]["implied_vols"])) == pytest.approx(vega.value, 1e-3)
+    assert "by expiry and strike" in str(result)
+    assert (tmp_path / "market-smiles.png").stat().st_size > 10_000
+
+
+ALONE = commands("curl", "pathprice price", "pathprice book")
+
+
+@pytest.mark.parametrize("command", [own for own in ALONE if "--market" not in own], ids=len)
 def test_the_commands_run(server, tmp_path, command):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     path = f"PATH={Path(sys.executable).parent}:$PATH; "

@@ -66,6 +66,8 @@ class Backend(LotRunner, Protocol):
     """NumPy or CuPy."""
     fft: Any
     """The module that has `rfft` and `irfft` for its arrays."""
+    least_paths: int
+    """Fewer in one call would leave part of the device idle, and take no less time."""
     path_steps_per_call: int
     """How much to simulate between two looks at the clock."""
 

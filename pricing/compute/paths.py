@@ -57,16 +57,16 @@ class Paths:
     first: int
     end: int
 
-    def blocks(self, path_steps: int) -> Iterator[Paths]:
-        """Cuts the range into blocks, in order, each of at most about that much work."""
-        size = block_size(path_steps // self.simulation.cost, 2 * GROUPS)
+    def blocks(self, path_steps: int, least: int = 0) -> Iterator[Paths]:
+        """Cuts the range into blocks, in order, each of about that much work or `least` paths."""
+        size = block_size(path_steps // self.simulation.cost, max(2 * GROUPS, 2 * least - 1))
         for first in range(self.first, self.end, size):
             yield Paths(self.simulation, first, min(first + size, self.end))
 
     def sums(self, deadline: Deadline, backend: Backend) -> Sums:
         """Simulates as many blocks as time allows. The first is simulated however late it is."""
         moments, end = PairwiseSum(), self.first
-        for block in self.blocks(backend.path_steps_per_call):
+        for block in self.blocks(backend.path_steps_per_call, backend.least_paths):
             moments.add(backend.simulate(self.simulation, block.first, block.end - block.first))
             end = block.end
             if deadline.remaining() < 0:

@@ -108,6 +108,10 @@ class Job:
         return self.method.defaults if isinstance(given, Auto) else given
 
     @property
+    def is_simulated(self) -> bool:
+        return self.method.name == "monte_carlo" and not self.certain
+
+    @property
     def closed_form(self) -> bool:
         return self.certain or (
             self.method is ANALYTIC and ANALYTIC.batch_key(self.problem) is None

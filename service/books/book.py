@@ -37,7 +37,7 @@ class BookRow(SheetRow):
     doubted: list[int] = field(default_factory=list)
     """The places of its unread cells that may matter."""
     remarks: list[str] = field(default_factory=list)
-    """Those of its warnings that name no cell."""
+    """Those of its warnings that name no cell and no number."""
 
 
 class Book(Sheet):
@@ -118,9 +118,10 @@ class Book(Sheet):
         if self.market:
             values |= {name: self.market[name] for name in ("spot", "day_count")}
         trade.doubted = cautions.of_unread(self.reading.unread, trade.cells, values)
+        trade.warnings += self.doubts(trade, trade.doubted)
         if not is_a_share:
-            trade.remarks = [*cautions.of_values(values, sources, self.cells, heading)]
-        trade.warnings += [*self.doubts(trade, trade.doubted), *trade.remarks]
+            trade.remarks = [*cautions.of_terms(values, heading)]
+            trade.warnings += [*trade.remarks, *cautions.of_numbers(values, sources, self.cells)]
         required = [name for name in ("quantity", "side") if self.reading.first(name)]
         try:
             trade.units = units_of(values, required)

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +41,6 @@ from pathprice.service.books.fields import LEVELS
 from pathprice.service.books.table import shown, tidied
 
 LEAST_IN_A_GROUP = 4  # fewer would not repay the reading of their first row
-LARGE_GROUPS, MOST_TRIES = 256, 16
 MOST_COUNTED = 2**22  # possible groups, for which counting is quicker than sorting
 _POSITIVE = ("spot", "strike", "expiry", "volatility", "tolerance", "lower", "upper", "barrier")
 _VARYING = (*_POSITIVE, "rate", "dividend_yield", "quantity")
@@ -88,8 +89,15 @@ def bulk_of(book: Book) -> Bulk | None:
     varying = {c: own for c, own in varying.items() if not _holds_dates(c, own)}
     groups, first_rows, sizes = _groups(list(_signs(book, varying, mark)), len(book.table.rows))
     firsts, terms = {}, {}
+    in_order, ends = cache(lambda: np.argsort(groups, kind="stable")), np.cumsum(sizes)
+
+    def others_of(group: int) -> Iterator[int]:
+        """One bad number in its first row must not send a whole group the slow way."""
+        rows = in_order()[ends[group] - sizes[group] : ends[group]]
+        yield from rows[1 :: len(rows) // len(rows).bit_length()].tolist()
+
     for group in np.flatnonzero(sizes >= LEAST_IN_A_GROUP).tolist():
-        for row in _candidates(groups, group, int(first_rows[group]), int(sizes[group])):
+        for row in chain([int(first_rows[group])], others_of(group)):
             if found := _terms_of(first := book.row(row)):
                 firsts[group], terms[group], first_rows[group] = first, found, row
                 break
@@ -100,8 +108,11 @@ def bulk_of(book: Book) -> Bulk | None:
         name: np.array([terms.get(group, usual)[name] for group in range(len(sizes))])
         for name in usual
     }
+    # A column of plain numbers gives every row its own, so no group's is needed.
+    whole = {c.field for c, own in varying.items() if own.codes.max() < FIRST_OTHER}
     values = {
-        name: own[:1] if (own == own[0]).all() else own[groups] for name, own in by_group.items()
+        name: own[:1] if name in whole or (own == own[0]).all() else own.take(groups)
+        for name, own in by_group.items()
     }
     is_taken = np.isin(np.arange(len(sizes)), list(terms))
     is_in = np.ones(len(groups), bool)
@@ -126,13 +137,6 @@ def bulk_of(book: Book) -> Bulk | None:
 def _holds_dates(column: Column, coded: Coded) -> bool:
     """A spreadsheet's day, 20270618 and a Unix time are all numbers."""
     return column.field == "expiry" and bool((coded.numbers >= SERIALS.start).any())
-
-
-def _candidates(groups: Codes, group: int, first: int, size: int) -> Iterator[int]:
-    """Gives rows to read in full. One bad number must not send a large group the slow way."""
-    yield first
-    if size * LARGE_GROUPS > len(groups) and size > 2 * MOST_TRIES:
-        yield from np.flatnonzero(groups == group)[1 :: size // MOST_TRIES].tolist()
 
 
 def _signs(book: Book, varying: dict[Column, Coded], mark: str) -> Iterator[Any]:
@@ -191,7 +195,10 @@ def _terms_of(first: BookRow) -> dict[str, Any] | None:
         if found and not found[0].law and request.device == "auto":
             (kind, flat), option = found, request.instrument
             is_american = isinstance(option, Vanilla) and option.exercise == "american"
-            return flat._asdict() | {
+            terms = {
+                name: own for name, own in flat._asdict().items() if name not in ("time", "carry")
+            }
+            return terms | {
                 "expiry": flat.time,
                 "dividend_yield": request.market.dividend_yield or 0.0,
                 "tolerance": request.tolerance or 0.0,

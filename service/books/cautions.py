@@ -36,13 +36,15 @@ def of_unread(unread: Sequence[Unread], row: list[Any], values: dict[str, Any]) 
     return places
 
 
-def of_values(
-    values: dict[str, Any], sources: dict[str, Column], cells: Cells, heading: str
-) -> Iterator[str]:
+def of_terms(values: dict[str, Any], heading: str) -> Iterator[str]:
     """`heading` is the text of the last row above that was no trade."""
     if heading and _says_otherwise(heading, values):
         yield f'the heading "{heading[:40]}" may change the trade, but is not read; use a column'
     yield from _of_a_listed_option(values)
+
+
+def of_numbers(values: dict[str, Any], sources: dict[str, Column], cells: Cells) -> Iterator[str]:
+    """bulk.py keeps the rows that would get one of these out of its arrays."""
     expiry, strike, spot = (values.get(name) for name in ("expiry", "strike", "spot"))
     if type(expiry) is float and not sources["expiry"].unit:
         longest = cells.largest(sources["expiry"]).size

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -76,10 +78,12 @@ def _distinct(cells: NDArray[Any]) -> tuple[NDArray[Any], Codes]:
     """Gives the distinct cells, and each cell's place among them."""
     places, is_left = np.zeros(len(cells), np.uint8), np.ones(len(cells), bool)
     firsts: list[int] = []
-    words = cells.view(np.int64) if cells.dtype.kind in "mM" else cells  # NaT equals nothing
+    # Words compare sooner as whole numbers, and NaT then equals itself.
+    unit = f"u{math.gcd(cells.itemsize, 8)}"
+    parts = np.ascontiguousarray(cells).view(unit).reshape(len(cells), -1).T
     while is_left.any() and len(firsts) < MOST_PEELED:
-        firsts.append(int(is_left.argmax()))
-        is_left &= words != words[firsts[-1]]
+        firsts.append(first := int(is_left.argmax()))
+        is_left &= reduce(np.logical_or, (part != part[first] for part in parts))
         places += is_left
     return np.unique(cells, return_inverse=True) if is_left.any() else (cells[firsts], places)
 

@@ -15,6 +15,7 @@ from pathprice.pricing.requests.books import BookOptions
 from pathprice.pricing.schema.errors import refusal
 from pathprice.service.books.headers import NO_HEADER, header_of
 from pathprice.service.books.table import MOST_TITLE_ROWS, Row, Table, file_fault, filled
+from pathprice.service.collector import collector_paused
 
 DELIMITERS = ",;\t|"
 _MARKS = (
@@ -31,7 +32,8 @@ def read_csv(data: bytes, options: BookOptions, most_rows: int) -> Table:
     header, delimiter = max(headers, key=lambda pair: pair[0].score if pair[0] else -math.inf)
     if not header:
         raise file_fault(NO_HEADER)
-    rows = filled(_rows(text, delimiter, header.row, len(header.names)), most_rows)
+    with collector_paused():
+        rows = filled(_rows(text, delimiter, header.row, len(header.names)), most_rows)
     return Table(header.names, rows, "csv", delimiter, title=header.above)
 
 

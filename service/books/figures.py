@@ -112,11 +112,12 @@ def as_array(name: str, column: Array | Words | list[Any]) -> NDArray[Any]:
     if isinstance(column, Words):
         is_flags = name == "tolerance_met"
         distinct = np.array(column.distinct, bool) if is_flags else _objects(column.distinct)
-        return (
-            np.repeat(distinct, len(column.places))
-            if len(distinct) == 1
-            else distinct[column.places]
-        )
+        if column.places.strides == (0,):
+            whole = np.empty(len(column.places), distinct.dtype)  # objects start as None
+            if len(whole) and (word := distinct[column.places[0]]) is not None:
+                whole.fill(word)
+            return whole
+        return distinct.take(column.places)
     return _objects(column) if isinstance(column, list) else column
 
 

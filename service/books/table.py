@@ -50,6 +50,7 @@ class Table:
     """The numbers of the rows in which a stray delimiter has moved the cells along."""
     arrays: Sequence[Any] = ()
     """The columns, as lists or NumPy arrays, if the table came by column."""
+    _columns: list[list[Any]] = field(default_factory=list, init=False)
     _coded: dict[tuple[int, str], Coded] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -64,7 +65,15 @@ class Table:
     def cells(self, place: int, start: int = 0, stop: int | None = None) -> list[Any]:
         if self.arrays:
             return _listed(self.arrays[place][start:stop])
-        return [cells[place] for _, cells in self.rows[start:stop]]
+        if not self._columns:
+            self._columns.extend([] for _ in self.header)
+            for first in range(0, len(self.rows), FEW_ROWS):  # which a core's cache holds
+                block = zip(
+                    *(cells for _, cells in self.rows[first : first + FEW_ROWS]), strict=True
+                )
+                for column, more in zip(self._columns, block, strict=True):
+                    column.extend(more)
+        return self._columns[place][start:stop]
 
     def column(self, place: int, most: int | None = None) -> list[Any]:
         """Gives the first `most` distinct values in a column, tidied and without blanks."""
@@ -72,7 +81,9 @@ class Table:
             distinct: Iterable[Any] = [*self.cells(place, 0, FEW_ROWS), *self.coded(place).others]
             distinct = [cell for _, cell in dict.fromkeys((type(cell), cell) for cell in distinct)]
         elif self.kind == "csv":
-            distinct = dict.fromkeys(self.cells(place))
+            distinct = dict.fromkeys(self.cells(place, 0, most and 4 * most))
+            if most and len(distinct) < 2 * most:
+                distinct = dict.fromkeys(self.cells(place))
         else:
             distinct = [cell for _, cell in dict.fromkeys((type(c), c) for c in self.cells(place))]
         return list(islice((value for value in map(tidied, distinct) if value is not None), most))

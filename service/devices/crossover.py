@@ -39,11 +39,12 @@ class Race:
     gpu: float
 
 
-def races(kind: JobKind, cpu: Backend, gpu: Gpu) -> Iterator[Race]:
+def races(kind: JobKind, cpu: Backend, gpu: Gpu, share: float = 1.0) -> Iterator[Race]:
+    """Races ever larger jobs, up to this `share` of the longest."""
     for work, task in _jobs(kind):
         race = Race(work, _seconds(task, cpu), gpu.run(partial(_seconds, task), NEVER))
         yield race
-        if max(race.cpu, race.gpu) > LONGEST_SECONDS:
+        if max(race.cpu, race.gpu) > share * LONGEST_SECONDS:
             return
 
 

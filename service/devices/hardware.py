@@ -10,13 +10,17 @@ from collections.abc import Callable, Iterable
 from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.cpu_fallback.compiled import CompiledBackend
 from pathprice.cpu_fallback.library import usable_builds
-from pathprice.gpu_engines.device import Gpu, NoGpuError, visible_devices
+from pathprice.gpu_engines.device import Gpu, GpuError, NoGpuError, visible_devices
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.compute.dispatch import Work
-from pathprice.service.devices import self_test
+from pathprice.service.devices import crossover, self_test
 from pathprice.service.devices.cluster import Cluster
 from pathprice.service.settings import Settings
 
+# A card whose double precision is this many times slower than its single, or more, is built for
+# graphics or inference. It needs that many times the work before it pays.
+WEAK_DOUBLES = 4
+START_UP_SHARE = 0.2  # of the longest race that `pathprice doctor` runs
 _PARTS: dict[str | None, Callable[[], Iterable[self_test.Check]]] = {
     None: self_test.on_grids,
     "side_by_side": self_test.lots,
@@ -35,6 +39,11 @@ class Hardware:
         self.cluster = Cluster(settings.scheduler) if settings.scheduler else None
         self.fallbacks: Counter[str] = Counter()
         """Work that went elsewhere, by what failed it."""
+        self.thresholds: dict[str, float] = {}
+        """By kind of work, the size from which this node's GPU was measured to win."""
+        self._unset = [
+            k for k in crossover.KINDS if f"gpu_{k}_work" not in settings.model_fields_set
+        ]
         self._gpus: list[Gpu] | None = None
         self._compiled: dict[str | None, CompiledBackend | None] = {}
         self._unusable: list[str] = []
@@ -94,6 +103,24 @@ class Hardware:
     def why_no_gpu(self) -> str:
         return "; ".join(self.lost or self._unusable)
 
+    def measure_thresholds(self) -> None:
+        """Races the CPU and the GPU on each kind of work whose threshold is not set.
+
+        A kind keeps its default if the GPU does not win the largest of these short races.
+        """
+        for kind in self._unset if (gpu := self.gpu) else ():
+            assert gpu
+            try:
+                races = list(
+                    crossover.races(kind, self.compiled or self.numpy, gpu, START_UP_SHARE)
+                )
+            except GpuError as error:
+                log.warning("the thresholds keep their defaults, as %s", error)
+                return
+            if work := crossover.crossover(races):
+                self.thresholds[kind] = work / threshold_factor(gpu, double=True)
+                log.info("%s goes to the GPU from %.1e operations", kind, work)
+
     def describe(self) -> str:
         cpu = f"{(self.compiled or self.numpy).name}, {self.threads} threads"
         if names := ", ".join(gpu.backend.name for gpu in self.gpus):
@@ -120,6 +147,10 @@ class Hardware:
             except NoGpuError as reason:
                 self._unusable.append(f"device {index}: " * (visible > 1) + str(reason))
         return found
+
+
+def threshold_factor(gpu: Gpu, *, double: bool) -> int:
+    return WEAK_DOUBLES if double and gpu.double_slowdown >= WEAK_DOUBLES else 1
 
 
 def _tested(gpu: Gpu) -> Gpu:

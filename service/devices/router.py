@@ -18,16 +18,13 @@ from pathprice.pricing.compute.paths import Paths, Sums
 from pathprice.pricing.schema.errors import RequestError, refusal
 from pathprice.pricing.schema.result import Device
 from pathprice.service.devices.cluster import ClusterError
-from pathprice.service.devices.hardware import Hardware
+from pathprice.service.devices.hardware import Hardware, threshold_factor
 from pathprice.service.devices.spread import spread
 from pathprice.service.scheduling.call import Call
 from pathprice.service.settings import Settings
 
 T = TypeVar("T")
 
-# A card whose double precision is this many times slower than its single, or more, is built for
-# graphics or inference. It needs that many times the work before it pays.
-WEAK_DOUBLES = 4
 CPU_ONLY = "this method runs on the CPU only"
 
 log = logging.getLogger("pathprice")
@@ -102,8 +99,10 @@ class Router:
             return [], CPU_ONLY
         if self.gpu_fault:
             return [], self.gpu_fault
-        forced, threshold = self.wanted == "gpu", self.settings.gpu_threshold(work.kind)
-        if not forced and work.operations < threshold:
+        measured = self.hardware.thresholds.get(work.kind)
+        forced, threshold = self.wanted == "gpu", measured or self.settings.gpu_threshold(work.kind)
+        total = work.operations * (self.call.simulations if work.kind == "monte_carlo" else 1)
+        if not forced and total < threshold:
             return [], "small job: below the GPU threshold"
         if not forced and work.operations < work.steps * min(
             self.settings.gpu_step_work, threshold
@@ -121,7 +120,7 @@ class Router:
             return [], reason
         if forced:
             return gpus, "the request asked for the GPU"
-        if work.operations < threshold * threshold_factor(gpus[0], double=work.double):
+        if total < threshold * threshold_factor(gpus[0], double=work.double):
             return [], "small job: below the threshold of a GPU with slow double precision"
         return gpus, "large job: above the GPU threshold"
 
@@ -139,15 +138,16 @@ class Router:
 
     def _on_all(self, paths: Paths, gpus: Sequence[Gpu]) -> Sums:
         """Simulates on all the GPUs, block by block, so that other jobs get their turns between."""
-        step, deadline = gpus[0].backend.path_steps_per_call, self.deadline
-        if next(paths.blocks(step)).end == paths.end:
+        backend, deadline = gpus[0].backend, self.deadline
+        size = backend.path_steps_per_call, backend.least_paths
+        if next(paths.blocks(*size)).end == paths.end:
             return self._on_one(gpus[0], partial(paths.sums, deadline))
 
         def start(block: Paths) -> _OnGpu:
             gpu = min(gpus, key=lambda gpu: len(gpu.tasks))
             return _OnGpu(gpu.submit(partial(block.sums, deadline)))
 
-        return spread(paths.blocks(step), start, 2 * len(gpus), deadline)
+        return spread(paths.blocks(*size), start, 2 * len(gpus), deadline)
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,10 +159,6 @@ class _OnGpu:
 
     def cancel(self) -> None:
         self.future.cancel()
-
-
-def threshold_factor(gpu: Gpu, *, double: bool) -> int:
-    return WEAK_DOUBLES if double and gpu.double_slowdown >= WEAK_DOUBLES else 1
 
 
 def unavailable(reason: str) -> RequestError:

@@ -56,6 +56,7 @@ def serve(settings: Settings, host: str, port: int) -> int:
             app.state.node.scheduler.drain()
             super().handle_exit(sig, frame)
 
+    hardware.measure_thresholds()
     config = uvicorn.Config(
         app,
         host,

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import gc
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -27,6 +26,7 @@ from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.validation import validate
 from pathprice.pricing.schema.methods import Analytic, Fourier, NamedMethod, PathIntegral
 from pathprice.pricing.schema.result import Device, Failure, PriceResult, Timing
+from pathprice.service.collector import collector_paused
 from pathprice.service.devices.router import CPU_ONLY, Router
 from pathprice.service.operations.results import CLOSED_FORM, failure, not_reached
 from pathprice.service.scheduling.call import Call
@@ -120,7 +120,7 @@ def _priced(kind: Kind, sheet: Sheet, batch: BatchRequest, router: Router) -> Si
         rows = zip(
             np.vstack((values, errors, priced.greeks)).T.tolist(), nodes.tolist(), strict=True
         )
-        with _collector_paused():
+        with collector_paused():
             results = {
                 index: _result(kind, own, name, row, settings_of(kind, count), device, timing)
                 for (index, (own, name)), (row, count) in zip(sheet.items(), rows, strict=True)
@@ -132,21 +132,6 @@ def _priced(kind: Kind, sheet: Sheet, batch: BatchRequest, router: Router) -> Si
     for index in sorted(sheet.keys() - results.keys()):
         late = whole.remaining() < 0
         yield index, failure(batch.requests[index], not_reached()) if late else again(index)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Holds off the garbage collector for a few milliseconds, while many lasting objects are made.
-
-    It would search them again and again for cycles, which takes as long as making them.
-    """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def settings_of(kind: Kind, nodes: int) -> NamedMethod:

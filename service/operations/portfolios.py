@@ -33,6 +33,7 @@ def portfolio(pricer: Pricer, request: Any, call: Call) -> PortfolioResult:
             raise refusal(("greeks", i), f"{name} needs several assets; drop it")
     router = pricer.router(call, whole, valid.device)
     holdings, places = _holdings(valid, markets, pricer, router)
+    call.simulations = max(sum(own.job.is_simulated for own in holdings), 1)
     with within(router, PRICE_SHARE if valid.greeks else 1.0):
         priced = price_holdings(holdings, markets, router, call.report)
     results = [_completed(holdings, k, priced[k], router) for k in range(len(holdings))]

@@ -112,6 +112,7 @@ class Pricer:
             else:
                 alone.append({index: job})
         rest = [*groups.values(), *alone]
+        call.simulations = max(sum(job.is_simulated for own in rest for job in own.values()), 1)
         if self.hardware.cluster and sum(map(len, rest)) >= self.settings.cluster_batch:
             yield from self._on_cluster(self.hardware.cluster, rest, call, whole)
         else:

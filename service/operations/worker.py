@@ -28,6 +28,7 @@ def dask_setup(worker: object) -> None:
     """Runs the self-tests before the worker takes any task. It is Dask's `--preload` hook."""
     hardware = _pricer().hardware
     logging.getLogger("distributed.worker").info(hardware.describe())
+    hardware.measure_thresholds()
     if _pricer().settings.require_gpu and not hardware.gpu:
         logging.getLogger("distributed.worker").error("PATHPRICE_REQUIRE_GPU is set; exiting.")
         os._exit(1)

@@ -33,6 +33,8 @@ class Call:
         self.arrived, self.stop = time.perf_counter(), Stop()
         self.waited = 0.0
         """Seconds spent in queues."""
+        self.simulations = 1
+        """How many trades the call simulates. They go to a device by their total work."""
         self.listener = listener
         """Takes each line of progress."""
 

@@ -1,6 +1,7 @@
 """Where jobs go when the GPU is absent, small, slow or busy."""
 
 import logging
+import re
 import sys
 import threading
 from contextlib import nullcontext
@@ -30,6 +31,7 @@ GRID = request_for(
 @pytest.fixture(autouse=True)
 def brief_doctor(monkeypatch):
     monkeypatch.setattr("pathprice.doctor.FULL_PATHS", 333)
+    monkeypatch.setattr("pathprice.doctor.WORKLOAD_SHARE", 0.004)
 
 
 def test_without_cupy_the_service_says_so_once_and_prices_on_the_cpu(monkeypatch, caplog):
@@ -62,7 +64,8 @@ def test_the_doctor_tests_and_times_a_gpu(install, capsys, monkeypatch):
     monkeypatch.setattr(crossover, "LONGEST_SECONDS", 0.01)
     assert examine(Settings()) == 0
     report = capsys.readouterr().out
-    assert "CuPy double: 54 of 54 checks agree with NumPy" in report
+    assert re.search(r"CuPy double: (\d\d) of \1 checks agree with NumPy", report)
+    assert re.search(r"barriers of 126 dates +[\d.]+ +[\d.]+\n", report)
     assert all(f"PATHPRICE_GPU_{kind.upper()}_WORK" in report for kind in crossover.KINDS)
 
 

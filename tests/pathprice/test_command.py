@@ -87,7 +87,7 @@ FLAGS = {
     "--json": ([], ROW, f'"price":{CALL}'),
 }
 BY_OTHER_TESTS = {"-h", "--help", "--version", "--host", "--port", "--url", "--api-key"}
-BY_OTHER_TESTS |= {"-o", "--output", "--sheet"}
+BY_OTHER_TESTS |= {"-o", "--output", "--sheet", "--market", "--plot"}
 
 
 def test_every_flag_has_a_test():
@@ -137,3 +137,26 @@ def test_the_version(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out == f"{pathprice.price(VANILLA).version}\n"
+
+
+def test_a_chain_becomes_a_market_that_price_and_book_take(run, tmp_path):
+    market, plot, chain = (
+        tmp_path / "market.json",
+        tmp_path / "smiles.svg",
+        ROOT / "examples/chain.csv",
+    )
+    status, _, said = run("surface", chain, "-o", market, "--plot", plot)
+    assert (status, "100.0% of them inside" in said, plot.read_text().count('id="axes_')) == (
+        0,
+        True,
+        6,
+    )
+    expiry, _, _, strike, bid, ask = chain.read_text().splitlines()[33].split(",")
+    put = {"type": "vanilla", "right": "put", "strike": float(strike), "expiry": expiry}
+    _, out, _ = run("price", "--market", market, given={"instrument": put, "tolerance": 0.01})
+    assert float(bid) < json.loads(out)["price"] < float(ask)
+    book = f"right,strike,expiry,vol,tolerance\nput,{strike},{expiry},90%,0.01".encode()
+    _, priced, said = run("book", "--market", market, "--greeks", "none", given=book)
+    assert json.loads(priced)[0]["price"] == json.loads(out)["price"]
+    assert 'Kept, but not read: "vol"' in said
+    assert run("price", "--market", market, given=VANILLA)[0] == 2

@@ -7,7 +7,18 @@ import pytest
 from scipy.stats import lognorm
 
 import pathprice
-from tests.helpers import AMERICAN, BARRIER, HESTON, KOU, SURFACE, agree, price, request_for
+from tests.helpers import (
+    AMERICAN,
+    BARRIER,
+    BATES,
+    HESTON,
+    KOU,
+    MERTON,
+    SURFACE,
+    agree,
+    price,
+    request_for,
+)
 
 LOCAL = {"type": "local_vol", **SURFACE}
 MARKET = {"spot": 100, "rate": 0.05, "dividend_yield": 0.02}
@@ -131,3 +142,26 @@ def test_quotes_with_arbitrage_have_no_density():
     ]
     with pytest.raises(pathprice.RequestError, match=r"quotes\.1: .*strike 100"):
         pathprice.density({"market": MARKET, "expiry": 1, "quotes": quotes})
+
+
+def test_calibration_says_when_a_parameter_ends_on_a_bound_or_the_fit_is_poor():
+    frown = zip((80, 90, 100, 110, 120), (0.15, 0.22, 0.25, 0.22, 0.15), strict=True)
+    quotes = [{"strike": k, "expiry": t, "implied_vol": v} for k, v in frown for t in (0.5, 1)]
+    fitted = pathprice.calibrate({"market": MARKET, "model": "merton", "quotes": quotes})
+    assert "the fit is poor" in str(fitted.warnings)
+    quotes = [own | {"implied_vol": 0.2 + (100 - own["strike"]) / 200} for own in quotes]
+    held = {"v0": 0.04, "theta": 0.04, "kappa": 1, "xi": 0.1}
+    fitted = pathprice.calibrate(
+        {"market": MARKET, "model": "heston", "quotes": quotes, "fixed": held}
+    )
+    assert "rho ended on its bound" in str(fitted.warnings)
+
+
+@pytest.mark.parametrize(
+    "model", [BATES, MERTON, KOU, {"type": "cgmy", "c": 0.5, "g": 6, "m": 12, "y": 0.7}], ids=str
+)
+def test_the_fits_own_transform_is_the_models(model):
+    held = {name: value for name, value in model.items() if name != "type"}
+    quotes = quotes_of(model, (80, 100, 120), (0.25, 1))
+    request = {"market": MARKET, "model": model["type"], "quotes": quotes, "fixed": held}
+    assert pathprice.calibrate(request).rms_vol_miss < 1e-6

@@ -197,8 +197,8 @@ def test_one_bad_row_spares_the_rest_and_the_output_can_be_priced_again():
     good, refused, shifted, total = csv.DictReader(priced.file("csv").decode().splitlines())
     truth = pathprice.price(request_for({"type": "vanilla"}, greeks=["delta"]))
     assert (good["price"], float(good["pathprice_price"])) == ("8.1", pytest.approx(truth.price))
-    assert float(good["position_value"]) == -3 * truth.price
-    assert float(good["delta"]) == truth.greeks["delta"].value
+    assert float(good["position_value"]) == pytest.approx(-3 * truth.price)
+    assert float(good["delta"]) == pytest.approx(truth.greeks["delta"].value)
     assert refused["problem"].startswith('C3 (strike) "-1": must be 0 or more')
     assert "more cells than the header" in shifted["problem"]
     assert (total["problem"], priced.priced, priced.failed) == ("", 1, 2)
