@@ -16,13 +16,19 @@ SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 # The install leaves bytecode to the first import. Without it, each new process would lose seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test lint bench pairs load fuzz papers audit audit-ordinary audit-greeks kernels
+.PHONY: serve test browser lint bench pairs load fuzz papers audit audit-ordinary audit-greeks kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
 
-test: lint
+test: lint browser
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs -n auto --maxprocesses 4
+
+# The page's tests use the system's Chromium, or else Playwright's own. Without one they are skipped.
+browser: .venv/installed-dev
+	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null \
+		|| timeout 120 $(BIN)/playwright install chromium \
+		|| echo "No browser could be fetched. Install Chromium, or the page's tests are skipped."
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

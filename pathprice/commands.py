@@ -18,13 +18,13 @@ from tqdm import tqdm
 
 from pathprice import local, tables
 from pathprice.client import Client
-from pathprice.pricing.requests.books import BatchRequest, BookOptions, Shared
+from pathprice.pricing.requests.books import BatchRequest, BookOptions
 from pathprice.pricing.requests.validation import validate_as
 from pathprice.pricing.schema.display import printable, with_error
 from pathprice.pricing.schema.errors import refusal
 from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.service.books import arrow
-from pathprice.service.books.book import Book
+from pathprice.service.books.book import Book, market_for_all
 from pathprice.service.books.quotes import Chain
 from pathprice.service.books.report import MEDIA_TYPES, Report
 from pathprice.service.books.table import shown
@@ -70,7 +70,7 @@ def book(options: Namespace) -> int:
     output, reading = options.output and Path(options.output), _book_options(options)
     kind, shared = _kind_of(output, options) if output else "", _market(options)
     most_rows = 2**20 if options.url else Settings().max_batch
-    market = dict(shared["market"]) if shared else None
+    market = shared.get("market")
     trades = Book(_read(options.file), reading, most_rows, Path(options.file).name, market)
     for line in tables.reading(trades.reading.described()):
         _say(line)
@@ -134,7 +134,7 @@ def surface(options: Namespace) -> int:
         draw_smiles(fitted, plot)
     wrote = " and ".join(str(file) for file in (output, plot) if file)
     unread = [f"{len(problems):,} rows could not be read."] * bool(problems)
-    for line in [*tables.fit(fitted), *unread, *[f"Wrote {wrote}."] * bool(wrote)]:
+    for line in [*fitted.sentences(), *unread, *[f"Wrote {wrote}."] * bool(wrote)]:
         _say(line)
     return SOME_FAILED if problems else DONE
 
@@ -145,14 +145,7 @@ def _book_options(options: Namespace) -> BookOptions:
 
 
 def _market(options: Namespace) -> dict[str, Any]:
-    """Gives the market and the model of --market, validated once for all the trades."""
-    if not options.market:
-        return {}
-    given = _json("--market", options.market)
-    if not (isinstance(given, dict) and given.get("market") and given.get("model")):
-        raise refusal(("--market",), "should hold a market and a model, as `surface` writes them")
-    valid = validate_as(Shared, {name: given[name] for name in ("market", "model")})
-    return {"market": valid.market, "model": valid.model}
+    return market_for_all(_json("--market", options.market), "--market") if options.market else {}
 
 
 def _check_writable(flag: str, file: Path, options: Namespace) -> None:

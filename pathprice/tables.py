@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pathprice.pricing.requests.surfaces import SurfaceResult
+from pathprice.pricing.requests.surfaces import FORWARDS, SurfaceResult
 from pathprice.pricing.schema.display import printable, rounded
 from pathprice.pricing.schema.result import Failure, PriceResult
 
@@ -58,31 +57,9 @@ def reading(entries: Sequence[Mapping[str, str]]) -> list[str]:
 
 
 def forwards(surface: SurfaceResult) -> str:
-    lines = [
-        {
-            "expiry": str(own.expiry),
-            "forward": f"{own.forward:.7g}",
-            "discount": f"{own.discount:.6f}",
-        }
-        for own in surface.forwards
-    ]
-    return table(lines, ("expiry", "forward", "discount"))
-
-
-def fit(surface: SurfaceResult) -> list[str]:
-    """Says in a few lines how well a surface fits, and which quotes it left out."""
-    dropped = Counter(quote.dropped for quote in surface.quotes if quote.dropped)
-    used, expiries = len(surface.quotes) - dropped.total(), len(surface.forwards)
-    lines = [f"Fitted {used:,} quotes of {expiries} {'expiry' if expiries == 1 else 'expiries'}."]
-    if surface.share_inside is not None:
-        lines.append(
-            f"The surface prices {surface.share_inside:.1%} of them inside their bid and ask."
-        )
-    lines.append(
-        f"It misses their middles by {100 * surface.rms_vol_miss:.2f} points of volatility (RMS)."
+    return table(
+        [dict(zip(FORWARDS, row, strict=True)) for row in surface.forward_rows()], FORWARDS
     )
-    lines += [f"Dropped {count:,}: {reason}." for reason, count in dropped.most_common()]
-    return lines + [f"Warning: {warning}" for warning in surface.warnings]
 
 
 def _shown(line: Mapping[str, Any], name: str) -> str:

@@ -137,3 +137,16 @@ def test_each_term_sheet_has_its_page():
         name: page_of(name) for name in NAMES
     }
     assert all(f"(term-sheets/{name}.md)" in PAGES for name in NAMES)
+
+
+def test_the_notebook_runs_and_shows_tables(monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    cells, names = json.loads(Path("chain-to-risk.ipynb").read_text())["cells"], {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert "100.0% of them inside" in names["surface"]._repr_html_()
+    assert names["risk"].error.tolerance_met
+    assert "<th>vega</th>" in names["risk"]._repr_html_()
+    named = names["risk"].trades[0].model_copy(update={"id": "<b>"})
+    assert "&lt;b&gt;" in named._repr_html_()

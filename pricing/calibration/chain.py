@@ -12,7 +12,7 @@ from pathprice.pricing.market.inputs import Market
 from pathprice.pricing.methods.analytic.european import black
 from pathprice.pricing.models.one_asset import check_spots
 from pathprice.pricing.payoff.contracts import Payoff
-from pathprice.pricing.requests.quotes import StrikeQuote
+from pathprice.pricing.requests.quotes import ExactQuote
 from pathprice.pricing.schema.base import Right, Time
 from pathprice.pricing.schema.errors import Location, refusal
 from pathprice.pricing.schema.limits import MAX_DEVIATION, MAX_LOG_GROWTH
@@ -64,7 +64,7 @@ class Quoted:
     volatility: float
 
     @classmethod
-    def of(cls, quote: StrikeQuote, terms: tuple[float, float, float], loc: Location) -> Quoted:
+    def of(cls, quote: ExactQuote, terms: tuple[float, float, float], loc: Location) -> Quoted:
         """Completes a quote. Without a `right`, it is the option that is out of the money."""
         (forward, discount, expiry), price = terms, quote.price
         if (price is None) == (quote.implied_vol is None):

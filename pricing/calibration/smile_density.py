@@ -19,7 +19,7 @@ from pathprice.pricing.compute.backend import Backend
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.processes.smile import Local
-from pathprice.pricing.requests.quotes import DensityQuote, DensityRequest
+from pathprice.pricing.requests.quotes import DensityRequest, StrikeQuote
 from pathprice.pricing.requests.surfaces import ChainQuote
 from pathprice.pricing.schema.errors import refusal
 from pathprice.pricing.schema.limits import MAX_DENSITY_QUOTES
@@ -57,7 +57,7 @@ def density(request: DensityRequest, devices: Dispatcher) -> tuple[Density, list
     strikes = smile.quantiles(PRIOR_CHANCES)
     volatilities = np.sqrt(asset.implied_variances(strikes, years)[0] / years)
     pairs = zip(strikes.tolist(), volatilities.tolist(), strict=True)
-    quotes = tuple(DensityQuote(strike=strike, implied_vol=own) for strike, own in pairs)
+    quotes = tuple(StrikeQuote(strike=strike, implied_vol=own) for strike, own in pairs)
     exact = request.model_copy(update={"market": market, "quotes": quotes})
     return entropic.density(exact, devices.deadline)._replace(misses=misses), warnings
 

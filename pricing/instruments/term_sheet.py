@@ -60,7 +60,8 @@ class TermSheet(OnSpots):
         }
         return self.model_copy(update={"terms": struck | self.terms})
 
-    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Program:
+    def script(self, clock: Clock, spots: tuple[float, ...]) -> Script:
+        """Gives the library's script, with these terms and dates filled in."""
         sheet = sheet_named(self.sheet)
         if sheet.one_asset and len(spots) > 1:
             raise refusal(("market", "spot"), f"a {self.sheet} has one asset; give one spot")
@@ -76,7 +77,7 @@ class TermSheet(OnSpots):
         first = {
             n: terms[value] if isinstance(value, str) else value for n, value in sheet.state.items()
         }
-        script = Script.model_construct(
+        return Script.model_construct(
             expiry=self.expiry,
             terms=terms,
             state=first | (self.state or {}),
@@ -85,6 +86,9 @@ class TermSheet(OnSpots):
             ),
             history=self.history,
         )
+
+    def resolve(self, clock: Clock, expiry: float, spots: tuple[float, ...]) -> Program:
+        script = self.script(clock, spots)
         try:
             program = script.resolve(clock, expiry, spots)
         except RequestError as error:

@@ -12,6 +12,8 @@ from pathprice.pricing.models import Model
 from pathprice.pricing.requests.books import BATCH_SECONDS
 from pathprice.pricing.requests.request import GreekName, Id, TimeLimit
 from pathprice.pricing.schema.base import WHOLE, Amount, Flag, Frozen, Positive, Request
+from pathprice.pricing.schema.display import as_text, greek_lines, with_error
+from pathprice.pricing.schema.notebooks import html_table
 from pathprice.pricing.schema.result import (
     VERSION,
     ErrorEstimate,
@@ -69,3 +71,23 @@ class PortfolioResult(Frozen):
     warnings: list[str] = Field(default_factory=list)
     timing: Timing
     version: str = VERSION
+
+    def __str__(self) -> str:
+        return as_text([*self._lines(), *(("trade", "  ".join(row)) for row in self._rows())])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._lines()) + html_table(self._rows(), ("trade", "price", "method"))
+
+    def _lines(self) -> list[tuple[str, str]]:
+        lines = [("value", with_error(self.value, self.error.estimate))] if self.error else []
+        for name, greek in (self.greeks or {}).items():
+            lines += greek_lines(name, greek.value, greek.error)
+        return lines + [("warning", warning) for warning in self.warnings]
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [
+            (own.id or str(place), own.row()["problem"])
+            if isinstance(own, Failure)
+            else (own.id or str(place), with_error(own.price, own.error.estimate), own.method.type)
+            for place, own in enumerate(self.trades)
+        ]

@@ -68,7 +68,7 @@ class VolatilityResults(Frozen):
     version: str = VERSION
 
 
-class StrikeQuote(Frozen):
+class ExactQuote(Frozen):
     """A European vanilla. Give `price` and `right`, or `implied_vol`."""
 
     strike: Positive
@@ -77,7 +77,7 @@ class StrikeQuote(Frozen):
     implied_vol: Annotated[float, Field(strict=True, gt=0, lt=MAX_VOLATILITY)] | None = None
 
 
-class Quote(StrikeQuote):
+class Quote(ExactQuote):
     expiry: Time
     weight: NonNegative = 1.0
     """Of its squared miss in volatility."""
@@ -120,7 +120,7 @@ class CalibrationResult(Frozen):
     version: str = VERSION
 
 
-class DensityQuote(StrikeQuote):
+class StrikeQuote(ExactQuote):
     """It may have a `bid` and an `ask` in place of its `price`."""
 
     bid: Amount | None = None
@@ -130,7 +130,7 @@ class DensityQuote(StrikeQuote):
 class DensityRequest(Request):
     market: Market
     expiry: Time
-    quotes: Annotated[tuple[DensityQuote, ...], Field(max_length=MAX_QUOTES)] = ()
+    quotes: Annotated[tuple[StrikeQuote, ...], Field(max_length=MAX_QUOTES)] = ()
     model: LocalVol | None = None
     """A surface, such as /v1/surface gives, in place of the quotes."""
     prior: Model | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -11,8 +12,10 @@ from pathprice.pricing.models.local_vol import LocalVol
 from pathprice.pricing.requests.request import Id, TimeLimit
 from pathprice.pricing.schema.base import Amount, Flag, Frozen, Positive, Request, Right, Time
 from pathprice.pricing.schema.limits import MAX_CHAIN_QUOTES, MAX_SURFACE_SIDE, MAX_VOLATILITY
+from pathprice.pricing.schema.notebooks import html_table
 from pathprice.pricing.schema.result import VERSION, Timing
 
+FORWARDS = ("expiry", "forward", "discount")
 _Volatility = Annotated[float, Field(strict=True, gt=0, lt=MAX_VOLATILITY)]
 _Spread = Annotated[float, Field(strict=True, gt=-1, lt=1)]
 
@@ -104,3 +107,26 @@ class SurfaceResult(Frozen):
     warnings: list[str] = Field(default_factory=list)
     timing: Timing
     version: str = VERSION
+
+    def __str__(self) -> str:
+        return "\n".join(self.sentences())
+
+    def _repr_html_(self) -> str:
+        return html_table(("", own) for own in self.sentences()) + html_table(
+            self.forward_rows(), FORWARDS
+        )
+
+    def sentences(self) -> list[str]:
+        """Says how well the surface fits, and which quotes it left out."""
+        dropped = Counter(quote.dropped for quote in self.quotes if quote.dropped)
+        used, count = len(self.quotes) - dropped.total(), len(self.forwards)
+        said = [f"Fitted {used:,} quotes of {count} {'expiry' if count == 1 else 'expiries'}."]
+        if self.share_inside is not None:
+            said.append(f"It prices {self.share_inside:.1%} of them inside their bid and ask.")
+        points = 100 * self.rms_vol_miss
+        said.append(f"It misses their middles by {points:.2f} points of volatility (RMS).")
+        said += [f"Dropped {number:,}: {reason}." for reason, number in dropped.most_common()]
+        return said + [f"Warning: {warning}" for warning in self.warnings]
+
+    def forward_rows(self) -> list[tuple[str, str, str]]:
+        return [(str(f.expiry), f"{f.forward:.7g}", f"{f.discount:.6f}") for f in self.forwards]

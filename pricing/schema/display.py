@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 # A desk quotes these Greeks for a small move: its size, and its name.
@@ -88,6 +88,10 @@ def _bands(labels: list[Any], most: int) -> dict[str, slice]:
 def _to_its_error(value: float, error: float) -> str:
     places = min(max(1 - math.floor(math.log10(error)), 0), 6) if error > 0 else 6
     return f"{round(value, places) + 0.0:,.{places}f} ± {error:.2g}"
+
+
+def as_text(lines: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{name:<13}{printable(text)}" for name, text in lines)
 
 
 def printable(text: str) -> str:

@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import Field
 
 from pathprice.pricing.schema.base import Frozen
-from pathprice.pricing.schema.display import greek_lines, printable, with_error
+from pathprice.pricing.schema.display import as_text, greek_lines, printable, with_error
 from pathprice.pricing.schema.methods import NamedMethod
+from pathprice.pricing.schema.notebooks import html_table
 
 VERSION = version("pathprice")
 
@@ -120,6 +121,12 @@ class PriceResult(Frozen):
         }
 
     def __str__(self) -> str:
+        return as_text(self._lines())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._lines())
+
+    def _lines(self) -> list[tuple[str, str]]:
         error, notes = self.error, self.statistics
         sure = f" at {error.confidence:.0%}" if error.confidence else ""
         lines = [("id", self.id)] if self.id else []
@@ -138,8 +145,7 @@ class PriceResult(Frozen):
         for flow in self.cash_flows or ():
             paid, stopped = (with_error(f.value, f.error) for f in (flow.payment, flow.stopped))
             lines.append((f"at {flow.time:.4f}", f"pays {paid}; has stopped {stopped}"))
-        lines += [("warning", warning) for warning in self.warnings]
-        return "\n".join(f"{name:<13}{printable(text)}" for name, text in lines)
+        return lines + [("warning", warning) for warning in self.warnings]
 
 
 class Fault(Frozen):

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.market.inputs import Market
+from pathprice.pricing.requests.books import BookOptions, Shared
+from pathprice.pricing.requests.validation import validate_as
+from pathprice.pricing.schema.errors import refusal
 from pathprice.pricing.schema.result import Fault
 from pathprice.service.books import cautions
 from pathprice.service.books.coding import Codes
@@ -47,7 +50,7 @@ class Book(Sheet):
         options: BookOptions,
         most_rows: int,
         file_name: str = "",
-        market: Mapping[str, Any] | None = None,
+        market: Market | None = None,
     ) -> None:
         """Reads a file or a table.
 
@@ -116,7 +119,7 @@ class Book(Sheet):
         if is_a_share and "multiplier" in values and sources["multiplier"].place is None:
             del values["multiplier"]  # one for all rows is that of the options
         if self.market:
-            values |= {name: self.market[name] for name in ("spot", "day_count")}
+            values |= {"spot": self.market.spot, "day_count": self.market.day_count}
         trade.doubted = cautions.of_unread(self.reading.unread, trade.cells, values)
         trade.warnings += self.doubts(trade, trade.doubted)
         if not is_a_share:
@@ -136,3 +139,11 @@ class Book(Sheet):
             trade.problems.append(self.about(trade, sources.get(name, name), message))
         if self.market and trade.request:
             del trade.request["market"], trade.request["model"]
+
+
+def market_for_all(given: Any, place: str) -> dict[str, Any]:
+    """Gives a `market` and a `model`, validated once for all the trades."""
+    if not (isinstance(given, dict) and given.get("market") and given.get("model")):
+        raise refusal((place,), "should hold a market and a model, as a fitted surface does")
+    valid = validate_as(Shared, {name: given[name] for name in ("market", "model")})
+    return {"market": valid.market, "model": valid.model}

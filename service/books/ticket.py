@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from pathprice.pricing.instruments.term_sheet import TermSheet
 from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.requests.resolution import clock_of, resolve
+from pathprice.pricing.requests.validation import validate
 from pathprice.pricing.schema.errors import RequestError, refusal
 from pathprice.pricing.schema.result import Fault
 from pathprice.service.books.cells import Cells
@@ -48,4 +51,13 @@ def read_ticket(ticket: Any) -> dict[str, Any]:
     request = ticket | {part: dict(ticket[part]) for part in PARTS if part in ticket}
     for column, part in columns.items():
         request[part][column.field] = values.get(column.field, column.constant)
-    return request
+    return _as_a_script(request) if request.pop("as_script", None) else request
+
+
+def _as_a_script(request: dict[str, Any]) -> dict[str, Any]:
+    valid = validate(request)
+    if not isinstance(valid.instrument, TermSheet):
+        raise refusal(("instrument", "type"), "has no script; choose term_sheet")
+    resolve(valid)  # which names any fault of its terms
+    script = valid.instrument.script(clock_of(valid), valid.market.spots)
+    return request | {"instrument": script.model_dump(mode="json", exclude_none=True)}

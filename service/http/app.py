@@ -23,7 +23,7 @@ from starlette.types import ASGIApp
 from pathprice.pricing.schema.result import VERSION, Failure, Fault
 from pathprice.service.books import ticket
 from pathprice.service.http import book_route as books
-from pathprice.service.http import openapi
+from pathprice.service.http import chain_route, openapi
 from pathprice.service.http.access import Keys
 from pathprice.service.http.capabilities import capabilities
 from pathprice.service.http.front import Front
@@ -66,7 +66,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for route in ROUTES:
         _add(app, route.path, partial(node.serve, route), openapi.description_of(route))
     _add(app, books.PATH, node.serve_book, openapi.description_of_book())
-    _add(app, ticket.PATH, node.serve_ticket, {"include_in_schema": False})  # for the page alone
+    for path, serve in ((ticket.PATH, node.serve_ticket), (chain_route.PATH, node.serve_chain)):
+        _add(app, path, serve, {"include_in_schema": False})  # for the page alone
 
     @app.get("/v1/capabilities", responses=openapi.UNAUTHORIZED)
     async def list_capabilities() -> dict[str, Any]:

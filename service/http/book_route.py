@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qs
 
 from fastapi import Response
@@ -13,10 +13,11 @@ from pathprice.pricing.requests.books import REPEATED, BookOptions
 from pathprice.pricing.requests.validation import validate_as
 from pathprice.pricing.schema.errors import RequestError
 from pathprice.pricing.schema.result import Failure, PriceResult
-from pathprice.service.books.book import Book
+from pathprice.service.books.book import Book, market_for_all
 from pathprice.service.books.report import MEDIA_TYPES, Report
 from pathprice.service.books.table import file_fault
 from pathprice.service.books.valuation import Valuation
+from pathprice.service.http.bodies import parse
 from pathprice.service.http.metrics import Metrics
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.scheduling.call import Call
@@ -35,15 +36,27 @@ def options_of(query: bytes) -> BookOptions:
         raise RequestError(*faults) from None
 
 
-def file_in(body: bytes, content_type: bytes) -> tuple[bytes, str]:
-    """Gives the body itself, or a form's one file with its name."""
+class Upload(NamedTuple):
+    data: bytes
+    name: str = ""
+    market: bytes | None = None
+    """JSON with a market and a model for all the rows."""
+
+
+def upload_in(body: bytes, content_type: bytes) -> Upload:
+    """Gives the body itself, or a form's file with its name and any part named `market`."""
     if not (found := re.match(rb'(?i)multipart/form-data.*boundary="?([^";]+)', content_type)):
-        return body, ""
-    parts = [part.partition(b"\r\n\r\n") for part in (b"\r\n" + body).split(b"\r\n--" + found[1])]
-    if len(parts) != 3:
+        return Upload(body)
+    pieces = (b"\r\n" + body).split(b"\r\n--" + found[1])[1:-1]
+    parts = [
+        (head[:4096], data) for head, _, data in (own.partition(b"\r\n\r\n") for own in pieces)
+    ]
+    markets = [part for part in parts if len(parts) == 2 and b' name="market"' in part[0]]
+    if len(files := [part for part in parts if part not in markets]) != 1:
         raise file_fault("the form should hold the file alone; give options in the URL's query")
-    name = re.search(rb'filename="([^"]{0,255})"', parts[1][0][:4096])
-    return parts[1][2], name[1].decode(errors="replace") if name else ""
+    name = re.search(rb'filename="([^"]{0,255})"', files[0][0])
+    market = markets[0][1] if markets else None
+    return Upload(files[0][1], name[1].decode(errors="replace") if name else "", market)
 
 
 def columns_header(described: list[dict[str, str]]) -> str:
@@ -58,14 +71,15 @@ def columns_header(described: list[dict[str, str]]) -> str:
 
 
 def price_book(
-    pricer: Pricer, metrics: Metrics, data: bytes, name: str, options: BookOptions, call: Call
+    pricer: Pricer, metrics: Metrics, upload: Upload, options: BookOptions, call: Call
 ) -> Response:
     call.pace(call.deadline(options.time_limit))
-    book = Book(data, options, pricer.settings.max_batch, name)
+    shared = {} if upload.market is None else market_for_all(parse(upload.market), "market")
+    book = Book(upload.data, options, pricer.settings.max_batch, upload.name, shared.get("market"))
     valuation = Valuation(book, pricer, call)
 
     def batch(requests: list[dict[str, Any]]) -> list[PriceResult | Failure]:
-        metrics.count_each(results := valuation.batch(requests))
+        metrics.count_each(results := valuation.batch(requests, **shared))
         return results
 
     report, kind = Report(book, valuation.prices(batch)), options.format or book.table.kind

@@ -15,6 +15,7 @@ from pathprice.pricing.schema.result import PriceResult
 from pathprice.service.books.ticket import read_ticket
 from pathprice.service.http import book_route as books
 from pathprice.service.http.bodies import Bodies, parse
+from pathprice.service.http.chain_route import fit_chain
 from pathprice.service.http.exchange import NDJSON, Exchange
 from pathprice.service.http.front import Visit
 from pathprice.service.http.metrics import Metrics
@@ -68,12 +69,20 @@ class Node:
             self.bodies.release(body)
 
     async def serve_book(self, scope: Scope, receive: Receive, send: Send) -> None:
+        work = partial(books.price_book, self.pricer, self.metrics)
+        await self._serve_file(work, scope, receive, send)
+
+    async def serve_chain(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._serve_file(partial(fit_chain, self.pricer), scope, receive, send)
+
+    async def _serve_file(
+        self, work: Callable[..., object], scope: Scope, receive: Receive, send: Send
+    ) -> None:
         headers, options = scope["visit"].headers, books.options_of(scope["query_string"])
         body = await self.bodies.read(receive, headers.get(b"content-length", b""))
         try:
-            data, name = books.file_in(body, headers.get(b"content-type", b""))
-            work = partial(books.price_book, self.pricer, self.metrics, data, name, options)
-            await self.schedule(work, scope, receive, send)
+            upload = books.upload_in(body, headers.get(b"content-type", b""))
+            await self.schedule(partial(work, upload, options), scope, receive, send)
         finally:
             self.bodies.release(body)
 

@@ -3,11 +3,16 @@
 import { call, explained, post } from "./api.js";
 import { setUpBook } from "./book.js";
 import { $, make, say } from "./dom.js";
-import { Ticket } from "./form.js";
+import { setUpMarket } from "./market.js";
 import * as panels from "./panels.js";
+import { showProfits, showRisk } from "./risk.js";
+import { showCashFlows, showNote, showPaths } from "./sheets.js";
 import { curl, python } from "./snippets.js";
+import { Ticket } from "./ticket.js";
 
 const GREEKS = ["delta", "gamma", "vega", "theta", "rho"];
+const VIEWS = ["price", "market", "book"];
+const LINK = "#price=";
 let ticket, capabilities, running, shown;
 
 function tell(element, text) {
@@ -15,17 +20,53 @@ function tell(element, text) {
 }
 
 function showView() {
-  const view = location.hash === "#book" ? "book" : "price";
-  for (const name of ["price", "book"]) {
+  const view = VIEWS.find((name) => location.hash === `#${name}`) ?? "price";
+  for (const name of VIEWS) {
     $(`#${name}-view`).hidden = name !== view;
     $(`nav [href="#${name}"]`).ariaCurrent = name === view ? "page" : null;
   }
+}
+
+/** The part of a link after # never leaves the browser. */
+const linkTo = (state) => new URL(LINK + encodeURIComponent(JSON.stringify(state)), location.href).href;
+
+function followLink() {
+  if (!location.hash.startsWith(LINK)) return;
+  const before = ticket.read();
+  try {
+    ticket.fill(JSON.parse(decodeURIComponent(location.hash.slice(LINK.length))));
+  } catch {
+    ticket.fill(before);
+    tell($("#fault"), "This link is damaged, or was cut short. Ask for it again.");
+  }
+  markStale();
+}
+
+function markStale() {
+  if (!shown) return;
+  $("#price-view").classList.add("stale");
+  $("#outdated").hidden = false;
+}
+
+/** Gives the ticket as a request, and its assets' names. */
+async function asked(signal, extra = {}) {
+  const { names, ...typed } = ticket.read();
+  return [await post("v1/ticket", { ...typed, ...extra }, signal), names];
+}
+
+async function editAsScript() {
+  ticket.blame([]);
+  const [request, names] = await asked(undefined, { as_script: true }).catch((error) => [blame(error)]);
+  if (!request) return;
+  ticket.fill({ ...request, names });
+  $("#fields textarea").focus();
 }
 
 async function connect() {
   sessionStorage.setItem("key", $("#key").value);
   try {
     capabilities = await (await call("v1/capabilities")).json();
+    if (ticket) ticket.sheets = capabilities.term_sheets;
     const { gpu, cpu } = capabilities.devices;
     $("#node").textContent = `${gpu.available ? gpu.name : `CPU, ${cpu.threads} threads`} · ${capabilities.version}`;
     tell($("#trouble"), "");
@@ -42,17 +83,27 @@ async function price() {
   tell($("#fault"), "");
   for (const panel of document.querySelectorAll("#results > :not(#quote)")) panel.hidden = true;
   $("#quote").replaceChildren(say("quiet", "Pricing…"));
-  $("#results").classList.remove("stale");
+  $("#price-view").classList.remove("stale");
+  [$("#outdated").hidden, $("#latest").textContent, shown] = [true, "", null];
   $("#stop").hidden = false;
   try {
-    const request = await post("v1/ticket", ticket.read(), signal);
+    const state = JSON.stringify(ticket.read());
+    const [request, names] = await asked(signal);
     const result = await post("v1/price", request, signal, (step) => {
       steps.push(step);
       panels.showProgress(step);
     });
     shown = { request, result };
     panels.showQuote(result);
-    if (result.statistics) panels.showNote(result.statistics);
+    history.replaceState(null, "", location.hash.match(/^#(market|book)/) ? location.href : linkTo(JSON.parse(state)));
+    if (state !== JSON.stringify(ticket.read())) markStale();
+    if (result.greeks) showRisk(result.greeks, names);
+    if (result.statistics) showNote(result.statistics);
+    if (result.cash_flows) showCashFlows(result.cash_flows);
+    const years = result.statistics?.times.at(-1) ?? result.cash_flows?.at(-1)?.time;
+    if (years) showPaths(request, years);
+    $("#profits").hidden = request.market?.spot === undefined;
+    $("#profits > div").replaceChildren(say("quiet", "For one unit, as the spots and the volatilities move."));
     panels.showLadder(request, result, signal);
     panels.showConvergence(steps, result);
     $("#methods").hidden = false;
@@ -60,6 +111,7 @@ async function price() {
     if (matchMedia("(max-width: 850px)").matches) $("#quote").scrollIntoView();
   } catch (error) {
     if (signal !== running.signal) return;
+    $("#latest").textContent = "";
     $("#quote").replaceChildren(say("quiet", signal.aborted ? "Stopped." : "Not priced; see the ticket."));
     if (!signal.aborted) blame(error);
   } finally {
@@ -75,7 +127,7 @@ function blame(error) {
 /** The clipboard needs HTTPS or localhost, so the code is shown and selected too. */
 async function copy(write) {
   $("#snippet").hidden = true;
-  const request = await post("v1/ticket", ticket.read()).catch(blame);
+  const [request] = write === linkTo ? [ticket.read()] : await asked().catch((error) => [blame(error)]);
   if (!request) return;
   const code = write(request, Boolean($("#key").value));
   Object.assign($("#snippet"), { hidden: false, value: code }).select();
@@ -86,14 +138,32 @@ async function copy(write) {
 async function start() {
   const { paths, components } = await (await call("openapi.json")).json();
   const { examples } = paths["/v1/price"].post.requestBody.content["application/json"];
-  ticket = new Ticket($("#fields"), components.schemas);
+  ticket = new Ticket($("#fields"), components.schemas, editAsScript);
+  await connect();
   $("#example").append(...Object.keys(examples).map((name) => make("option", {}, name)));
   const load = () => ticket.fill({ greeks: GREEKS, ...examples[$("#example").value].value });
   load();
-  setUpBook(paths["/v1/book"].post.parameters);
+  followLink();
+  const { parameters } = paths["/v1/book"].post;
+  const priceTheBook = setUpBook(parameters, ticket.fieldNames);
+  setUpMarket(parameters, {
+    "Price the ticket on it": (fitted) => {
+      location.hash = "price";
+      showView();
+      ticket.fill({ ...ticket.read(), ...fitted, method: undefined });
+      $("#go").focus();
+      price();
+    },
+    "Price the book on it": (fitted, name) => {
+      location.hash = "book";
+      showView();
+      priceTheBook(fitted, name);
+    },
+  });
 
+  addEventListener("hashchange", followLink);
   $("#example").addEventListener("change", load);
-  $("#ticket").addEventListener("input", () => shown && $("#results").classList.add("stale"));
+  $("#ticket").addEventListener("input", markStale);
   $("#ticket").addEventListener("submit", (event) => (event.preventDefault(), price()));
   $("#ticket").addEventListener("keydown", (event) => {
     const sends = event.target.tagName === "SELECT" || event.ctrlKey || event.metaKey;
@@ -101,6 +171,8 @@ async function start() {
     if (event.key === "Escape") running?.abort();
   });
   $("#stop").addEventListener("click", () => running.abort());
+  $("#copy-link").addEventListener("click", () => copy(linkTo));
+  $("#shift").addEventListener("click", () => showProfits(panels.asATrade(shown.request, shown.result), shown.result, running.signal));
   $("#copy-curl").addEventListener("click", () => copy(curl));
   $("#copy-python").addEventListener("click", () => copy(python));
   $("#compare").addEventListener("click", async ({ target }) => {
@@ -117,5 +189,4 @@ $("#access").addEventListener("submit", (event) => event.preventDefault());
 $("#key").addEventListener("change", connect);
 $("#key").value = sessionStorage.getItem("key") ?? "";
 showView();
-connect();
 start().catch((error) => tell($("#trouble"), explained(error)));

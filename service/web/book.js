@@ -1,126 +1,81 @@
-// Uploading a book, and showing and saving the result.
+// Uploading a book, correcting how it was read, and saving its prices.
 
-import { call, explained } from "./api.js";
-import { $, figure, make, say, spaced, table } from "./dom.js";
-import { labelled, select } from "./form.js";
+import { blotter } from "./blotter.js";
+import { $, button, make, say, table } from "./dom.js";
+import { Upload } from "./upload.js";
 
-const MOST_SHOWN = 300;
-const SHOWN = ["price", "error", "method", "delta", "gamma", "vega", "theta", "rho", "position_value"];
+const ROWS_AT_ONCE = 5000; // between two chances for the page to respond
 
-const EXAMPLES = { column: "Px=spot\nTerm=expiry (days)", set: "rate=4%\nexercise=american" };
-
-export function setUpBook(parameters) {
-  for (const { name, schema } of parameters.filter(({ name }) => !/format|time_limit/.test(name))) {
-    const choices = schema.anyOf?.[0].enum;
-    const typed = name in EXAMPLES ? make("textarea", { rows: 3, placeholder: EXAMPLES[name] }) : make("input", { value: schema.default });
-    const input = choices ? select(["", ...choices], "") : typed;
-    $("#book-options").append(labelled([name], schema, input));
-    if (name === "greeks") input.closest("div").className = "wide";
-  }
-  let running;
-  $("#upload").addEventListener("submit", async (event) => {
-    event.preventDefault();
-    running?.abort();
-    const { signal } = (running = new AbortController());
-    const [file] = $("#file").files;
-    const options = [...new FormData(event.target)].filter(([, value]) => value);
-    const priced = async (format, separators = "standard") => {
-      const query = new URLSearchParams([...options, ["format", format], ["separators", separators]]);
-      const body = new FormData(); // so that the file's name goes too, as it may hold the expiry
-      body.append("file", file);
-      return call(`v1/book?${query}`, { method: "POST", body, signal });
-    };
-    $("#book-result").replaceChildren(say("quiet", `Pricing ${file.name}…`));
-    await guarded(signal, async () => show(await priced("csv"), priced, file.name, signal));
-  });
-}
-
-async function guarded(signal, work) {
-  try {
-    await work();
-  } catch (error) {
-    const option = error.detail?.[0].loc[0] === "query" ? `${spaced(error.detail[0].loc[1])}: ` : "";
-    if (!signal.aborted) $("#book-result").replaceChildren(say("fault", option + explained(error)));
-  }
-}
-
-async function show(response, priced, source, signal) {
-  const csv = await response.blob();
-  const [header, ...rows] = parse(await csv.text());
-  const [done, failed] = ["Priced", "Failed"].map((name) => response.headers.get(`X-Rows-${name}`));
-  const added = (name) => Math.max(header.indexOf(name), header.indexOf(`pathprice_${name}`));
-  const names = SHOWN.filter((name) => added(name) >= Math.max(added("price"), 0));
-  const columns = JSON.parse(response.headers.get("X-Columns"));
-  const placesOf = (fields) =>
-    fields.map((field) => header.indexOf(columns.find((entry) => entry.read_as === field)?.title)).filter((place) => place >= 0);
-  const own = placesOf(placesOf(["id"]).length ? ["id", "type"] : ["type", "right", "strike", "expiry"]);
-  const places = own.length ? own : [0];
-  const [problem, warnings] = ["problem", "warnings"].map(added);
-  const brief = (text, name) =>
-    text.split("|").map((entry) => (entry && !isNaN(entry) ? digits(Number(entry), name) : entry)).join(" | ");
-  const line = (row) => [
-    ...places.map((place) => row[place]),
-    ...(row[problem]
-      ? [make("td", { class: "fault", colspan: names.length }, row[problem])]
-      : names.map((name) => brief(row[added(name)], name))),
-    ...(row[warnings] ? [make("td", { class: "warn" }, row[warnings])] : []),
-  ];
-  const save = (format, get) => {
-    const button = make("button", { type: "button" }, `Download ${format.toUpperCase()}`);
-    button.addEventListener("click", () =>
-      guarded(signal, async () => {
-        button.disabled = true;
-        const href = URL.createObjectURL(await get());
-        make("a", { href, download: `${source.replace(/\.\w+$/, "")}-prices.${format}` }).click();
-        setTimeout(() => URL.revokeObjectURL(href), 60_000);
-        button.disabled = false;
-      }),
+/** Gives a function that prices the book on a fitted market. `fields` are those that a column may be read as. */
+export function setUpBook(parameters, fields) {
+  let fitted;
+  const upload = new Upload($("#book-view"), parameters, /format|time_limit/, async (signal) => {
+    const parts = fitted ? { market: new Blob([JSON.stringify(fitted)]) } : {};
+    const priced = (format, separators = "standard") => upload.send("v1/book", signal, { format, separators }, parts);
+    const response = await priced("csv");
+    const csv = await response.blob();
+    const [header, ...rows] = await parsed(await csv.text());
+    const [done, failed] = ["Priced", "Failed"].map((name) => Number(response.headers.get(`X-Rows-${name}`)));
+    const columns = JSON.parse(response.headers.get("X-Columns"));
+    const save = (format, get) =>
+      button(`Download ${format.toUpperCase()}`, ({ target }) =>
+        upload.guarded(signal, async () => {
+          target.disabled = true;
+          const href = URL.createObjectURL(await get());
+          make("a", { href, download: `${upload.file.name.replace(/\.\w+$/, "")}-prices.${format}` }).click();
+          setTimeout(() => URL.revokeObjectURL(href), 60_000);
+          target.disabled = false;
+        }),
+      );
+    if (signal.aborted) return;
+    $("#reading").replaceChildren(...reading(columns, fields, upload.form));
+    upload.result.replaceChildren(
+      make(
+        "div",
+        { class: "actions" },
+        make("strong", { class: failed ? "warn" : "good" }, `${done.toLocaleString("en-US")} priced, ${failed.toLocaleString("en-US")} failed`),
+        save("csv", async () => (upload.form.elements.separators.value === "input" ? (await priced("csv", "input")).blob() : csv)),
+        save("xlsx", async () => (await priced("xlsx")).blob()),
+      ),
+      ...blotter(header, rows, columns),
     );
-    return button;
-  };
-  const failuresFirst = [...rows.filter((row) => row[problem]), ...rows.filter((row) => !row[problem])];
-  $("#book-result").replaceChildren(
-    make(
-      "div",
-      { class: "actions" },
-      make("strong", { class: failed > 0 ? "warn" : "good" }, `${done} priced, ${failed} failed`),
-      save("csv", async () => ($("#upload").elements.separators.value === "input" ? (await priced("csv", "input")).blob() : csv)),
-      save("xlsx", async () => (await priced("xlsx")).blob()),
-      rows.length > MOST_SHOWN && make("span", { class: "quiet" }, `The first ${MOST_SHOWN} rows are shown.`),
-    ),
-    reading(columns),
-    table([...places.map((place) => header[place]), ...names.map(spaced)], failuresFirst.slice(0, MOST_SHOWN).map(line)),
-  );
-}
-
-/** Which column was read as what. */
-function reading(columns) {
-  const name = (entry) => entry.title || `column ${entry.column}`;
-  const groups = [
-    ["quiet", "Read", (entry) => entry.read_as && entry.column != null, (entry) => (name(entry) === entry.read_as ? name(entry) : `${name(entry)} → ${entry.read_as}`)],
-    ["quiet", "For all rows", (entry) => "value" in entry, (entry) => `${entry.read_as} = ${entry.value}`],
-    ["warn", "Not read, and may matter", (entry) => entry.warning, name],
-    ["quiet", "Kept, but not read", (entry) => !entry.read_as && !entry.warning, name],
-  ];
-  const lines = groups.map(([kind, start, belongs, said]) => {
-    const some = columns.filter(belongs);
-    return some.length > 0 && say(kind, `${start}: ${some.map(said).join(", ")}`);
   });
-  return make("div", { id: "reading" }, lines);
+  return (market, name) => {
+    fitted = market;
+    const forget = button("Use the book's own", () => ((fitted = null), $("#book-market").replaceChildren(), upload.input.focus()), { class: "link" });
+    $("#book-market").replaceChildren(`The market is that of ${name}. `, forget);
+    if (upload.file) upload.form.requestSubmit();
+    else upload.input.focus();
+  };
 }
 
-function digits(value, name) {
-  if (name === "error") return value.toExponential(1);
-  if (name !== "position_value") return figure(value, 0, name === "price" ? 7 : 4);
-  return value.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+/** Lists what each column was read as. A correction becomes a line of the `column` option. */
+function reading(columns, fields, form) {
+  const option = form.elements.column;
+  const choice = ({ column, title, read_as = "ignore", warning }) => {
+    const box = make("input", { value: read_as, list: "fields-list", "aria-label": `${title || column} is read as`, class: warning ? "doubted" : null });
+    box.addEventListener("change", () => {
+      const others = option.value.split("\n").filter((line) => line && !line.startsWith(`${title || column}=`));
+      option.value = [...others, ...(box.value ? [`${title || column}=${box.value}`] : [])].join("\n");
+    });
+    return [make("td", { class: warning ? "warn" : null }, title || `column ${column}`, warning && make("small", {}, " is not read, and may matter")), box];
+  };
+  const shared = columns.filter((entry) => "value" in entry).map(({ read_as, value }) => `${read_as} = ${value}`);
+  const own = columns.filter((entry) => entry.column).toSorted((a, b) => Boolean(b.warning) - Boolean(a.warning));
+  return [
+    make("h2", {}, "How it was read"),
+    say("quiet", `To correct a column, name its field and press Enter.${shared.length ? ` For all rows: ${shared.join(", ")}.` : ""}`),
+    make("datalist", { id: "fields-list" }, ["ignore", ...fields].map((value) => make("option", { value }))),
+    table(["column", "read as"], own.map(choice)),
+  ];
 }
 
 /** The service's own CSV: commas, doubled quotes, and CRLF after each row. */
-function parse(text) {
+async function parsed(text) {
   const rows = [[]];
   for (const [, quoted, bare, end] of text.matchAll(/(?:"((?:[^"]|"")*)"|([^,\r]*))(,|\r\n)/gy)) {
     rows.at(-1).push(bare ?? quoted.replaceAll('""', '"'));
-    if (end !== ",") rows.push([]);
+    if (end !== "," && rows.push([]) % ROWS_AT_ONCE === 0) await new Promise((resume) => setTimeout(resume));
   }
   return rows.slice(0, -1);
 }

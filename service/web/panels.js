@@ -1,23 +1,18 @@
-// What is shown of a result.
+// A result's price, and how it was reached.
 
 import { explained, post } from "./api.js";
-import { $, duration, figure, make, say, small, spaced, table } from "./dom.js";
+import { $, duration, figure, make, opened, say, small, spaced, table, withError } from "./dom.js";
 import { plot } from "./plot.js";
 
 const SIDE_SECONDS = 5; // for a ladder, and for each method in a comparison
 const MOVES = Array.from({ length: 21 }, (_, i) => (i - 10) / 40);
 
-const withError = (value, error) => `${figure(value, error)} ± ${small(error)}`;
-const percent = ({ value }) => `${(100 * value).toFixed(2)}%`;
-const list = (pairs) =>
+export const list = (pairs) =>
   make("dl", {}, pairs.map(([name, ...value]) => make("div", {}, make("dt", {}, name), make("dd", {}, ...value))));
 
-function opened(name) {
-  $(`#${name}`).hidden = false;
-  return $(`#${name} > div`);
-}
-
+/** The price also stands beside its button, which is always in view. */
 function headline(price, error) {
+  $("#latest").textContent = withError(price, error);
   return make("p", { class: "price" }, figure(price, error), " ", make("small", {}, `± ${small(error)}`));
 }
 
@@ -25,22 +20,9 @@ export function showProgress({ price, error, elapsed_ms }) {
   $("#quote").replaceChildren(headline(price, error), say("quiet", `Refining, ${duration(elapsed_ms)}…`));
 }
 
-// The gradient repeats these as they were sent.
-const LABELS = ["type", "times", "time", "strikes", "asset", "valuation_date", "day_count", "underlying", "convention"];
-
-export function showQuote({ price, error, method, device, timing, greeks, warnings }) {
+export function showQuote({ price, error, method, device, timing, warnings }) {
   const { type, ...settings } = method;
   const verdict = error.tolerance_met ? ["good", "met"] : ["warn", "not met"];
-  const lines = (value, bound) => {
-    if (value?.constructor === Object) {
-      const moved = Object.keys(value).filter((key) => !LABELS.includes(key));
-      return moved.flatMap((key) => [make("small", {}, spaced(key)), ...lines(value[key], bound[key])]);
-    }
-    if (value === null) return [];
-    if (!Array.isArray(value)) return [make("div", {}, figure(value, bound, 6), " ", make("small", {}, `± ${small(bound)}`))];
-    return value.flatMap((entry, i) => lines(entry, bound[i]));
-  };
-  const sensitivities = Object.entries(greeks ?? {}).map(([name, g]) => [spaced(name), lines(g.value, g.error)]);
   $("#quote").replaceChildren(
     headline(price, error.estimate),
     list([
@@ -50,25 +32,7 @@ export function showQuote({ price, error, method, device, timing, greeks, warnin
       ["device", make("span", { title: device.reason }, `${device.type.toUpperCase()}, ${device.name}`)],
       ["time", duration(timing.total_ms), timing.queue_ms >= 1 && `, ${duration(timing.queue_ms)} queued`],
     ]),
-    ...(sensitivities.length ? [list(sensitivities)] : []),
     ...warnings.map((warning) => say("warn", warning)),
-  );
-}
-
-export function showNote({ times, redemption, knock_in, loss, expected_life }) {
-  const rows = redemption.map((chance, i) => [
-    `${times[i].toFixed(2)} years`,
-    make("meter", { value: chance.value, "aria-hidden": "true" }),
-    percent(chance),
-    `± ${small(100 * chance.error)}%`,
-  ]);
-  opened("note").replaceChildren(
-    table(["observation", "", "probability", "error"], rows),
-    list([
-      ["knocks in", percent(knock_in)],
-      ["loses", percent(loss)],
-      ["expected life", `${expected_life.value.toFixed(2)} years`],
-    ]),
   );
 }
 
@@ -80,23 +44,34 @@ export function showConvergence(steps, result) {
   // The first levels have no estimate of their own, but the last one bounds theirs.
   const bound = ({ price, error }) => Math.min(error, Math.abs(price - result.price) + estimate);
   const points = all.map((step, i) => [i + 1, bound(step), withError(step.price, bound(step))]);
-  plot(holder, points, { name: "The error at each level", across: "error at each level", log: true, markY: tolerance });
+  plot(holder, points, { name: "The error at each level", across: "error at each level", log: true, levels: [["tolerance", tolerance]] });
+}
+
+/** Gives the request as a scenario's trade. A picture needs few digits. */
+export function asATrade({ greeks, greek_tolerance, time_limit, cash_flows, ...trade }, result) {
+  return { ...trade, tolerance: Math.max(result.error.tolerance, 1e-3 * Math.abs(result.price)) };
+}
+
+/** A surface stays at its strikes, and a large move can give it arbitrage. The ladders then shrink. */
+export async function laddered(trade, widest, time_limit, signal) {
+  for (const share of [1, 0.25, 0.05]) {
+    const ladders = Object.fromEntries(Object.entries(widest).map(([name, moves]) => [name, moves.map((move) => share * move)]));
+    const [found] = (await post("v1/scenarios", { trades: [trade], ladders, time_limit }, signal)).trades;
+    if (found.detail?.[0].type !== "arbitrage" || share < 0.1) return { ...found, ladders };
+  }
 }
 
 export async function showLadder(request, result, signal) {
-  const { greeks, time_limit, ...trade } = request;
+  const trade = asATrade(request, result);
   const spot = request.market?.spot;
   if (spot === undefined) return;
   const holder = opened("ladder");
   holder.replaceChildren(say("quiet", "Working…"));
-  // A picture needs few digits.
-  trade.tolerance = Math.max(result.error.tolerance, 1e-3 * Math.abs(result.price));
   try {
-    const book = { trades: [trade], ladders: { spot: MOVES }, time_limit: SIDE_SECONDS };
-    const [{ prices, errors, detail, tolerance_met }] = (await post("v1/scenarios", book, signal)).trades;
+    const { prices, errors, detail, tolerance_met, ladders } = await laddered(trade, { spot: MOVES }, SIDE_SECONDS, signal);
     if (detail) return holder.replaceChildren(say("warn", detail[0].msg));
     const [today, across] = Array.isArray(spot) ? [100, "all spots, % of today's"] : [spot, "spot"];
-    const points = MOVES.map((move, i) => [today * (1 + move), prices[i], withError(prices[i], errors[i])]);
+    const points = ladders.spot.map((move, i) => [today * (1 + move), prices[i], withError(prices[i], errors[i])]);
     plot(holder, points, { name: "Value against spot", across, markX: today });
     if (!tolerance_met) holder.append(say("warn", `Rough: off by up to ${small(Math.max(...errors))}.`));
   } catch (error) {
@@ -113,7 +88,7 @@ export async function showMethods(request, result, capabilities, signal) {
   for (const { type } of capabilities.methods.filter((method) => method.prices.some(fits))) {
     const waiting = [spaced(type), make("td", { class: "quiet", colspan: 6 }, "Working…")];
     holder.replaceChildren(table(header, [...rows, waiting]));
-    const fields = { method: type, tolerance: result.error.tolerance, time_limit: SIDE_SECONDS, statistics: false };
+    const fields = { method: type, tolerance: result.error.tolerance, time_limit: SIDE_SECONDS, statistics: false, cash_flows: false };
     try {
       const { price, error, device, timing } = await post("v1/price", { ...same, ...fields }, signal);
       const [gap, met] = [small(Math.abs(price - result.price)), error.tolerance_met ? "met" : "not met"];

@@ -60,7 +60,7 @@ def test_random_exercise_boundaries(backend, nodes):
     rates, deviations = 10 ** random.uniform((-5, -2.5), (0.3, 0.7), (300, 2)).T
     yields = rates + deviations * random.uniform(-1, 1, 300)
     puts = Puts(deviations * random.normal(size=300), rates, yields, deviations)
-    got, wanted = (put_values(puts, nodes, b) for b in (backend, NumpyBackend()))
+    got, wanted = (put_values(puts, nodes, b, NEVER) for b in (backend, NumpyBackend()))
     settled = np.isfinite(wanted.undone)
     assert (settled & np.isfinite(got.undone)).mean() > 0.95
     np.testing.assert_allclose(got.values[settled], wanted.values[settled], rtol=1e-9, atol=1e-13)

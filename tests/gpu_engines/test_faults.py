@@ -24,9 +24,9 @@ ILLEGAL_ADDRESS, BAD_VALUE, NO_MEMORY = 700, 1, 2
 FAILING_NODE = f"""
 from cupy.cuda.runtime import CUDARuntimeError
 from pathprice.cli import main
-from pathprice.service.devices import self_test
+from pathprice.service.devices import crossover, self_test
 from tests.gpu_engines.double import CupyDouble
-self_test.for_the_gpu = list
+self_test.for_the_gpu, crossover.KINDS = list, ()
 CupyDouble().install().faults["launch"] = CUDARuntimeError({ILLEGAL_ADDRESS})
 raise SystemExit(main(["serve", "--port", "0"]))
 """

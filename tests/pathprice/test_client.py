@@ -9,7 +9,7 @@ import pytest
 
 import pathprice
 from pathprice.service.http import examples
-from tests.helpers import BARRIER, request_for
+from tests.helpers import BARRIER, agree, request_for
 from tests.server import running
 
 KEY = "the-client-0123456789"
@@ -99,7 +99,8 @@ def test_the_async_client(node):
             return await asyncio.gather(client.price(DATED), client.price_batch([DATED] * 8))
 
     one, many = asyncio.run(both())
-    assert [result.price for result in many] == [one.price] * 8
+    agree(one, *many)
+    assert len(many) == 8
 
 
 def test_refusals_carry_the_field(client, node):

@@ -87,6 +87,7 @@ def test_an_endless_item_does_not_starve_a_batch(ticking):
 def test_a_chain_that_runs_short_has_finished_some_volatilities(ticking):
     market = {"spot": 100, "rate": 0.05, "dividends": [{"time": 0.1, "amount": 1}]}
     put = AMERICAN | {"right": "put", "expiry": 0.25, "strike": 100}
+    put |= {"exercise": "bermudan", "exercise_times": 3}  # which cannot go side by side
     quotes = [{"instrument": put, "price": 4 + k / 10, "tolerance": 1e-2} for k in range(30)]
     results = pathprice.implied_volatilities(quotes, market=market, time_limit=1)
     assert results[0].error.tolerance_met

@@ -7,14 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from distributed import Client, LocalCluster
 
 import pathprice
-from tests.helpers import BARRIER, metrics_of, request_for, serving, until
+from tests.helpers import metrics_of, request_for, serving, until
 
 SIMULATION = request_for(
     {"type": "asian", "fixings": 64},
     method={"type": "monte_carlo", "paths": 2**21, "seed": 3},
     time_limit=120,
 )
-BOOK = [request_for({**BARRIER, "monitoring": 4, "strike": 90 + k}) for k in range(12)]
+# Each of these is priced alone, and so is a task of its own.
+BOOK = [request_for({"type": "asian", "fixings": 4, "strike": 90 + k}) for k in range(12)]
 
 
 def workers(post):

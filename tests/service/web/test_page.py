@@ -1,71 +1,28 @@
-"""The web page in headless Chromium. With SCREENSHOTS set to a folder, pictures are saved there."""
+"""The web page in headless Chromium."""
 
 import csv
 import json
-import os
 import re
 import shlex
-import shutil
 
 import openpyxl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import pathprice
 from pathprice.service.http.examples import EXAMPLES
 from tests.server import ROOT, running
+from tests.service.web.browsing import assert_fits, box, picture, snippet, want_greeks
 
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
 KEY = "the-page-0123456789"
 BARRIER = "barrier: down-and-out put, watched daily"
-# Chromium calls home by itself; this leaves it no name to look up.
-OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium: apt-get install chromium")
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[OFFLINE])
-
-
-@pytest.fixture
-def page(browser, server):
-    with browser.new_context(
-        viewport={"width": 1400, "height": 1080}, color_scheme="dark"
-    ) as window:
-        page, troubles = window.new_page(), []
-        page.on("pageerror", troubles.append)
-        page.on("request", lambda r: "//127.0.0.1:" in r.url or troubles.append(r.url))
-        page.goto(server.url)
-        expect(box(page, "strike")).to_have_value("100")
-        yield page
-    assert not troubles
-
-
-def box(page, name):
-    return page.get_by_role("textbox", name=name, exact=True)
-
-
-def snippet(page):
-    expect(page.locator("#snippet")).to_be_visible()
-    return page.locator("#snippet").input_value()
-
-
-def picture(page, name):
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
 
 
 def test_a_barrier_by_keyboard(page):
     page.get_by_label("Start from").select_option(BARRIER)
     box(page, "volatility").fill("25%")
     page.keyboard.press("Enter")
-    expect(page.locator("#quote")).to_contain_text("delta")
+    expect(page.locator("#greeks")).to_contain_text("delta")
     expect(page.locator(".price")).to_contain_text("12.10565")
     expect(page.locator("#ladder circle")).to_have_count(21)
     expect(page.locator("#convergence circle").first).to_be_visible()
@@ -76,24 +33,10 @@ def test_a_barrier_by_keyboard(page):
     picture(page, "barrier")
 
 
-def test_a_note_at_phone_width(page):
-    name = next(name for name in EXAMPLES if name.startswith("autocallable"))
-    page.get_by_label("Start from").select_option(name)
-    box(page, "greeks").fill("")
-    page.get_by_role("button", name="Price", exact=True).click()
-    first = pathprice.price(EXAMPLES[name]).statistics.redemption[0].value
-    expect(page.locator("#note tbody tr").first).to_contain_text(f"{first:.2%}")
-    expect(page.locator("#ladder circle")).to_have_count(21)
-    picture(page, "note")
-    page.set_viewport_size({"width": 375, "height": 740})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    picture(page, "phone")
-
-
 def test_the_gradient_is_shown_by_field(page):
-    box(page, "greeks").fill("gradient")
-    page.keyboard.press("Enter")
-    expect(page.locator("#quote")).to_contain_text(re.compile(r"gradient.*spot.*±.*volatility.*±"))
+    want_greeks(page, "gradient")
+    box(page, "strike").press("Enter")
+    expect(page.locator("#gradient")).to_contain_text(re.compile(r"spot.*±.*volatility.*±"))
 
 
 def test_a_fault_shows_at_its_field(page):
@@ -115,6 +58,8 @@ def test_the_form_holds_every_example_and_its_code_runs(page, capsys):
         page.get_by_label("Start from").select_option(name)
         page.get_by_role("button", name="Copy as curl").click()
         sent = json.loads(shlex.split(snippet(page))[-1])
+        if "valuation_date" not in example.get("market", ()):
+            del sent["market"]["valuation_date"]
         valid = pathprice.PriceRequest.model_validate
         assert valid(sent | {"greeks": None}) == valid(example | {"greeks": None})
     page.get_by_label("Start from").select_option(BARRIER)
@@ -138,8 +83,8 @@ def test_a_chain_with_options_says_how_it_was_read(page):
     box(page, "set").fill("spot=23750\nrate=6%\nexpiry=4D")
     box(page, "column").fill("LTP=ignore")
     page.get_by_role("button", name="Price the book").click()
-    expect(page.locator("#book-result tbody tr").first).to_contain_text("call23,700.00164.2026")
-    expect(page.locator("#reading")).to_contain_text("IV → volatility (percent)")
+    expect(page.locator("#rows")).to_contain_text("call23,700.00164.20164.2026")
+    expect(page.get_by_label("IV is read as")).to_have_value("volatility (percent)")
     expect(page.locator("#reading")).to_contain_text("rate = 6%")
     picture(page, "chain")
 
@@ -152,8 +97,8 @@ def test_a_book_goes_up_and_comes_down(page, tmp_path):
     page.locator("#file").set_input_files(book)
     page.get_by_role("button", name="Price the book").click()
     expect(page.locator("#book-result")).to_contain_text("6 priced, 1 failed")
-    expect(page.locator("#book-result tbody tr").first).to_contain_text("<img src=x>vanillaK4")
-    picture(page, "book")
+    expect(page.locator("#rows tbody tr").first).to_contain_text("<img src=x>vanillaK4")
+    assert_fits(page, "mixed-book")
     for kind in ("csv", "xlsx"):
         with page.expect_download() as download:
             page.get_by_role("button", name=f"Download {kind}").click()
