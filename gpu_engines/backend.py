@@ -11,7 +11,7 @@ from pathprice.gpu_engines import programs
 from pathprice.gpu_engines.launcher import Launcher
 from pathprice.gpu_engines.programs import SHARED_SCRATCH, TEAM, THREADS
 from pathprice.gpu_engines.stepper import CupyStepper
-from pathprice.pricing.compute.lots import Lot
+from pathprice.pricing.compute.lots import LARGEST_BLOCK, Lot
 from pathprice.pricing.compute.simulation import GROUPS, MOMENTS, SHAPED_DRAWS, Simulation
 from pathprice.pricing.numerics.arrays import Array, DeviceArray
 
@@ -28,7 +28,7 @@ class CupyBackend:
     # Tens of milliseconds if a card does 1e10 a second: short beside a time limit, and long beside
     # the launch and the wait.
     path_steps_per_call = 1 << 28
-    lot_work_per_call, lot_rows, lot_threads = 5e9, 2**21, 1
+    lot_work_per_call, lot_rows, lot_threads = 5e9, LARGEST_BLOCK, 1
 
     def __init__(self, cupy: Any, fft: Any, name: str, multiprocessors: int) -> None:
         self.xp, self.fft, self.name = cupy, fft, name

@@ -12,14 +12,17 @@ import pathprice
 from pathprice.cli import _parser
 from pathprice.pricing.methods.table import METHODS
 from pathprice.service.settings import PREFIX, Settings
-from tests.helpers import serving
+from tests import column_page
 from tests.sheet_pages import FOLDER, NAMES, page_of
 
 ROOT = Path(__file__).parents[1]
 URL = "http://127.0.0.1:8000"
 README = (ROOT / "README.md").read_text()
-PAGES = "\n".join(page.read_text() for page in sorted((ROOT / "docs").glob("*.md")))
-JSON_EXAMPLES = re.findall(r"```json (\S+)\n(.*?)```", PAGES, re.S)
+MANUAL = [*ROOT.glob("docs/*.md"), *ROOT.glob("docs/how-to/*.md")]
+PAGES = "\n".join(page.read_text() for page in sorted(MANUAL))
+JSON_EXAMPLES = re.findall(
+    r"```json (/\S+)\n(.*?)```(?:[^`]*```json reply\n(.*?)```)?", PAGES, re.S
+)
 
 
 def table_rows(page, start):
@@ -83,7 +86,9 @@ def test_the_commands_for_a_node_parse():
 @pytest.mark.parametrize("code", blocks("python"), ids=len)
 def test_the_python_prints_what_it_says(server, capsys, code):
     exec(code.replace(URL, server.url), {})
-    assert code.endswith(f"# {capsys.readouterr().out}")
+    printed = capsys.readouterr().out.splitlines(keepends=True)
+    assert printed
+    assert code.endswith("".join(f"# {line}" for line in printed))
 
 
 def test_the_request_that_power_query_makes(server):
@@ -96,10 +101,23 @@ def test_the_request_that_power_query_makes(server):
     assert (reply.headers["x-rows-priced"], reply.content[:2]) == ("2", b"PK")
 
 
-@pytest.mark.parametrize(("route", "body"), JSON_EXAMPLES, ids=[r for r, _ in JSON_EXAMPLES])
-def test_the_docs_requests_are_served(route, body):
-    with serving() as post:
-        assert "detail" not in str(post(json.loads(body), route=route))
+def has_all_of(reply, shown):
+    if isinstance(shown, dict):
+        return all(has_all_of(reply[name], own) for name, own in shown.items())
+    if isinstance(shown, list):
+        return all(has_all_of(*pair) for pair in zip(reply, shown, strict=True))
+    return reply == (pytest.approx(shown) if isinstance(shown, float) else shown)
+
+
+@pytest.mark.parametrize(("route", "body", "shown"), JSON_EXAMPLES, ids=lambda text: text[:24])
+def test_the_docs_requests_are_served_as_shown(server, route, body, shown):
+    reply = server.client.post(route, json=json.loads(body))
+    assert has_all_of(reply.json(), json.loads(shown)) if shown else "detail" not in reply.text
+
+
+def test_the_page_of_column_names_is_the_vocabularys():
+    """`python -m tests.column_page` writes it."""
+    assert column_page.PAGE.read_text(encoding="utf-8") == column_page.page()
 
 
 def test_the_table_of_methods():

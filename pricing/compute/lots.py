@@ -19,6 +19,7 @@ from pathprice.pricing.numerics.arrays import Array
 
 ENDLESS = 1e300  # an error that the kernels could not bound
 WIDEST_PACK = 32  # lanes
+LARGEST_BLOCK = 2**20  # rows of a table that any back end takes at once
 
 
 class Kernel(IntEnum):

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pathprice.pricing.compute.deadline import OutOfTime
 from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge
-from pathprice.pricing.compute.lots import LotRunner, in_blocks
+from pathprice.pricing.compute.lots import LARGEST_BLOCK, LotRunner, in_blocks
 from pathprice.pricing.methods.analytic.vanillas import (
     INVERSION_COST,
     PRICE_COST,
@@ -128,4 +129,5 @@ def _by_formula(
 
         in_blocks(block, len(wanted) if places is None else count, backend, devices.deadline)
 
-    _, found.devices[Style.EUROPEAN] = devices.run(work_of(cost, count), task)
+    work = replace(work_of(cost, count), memory=work_of(cost, min(count, LARGEST_BLOCK)).memory)
+    _, found.devices[Style.EUROPEAN] = devices.run(work, task)

@@ -174,7 +174,9 @@ def _groups(signs: list[Any], count: int) -> tuple[Codes, Codes, Codes]:
             if kinds * (most + 1) > MOST_COUNTED:
                 keys = np.unique(keys, return_inverse=True)[1]
                 kinds = int(keys.max()) + 1
-            keys, kinds = (keys * (most + 1) if kinds > 1 else keys) + sign, kinds * (most + 1)
+            keys *= most + 1
+            keys += sign
+            kinds *= most + 1
     if kinds > MOST_COUNTED:
         _, firsts, groups, sizes = np.unique(keys, True, True, True)
         return groups, firsts, sizes
@@ -182,7 +184,8 @@ def _groups(signs: list[Any], count: int) -> tuple[Codes, Codes, Codes]:
     found, firsts = np.unique(keys[: 2**12], return_index=True)
     if len(found) < np.count_nonzero(sizes):
         found, firsts = np.unique(keys, return_index=True)
-    return (np.cumsum(sizes > 0) - 1)[keys], firsts, sizes[found]
+    numbers = np.maximum(np.cumsum(sizes > 0) - 1, 0).astype(np.min_scalar_type(len(found)))
+    return numbers[keys], firsts, sizes[found]
 
 
 def _terms_of(first: BookRow) -> dict[str, Any] | None:

@@ -20,6 +20,7 @@ from pathprice.service.books.figures import Figures, Words
 from pathprice.service.books.files import FIRST_ADDED, LAST_ADDED
 from pathprice.service.operations import quotes
 from pathprice.service.operations.pricer import Pricer
+from pathprice.service.operations.results import not_reached
 from pathprice.service.scheduling.call import Call
 
 OF_A_VOLATILITY = ("volatility", "error", "tolerance_met", "warnings", LAST_ADDED)
@@ -61,10 +62,10 @@ class Valuation:
             self._take(figures, bulk, found, names)
             price, error = found.values[:2]
             with np.errstate(all="ignore"):
-                figures.numbers |= {
-                    "position_value": bulk.units * price + 0.0,
-                    "position_error": np.abs(bulk.units) * error,
-                }
+                values = bulk.units * price
+                values += 0.0  # never -0.0
+                figures.numbers["position_value"] = values
+                figures.numbers["position_error"] = np.abs(bulk.units) * error
             figures.words["method"] = Words(list(_METHODS.values()), found.styles)
             for style, device in found.devices.items():
                 done = np.count_nonzero(found.is_done & (found.styles == style))
@@ -115,6 +116,12 @@ class Valuation:
         rest, most = np.flatnonzero(~figures.is_done).tolist(), self.pricer.settings.max_batch
         for first in range(0, len(rest), most):
             self.call.pace(self.deadline)
+            if first and self.deadline.remaining() < 0:  # even to read them would take long
+                late = [index for index in rest[first:] if self.book.is_a_trade[index]]
+                figures.rows |= {index: {"warnings": NO_TRADE} for index in rest[first:]}
+                problem = {LAST_ADDED: str(not_reached())}
+                figures.rows |= dict.fromkeys(late, problem)
+                return
             yield [self.book.row(index) for index in rest[first : first + most]]
 
 

@@ -105,7 +105,7 @@ export class Editors {
     const isStacked = names.some((name) => name === "do" || name === "implied_vols");
     const cells = (row, k) =>
       names.map((name) => {
-        const [form, where, said] = [own.properties[name], [...path, k, name], `${title} ${k + 1} ${name}`];
+        const [form, where, said] = [own.properties[name], [...path, k, name], `${title.replace(/s$/, "")} ${k + 1} ${name}`];
         return [name, isStacked ? this.field(form, row?.[name], where, { title: said }) : this.any(form, row?.[name], where, false, said)];
       });
     const rows = growing(isStacked ? null : names.map(spaced), value?.length ? value : [{}], cells, title);

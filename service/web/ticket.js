@@ -173,7 +173,7 @@ export class Ticket {
 
 /** The fields that few trades need are folded away while they are empty. */
 function group(title, fields) {
-  const isFolded = ([name, , value]) => SELDOM.test(name) && value == null;
+  const isFolded = ([name, , value]) => SELDOM.test(name) && (value == null || value.length === 0);
   const grid = (some) => make("div", { class: "grid" }, some.map(([, own]) => own.element));
   const folded = fields.filter(isFolded);
   const more = folded.length > 0 && make("details", {}, make("summary", {}, `More: ${folded.map(([name]) => spaced(name)).join(", ")}`), grid(folded));

@@ -14,9 +14,12 @@ import pytest
 
 import pathprice
 from pathprice import local
+from pathprice.service.books import typed
 from pathprice.service.books.bulk import bulk_of
 from pathprice.service.books.valuation import Valuation, by_rows
+from pathprice.service.operations.pricer import Pricer
 from pathprice.service.scheduling.call import Call
+from pathprice.service.settings import Settings
 from tests.helpers import serving
 from tests.service.books.test_books import read
 
@@ -210,3 +213,15 @@ def test_an_untidy_book_by_column_is_the_same_as_by_row(seed):
             assert abs(own.get(value, 0) - truth.get(value, 0)) <= own.get(error, 0) + truth.get(
                 error, 0
             )
+
+
+def test_a_table_needs_memory_for_one_block_and_not_for_all_its_rows(monkeypatch):
+    monkeypatch.setattr("pathprice.pricing.pipeline.columns.LARGEST_BLOCK", 2**10)
+    pricer = Pricer(Settings(job_memory_mb=8))
+    assert typed.prices(pricer, options(50_000), (), MARKET, Call()).is_done.all()
+
+
+def test_rows_past_the_time_limit_say_so():
+    asian = MARKET | {"type": "asian", "fixings": 4, "time_limit": 1e-9}
+    figures = typed.prices(Pricer(Settings(max_batch=8)), options(), (), asian, Call())
+    assert all("ran out" in problem for problem in figures.listed("problem"))

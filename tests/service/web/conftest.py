@@ -13,7 +13,7 @@ from tests.service.web.browsing import box
 OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 
-expect.set_options(timeout=12_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="package")

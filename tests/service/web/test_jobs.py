@@ -34,7 +34,7 @@ def test_a_three_index_note_with_its_greeks(page):
     quanto = {"its currency's rate": "2%", "FX volatility": "8%", "correlation with FX": -0.2}
     type_in(page, {f"asset 3 {name}": text for name, text in quanto.items()})
     press(page, "Remove observations 4")
-    type_in(page, {"observations 3 barrier": "80%", "tolerance": 0.2})
+    type_in(page, {"observation 3 barrier": "80%", "tolerance": 0.2})
     want_greeks(page, "delta", "vega", "rho", "correlation")
     press(page, "Price")
     first, second, third, _ = request["instrument"]["observations"]
@@ -88,7 +88,7 @@ def test_a_library_term_sheet_with_one_term_changed_and_a_mistake_in_its_script(
     assert_fits(page, "sheet")
 
     press(page, "Edit its script")
-    script = box(page, "events 2 do")
+    script = box(page, "event 2 do")
     text = script.input_value()
     script.fill(text.replace("1 + missed", "1 + mised"))
     script.press("Control+Enter")
