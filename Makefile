@@ -16,12 +16,15 @@ SERVE_EXTRA := $(if $(HAS_DRIVER),gpu,cpu)
 # The install leaves bytecode to the first import. Without it, each new process would lose seconds.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test browser lint bench pairs load fuzz papers audit audit-ordinary audit-greeks kernels
+.PHONY: serve test quick-tests browser lint bench pairs load fuzz papers audit audit-ordinary audit-greeks kernels
 
 serve: .venv/installed-$(SERVE_EXTRA)
 	$(BIN)/pathprice serve --host $(HOST) --port $(PORT)
 
-test: lint browser
+test: browser
+	@$(MAKE) --no-print-directory -j2 lint quick-tests
+
+quick-tests: .venv/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs -n auto --maxprocesses 4
 
 # The page's tests use the system's Chromium, or else Playwright's own. Without one they are skipped.

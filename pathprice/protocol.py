@@ -135,7 +135,7 @@ class Protocol:
             raise ServiceError(f"{self.url} is too old to take tables; use price_batch")
         given, began = frames.columns_of(table, limits["table_rows"]), time.monotonic()
         cells = Table.of_arrays(list(given), list(given.values()), TYPED)
-        constants = {name: frames.cell_of(value) for name, value in columns.items()}
+        constants = frames.constants_of(columns)
         limit = constants.pop("time_limit", BATCH_SECONDS)
         count, first, size = len(cells.rows) if given else 0, 0, limits["batch_size"]
         found: dict[str, list[Any]] = {}

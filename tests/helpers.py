@@ -3,11 +3,14 @@
 import itertools
 import time
 from contextlib import contextmanager
+from functools import cache
 
+import pytest
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
 import pathprice
+from pathprice.cpu_fallback.compiled import CompiledBackend
 from pathprice.pricing.methods.monte_carlo.planning import plan_of, reduced
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
 from pathprice.pricing.schema.methods import MonteCarlo
@@ -84,10 +87,26 @@ def agree(*results):
         assert_covers(one, other.price, (1.6 if statistical else 1.0) * other.error.estimate)
 
 
+@cache
+def _self_tested(threads, simulate):
+    """Lets services share the CPU's slow self-test, unless a test has spoilt `simulate`."""
+    return {}
+
+
+def every(nth, cases):
+    """Keeps every nth case among the quick tests, and leaves the others to `make audit`."""
+    return [
+        pytest.param(case, marks=[pytest.mark.long] * bool(k % nth)) for k, case in enumerate(cases)
+    ]
+
+
 @contextmanager
 def serving(**settings):
     """Yields a function that posts a request and checks the status."""
-    with TestClient(create_app(Settings(**settings))) as client:
+    app = create_app(Settings(**settings))
+    hardware = app.state.node.pricer.hardware
+    hardware._compiled = _self_tested(hardware.threads, CompiledBackend.simulate)
+    with TestClient(app) as client:
 
         def post(request, status=200, route="/v1/price"):
             reply = client.post(route, json=request)

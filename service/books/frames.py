@@ -11,6 +11,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from pathprice.pricing.schema.errors import refusal
+from pathprice.pricing.schema.limits import MAX_ASSETS
 from pathprice.pricing.schema.python_values import plain
 from pathprice.service.books.figures import Words, as_array
 
@@ -65,6 +66,15 @@ def series_of(name: str, column: Any, backend: Any) -> Any:
         return nw.new_series(name, as_array(name, column), nw.Boolean, backend=backend)
     words = nw.new_series(name, column.distinct, nw.String, backend=backend)
     return words[column.places.astype(np.int64)]
+
+
+def constants_of(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Gives each keyword as the one cell that serves all the rows."""
+    for name, value in keywords.items():
+        if getattr(value, "shape", ())[:1] > (MAX_ASSETS,):
+            message = "is one value for all rows; put an array of them in the table"
+            raise refusal(("set", name), message)
+    return {name: cell_of(value) for name, value in keywords.items()}
 
 
 def cell_of(value: Any) -> Any:

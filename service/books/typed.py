@@ -37,12 +37,15 @@ def prices(
 
 
 def volatilities(pricer: Pricer, table: Any, constants: Mapping[str, Any], call: Call) -> Figures:
-    columns, constants = frames.columns_of(table, pricer.settings.max_table), dict(constants)
+    columns, constants = (
+        frames.columns_of(table, pricer.settings.max_table),
+        frames.constants_of(constants),
+    )
     if not (count := _length(columns)):
         return Figures(OF_A_VOLATILITY, np.zeros(0, bool))
     title = next((name for name in columns if squeezed(name) == "price"), None)
     if "price" in constants:
-        given = [frames.cell_of(constants.pop("price"))] * count
+        given = [constants.pop("price")] * count
     elif title:
         given = columns[title]
     else:
@@ -77,7 +80,7 @@ def _length(columns: Mapping[str, Any]) -> int:
 
 def _options(greeks: Sequence[str], constants: Mapping[str, Any]) -> BookOptions:
     """`time_limit` is for the whole table. A column of that name would be each row's own."""
-    given = {name: frames.cell_of(value) for name, value in constants.items()}
+    given = frames.constants_of(constants)
     whole = {"time_limit": limit} if (limit := given.pop("time_limit", None)) is not None else {}
     options = validate_as(BookOptions, {"greeks": greeks, "decimal": "point"} | whole)
     pairs = tuple(f"{name}={shown(value)}" for name, value in given.items() if value is not None)

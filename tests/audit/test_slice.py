@@ -1,4 +1,4 @@
-"""One case of each entry of the table of methods, in little time."""
+"""One case of each entry of the table of methods, in little time. A third are quick tests."""
 
 import pytest
 
@@ -9,10 +9,10 @@ from tests.audit import greeks, ordinary
 from tests.audit.cases import cells
 from tests.audit.quadrature import transform_quadrature
 from tests.audit.trials import trials_of
-from tests.helpers import BATES, HESTON, request_for
+from tests.helpers import BATES, HESTON, every, request_for
 
 
-@pytest.mark.parametrize("cell", cells(), ids=" ".join)
+@pytest.mark.parametrize("cell", every(3, cells()), ids=" ".join)
 def test_the_estimate_covers(cell):
     (trial,) = trials_of(cell, 1, seconds=0.06)
     assert trial.excess <= (1.6 if trial.statistical else 1)

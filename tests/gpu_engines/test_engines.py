@@ -15,6 +15,7 @@ from tests.helpers import (
     KOU,
     SURFACE,
     SVJJ,
+    every,
     note_request,
     request_for,
     serving,
@@ -83,10 +84,11 @@ def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_the_cpu(cupy, kind):
     ],
     ids=["dated", "limits", "other models", "scripts"],
 )
-def test_random_requests_agree_with_numpy(cupy, cases):
+@pytest.mark.parametrize("seeds", every(2, [range(2), range(2, 6)]))
+def test_random_requests_agree_with_numpy(cupy, cases, seeds):
     compared = Counter()
     with serving(compiled_work=1e30) as post:
-        for (kind, model), seed in itertools.product(cases, range(3)):
+        for (kind, model), seed in itertools.product(cases, seeds):
             methods = [
                 {"type": "monte_carlo", "paths": 300, "steps": 4},
                 {

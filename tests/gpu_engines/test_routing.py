@@ -53,7 +53,9 @@ def test_without_cupy_the_service_says_so_once_and_prices_on_the_cpu(monkeypatch
         ("compile", PermissionError("read-only"), "CUPY_CACHE_DIR"),
     ],
 )
-def test_the_doctor_explains_what_is_missing(install, capsys, event, fault, advice):
+def test_the_doctor_explains_what_is_missing(install, capsys, monkeypatch, event, fault, advice):
+    monkeypatch.setattr("pathprice.doctor.usable_builds", tuple)
+    monkeypatch.setattr("pathprice.doctor._report_workloads", print)
     install().faults[event] = fault
     assert examine(Settings()) == 0
     assert advice in capsys.readouterr().out

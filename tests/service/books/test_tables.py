@@ -138,6 +138,7 @@ def test_a_client_splits_a_table_and_gives_the_same():
         ({"strike": [1, 2], "expiry": [1]}, {}, "one length"),
         ({"strike": 100}, {}, "as a keyword"),
         ([{"strike": 100}], {}, "dict of arrays"),
+        ({"strike": [100]}, {"spot": np.ones(500)}, "in the table"),
         ({"strike": [100]}, {"sopt": 1}, "did you mean `spot`"),
         ({"strike": np.broadcast_to(1.0, 20_000_001)}, {}, "limit is 20,000,000"),
     ],
