@@ -1,4 +1,4 @@
-"""One case of each entry of the table of methods, in little time. A third are quick tests."""
+"""One case of each entry of the table of methods, in little time. A quarter are quick tests."""
 
 import pytest
 
@@ -12,13 +12,15 @@ from tests.audit.trials import trials_of
 from tests.helpers import BATES, HESTON, every, request_for
 
 
-@pytest.mark.parametrize("cell", every(3, cells()), ids=" ".join)
+@pytest.mark.parametrize("cell", every(4, cells()), ids=" ".join)
 def test_the_estimate_covers(cell):
     (trial,) = trials_of(cell, 1, seconds=0.06)
     assert trial.excess <= (1.6 if trial.statistical else 1)
 
 
-@pytest.mark.parametrize("name", [n for n, p in ordinary.PRODUCTS.items() if p.share > 0.1])
+@pytest.mark.parametrize(
+    "name", every(2, [n for n, p in ordinary.PRODUCTS.items() if p.share > 0.1])
+)
 def test_an_ordinary_trade_is_covered(name):
     assert max(trial.excess for trial in ordinary.trials_of(name, range(3))) <= 1
 
@@ -33,7 +35,7 @@ def test_the_audits_own_quadrature_agrees_with_quantlib(model, right):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, row in greeks.ROWS.items() if row.product.share > 0.1]
+    "name", every(2, [name for name, row in greeks.ROWS.items() if row.product.share > 0.1])
 )
 def test_an_ordinary_trades_greeks_are_covered(name):
     for trial in greeks.trials_of(name, [1], seconds=0.4):

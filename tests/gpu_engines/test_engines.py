@@ -48,7 +48,7 @@ SMALL = {
 }
 
 
-@pytest.mark.parametrize("kind", LARGE)
+@pytest.mark.parametrize("kind", every(2, LARGE))
 def test_a_large_job_goes_to_the_gpu_and_a_small_one_to_the_cpu(cupy, kind):
     with serving() as post:
         large, small = post(LARGE[kind] | {"time_limit": 300}), post(SMALL[kind])

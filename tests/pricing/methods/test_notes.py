@@ -109,6 +109,7 @@ def test_a_note_at_its_barrier_today_is_redeemed():
     assert result.greeks["vega"].value == 0
 
 
+@pytest.mark.long
 def test_the_example_has_every_greek_for_every_index():
     request = json.loads((Path(__file__).parents[3] / "examples/note.json").read_text())
     result = pathprice.price(request | {"tolerance": 50})

@@ -79,6 +79,7 @@ def test_kim_and_wees_geometric_asian():
     assert_covers(price(terms, model=model, market={"dividend_yield": 0}), 3.4478, 2e-4)
 
 
+@pytest.mark.long
 def test_five_assets_lie_within_andersen_and_broadies_interval():
     result = price(MAX_CALL, assets=5, tolerance=0.1, time_limit=120, **ANDERSEN_BROADIE)
     assert result.error.tolerance_met
