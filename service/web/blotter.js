@@ -6,6 +6,7 @@ const [PAGE, MOST_GROUPS] = [100, 40];
 const GREEKS = { delta: [1, "delta"], gamma: [1, "gamma"], vega: [0.01, "vega, a point"], theta: [1 / 365, "theta, a day"], rho: [1e-4, "rho, a bp"] };
 const UNDERLYING = /^(underl|ticker|stock|asset|index|root|name|종목|기초자산)/i;
 const money = (value) => value.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const brief = (value) => (Math.abs(value) < 1e6 ? figure(value, 0, 4) : value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 4 }));
 
 /** `columns` says what each of the user's own was read as. */
 export function blotter(header, rows, columns) {
@@ -84,7 +85,7 @@ function totalsOf(rows, by, added, greeks) {
     for (const sums of by < 0 ? [whole] : [whole, groups.get(row[by])]) terms.forEach((term, k) => (sums[k] += term));
   }
   // Deltas and gammas of different underlyings have no sum.
-  const line = (name, [count, sum, bound, ...sizes], isMixed) => [name, count.toLocaleString("en-US"), money(sum), bound.toExponential(0), ...sizes.map((size, k) => (isMixed && /delta|gamma/.test(greeks[k]) ? "" : figure(GREEKS[greeks[k]][0] * size, 0, 4)))];
+  const line = (name, [count, sum, bound, ...sizes], isMixed) => [name, count.toLocaleString("en-US"), money(sum), bound.toExponential(0), ...sizes.map((size, k) => (isMixed && /delta|gamma/.test(greeks[k]) ? "" : brief(GREEKS[greeks[k]][0] * size)))];
   const largest = [...groups].sort(([, a], [, b]) => Math.abs(b[1]) - Math.abs(a[1])).slice(0, MOST_GROUPS);
   const lines = [line("All", whole, groups.size > 1), ...largest.map(([name, sums]) => line(name || "(blank)", sums))];
   return [

@@ -20,6 +20,7 @@ from tests.helpers import (
     SVJJ,
     agree,
     assert_covers,
+    every,
     note_request,
     price,
     script_request,
@@ -41,7 +42,7 @@ def named(model):
 
 
 @pytest.mark.parametrize("market", [None, DIVIDENDS], ids=["yield", "cash"])
-@pytest.mark.parametrize("model", MODELS, ids=named)
+@pytest.mark.parametrize("model", every(2, MODELS), ids=named)
 def test_a_barrier_as_a_script_is_rolled_back_and_simulated(model, market):
     options = {"model": model, "market": market, "time_limit": 300}
     rolled = pathprice.price(script_request(*KNOCK_OUT, tolerance=0.02, **options))

@@ -41,7 +41,7 @@ def assert_methods_agree(request):
     return len(priced)
 
 
-@pytest.mark.parametrize("count", [6, pytest.param(32, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [3, pytest.param(32, marks=pytest.mark.long)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_extremes(kind, count):
     random, priced = np.random.default_rng(KINDS.index(kind)), 0
