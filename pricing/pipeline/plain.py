@@ -89,7 +89,7 @@ def as_plain(request: PriceRequest) -> tuple[Kind, Flat] | None:
         return None
     if type(volatility) is not float or model.correlation is not None or not is_usual(flat):
         return None
-    if isinstance(option, Barrier):
+    if type(option) is Barrier:
         terms = _barrier_terms(option) if is_free and not greeks else None
         return (
             (Kind(Style.BARRIER, (), request.device), Flat(*flat[:-5], *terms)) if terms else None
