@@ -23,6 +23,9 @@ def run_instructions(code: Iterable[Instruction], row: Array, r: Array, records:
             r[out] = row[column]
         elif op == Op.SCALED_ADD:
             r[out] = r[a] * row[column] + r[b]
+        elif op == Op.HIGHEST_LINE:
+            slopes, heights = row[column : column + 6].reshape(3, 2, 1).swapaxes(0, 1)
+            r[out] = np.maximum(r[a], (r[[b, c, d]] * slopes + heights).max(axis=0))
         elif op == Op.LOG:
             r[out] = np.where(r[a] > 1e-300, np.log(r[a]), -1e30)
         elif op == Op.QUARTIC:

@@ -62,21 +62,12 @@ template <class T> struct Lanes {
     using Registers = Real*;
     static constexpr int DRAWS_AT_ONCE = 32;
 
-    static Word load(const uint32_t* words, int first = 0) {
-        Word out;
-        std::memcpy(&out, words + first, sizeof out);
-        return out;
-    }
+    static Word load(const uint32_t* words, int first = 0) { return Word::load(words + first); }
 
-    static void store(T* by_path, Paths paths, const Real& x) {
-        std::memcpy(by_path + paths.point * GROUPS + paths.group, &x, sizeof x);
-    }
+    static void store(T* by_path, Paths paths, const Real& x) { x.store(by_path + paths.point * GROUPS + paths.group); }
 
     static void add(T* by_group, Paths paths, const Real& x) {
-        Real sums;
-        std::memcpy(&sums, by_group + paths.group, sizeof sums);
-        sums = sums + x;
-        std::memcpy(by_group + paths.group, &sums, sizeof sums);
+        (Real::load(by_group + paths.group) + x).store(by_group + paths.group);
     }
 
     static void share_out(T* table, Paths paths, const Real& places, const Real& x) {

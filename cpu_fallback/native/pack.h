@@ -37,6 +37,14 @@ template <class T> struct Pack {
     Pack() = default;
     explicit Pack(T value) { EACH_PART part[i] = value - Vector{}; }
 
+    // A whole pack would be copied in halves of vectors, and the next read would wait for them.
+    static Pack load(const T* from) {
+        Pack out;
+        EACH_PART std::memcpy(&out.part[i], from + i * (LANES / PARTS), VECTOR_BYTES);
+        return out;
+    }
+    void store(T* to) const { EACH_PART std::memcpy(to + i * (LANES / PARTS), &part[i], VECTOR_BYTES); }
+
     // The same bits as another type of the same width.
     template <class U> Pack<U> as() const {
         Pack<U> out;

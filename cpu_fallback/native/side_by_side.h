@@ -16,15 +16,8 @@ struct Team {
     static void sync() {}
     static Real counting(int first) { return Lanes<double>::to_real(Lanes<double>::groups(first)); }
 
-    static Real load(const double* from) {
-        Real some;
-        UNROLL for (int i = 0; i < Real::PARTS; ++i) std::memcpy(&some.part[i], from + i * VECTOR_BYTES / 8, VECTOR_BYTES);
-        return some;
-    }
-
-    static void store(double* to, const Real& some) {
-        UNROLL for (int i = 0; i < Real::PARTS; ++i) std::memcpy(to + i * VECTOR_BYTES / 8, &some.part[i], VECTOR_BYTES);
-    }
+    static Real load(const double* from) { return Real::load(from); }
+    static void store(double* to, const Real& some) { some.store(to); }
 
     static double total(const Real& some) {
         double each[LANES], sum = 0;

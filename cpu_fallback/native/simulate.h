@@ -6,6 +6,7 @@
 #include "job.h"
 #include "lanes.h"
 #include "samplers.h"
+#include "quantiles.h"
 #include "instructions.h"
 #include "process.h"
 #include "leaps.h"

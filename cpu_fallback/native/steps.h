@@ -81,12 +81,7 @@ EXPORT void blur(double* values, int nodes, const double* taps, int reach) {
     std::copy_n(values + nodes - reach, reach, padded.data());
     std::copy_n(values, nodes, padded.data() + reach);
     std::copy_n(values, reach, padded.data() + reach + nodes);
-    const auto load = [&](int node) {
-        Pack<double> some;
-        UNROLL for (int i = 0; i < some.PARTS; ++i)
-            std::memcpy(&some.part[i], &padded[reach + node + i * VECTOR_BYTES / 8], VECTOR_BYTES);
-        return some;
-    };
+    const auto load = [&](int node) { return Pack<double>::load(&padded[reach + node]); };
     for (int node = 0; node < nodes; node += LANES) {
         Pack<double> total = load(node) * taps[0];
         for (int k = 1; k <= reach; ++k) total = total + (load(node - k) + load(node + k)) * taps[k];

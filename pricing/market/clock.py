@@ -81,8 +81,7 @@ class Clock:
             years = expiry * (np.arange(1, schedule + 1) / schedule)
         else:
             times = self.listed(schedule, loc)
-            meant = [self.in_contract(time) for time in times]
-            years = np.array(self.ascending(meant, loc, past=True), dtype=np.float64)
+            years = self._signed_years(times, loc)
             years[np.abs(years - expiry) <= SAME_TIME * expiry] = expiry
             if len(years) and years[-1] > expiry:
                 late = int(np.argmax(years > expiry))
@@ -95,7 +94,22 @@ class Clock:
         """Counts a schedule's dates that are past."""
         if self.today is None or isinstance(schedule, int | str):
             return 0
-        return sum(self.signed(self.in_contract(t), loc) < 0 for t in self.listed(schedule, loc))
+        return int(np.count_nonzero(self._signed_years(self.listed(schedule, loc), loc) < 0))
+
+    def _signed_years(self, times: Sequence[Time], loc: Location) -> Array:
+        """Gives the years to a contract's rising times. Whole days are counted as an array."""
+        days = [time.toordinal() for time in times if type(time) is date]
+        is_plain = self.day_count != "30/360" and not isinstance(self.expiry, datetime)
+        if is_plain and self.today and days and len(days) == len(times):
+            years = (np.array(days) - self.today.toordinal()) / self._days_a_year
+            if years[-1] <= MAX_YEARS and (np.diff(years) > 0).all():
+                return np.asarray(years)
+        meant = [self.in_contract(time) for time in times]
+        return np.array(self.ascending(meant, loc, past=True), dtype=np.float64)
+
+    @property
+    def _days_a_year(self) -> int:
+        return 360 if self.day_count == "ACT/360" else 365
 
     def listed(self, schedule: tuple[Time, ...] | DateRule, loc: Location) -> tuple[Time, ...]:
         """Gives a schedule's times as a list.
@@ -142,7 +156,7 @@ class Clock:
     def _fraction(self, start: date, end: date, span: timedelta) -> float:
         """Gives the years between two days. `span` is the same distance with its clock times."""
         if self.day_count != "30/360":
-            return span / DAY / (360 if self.day_count == "ACT/360" else 365)
+            return span / DAY / self._days_a_year
         # Bond basis: ISDA 2006 Definitions, section 4.16(f).
         first = min(start.day, 30)
         last = min(end.day, 30) if first == 30 else end.day

@@ -46,11 +46,13 @@ class Op(IntEnum):
     TALLY = 21
     NORMAL_CDF = 22
     """No script has it."""
-    KNOWN = 23
+    HIGHEST_LINE = 23
+    """No script has it. Its arguments are a floor, and then x, slope and height for three lines."""
+    KNOWN = 24
     """A number, or a column with one number for each of an event's dates."""
-    PRICE = 24
-    STATE = 25
-    CHOICE = 26
+    PRICE = 25
+    STATE = 26
+    CHOICE = 27
 
 
 FUNCTIONS: dict[Op, Callable[..., Any]] = {
@@ -70,6 +72,9 @@ FUNCTIONS: dict[Op, Callable[..., Any]] = {
     Op.MULTIPLY_ADD: lambda a, b, c: a * b + c,
     Op.COPY: lambda a: a,
     Op.NORMAL_CDF: ndtr,
+    Op.HIGHEST_LINE: lambda floor, *terms: reduce(
+        np.maximum, (terms[k] * terms[k + 1] + terms[k + 2] for k in (0, 3, 6)), floor
+    ),
 }
 
 
@@ -218,6 +223,14 @@ def least(*operands: Operand) -> Node:
 
 def greatest(*operands: Operand) -> Node:
     return reduce(lambda a, b: apply(Op.MAXIMUM, a, b), map(known, operands))
+
+
+def highest_line(floor: Operand, lines: Sequence[tuple[Node, Operand, Operand]]) -> Node:
+    """Gives the greatest of a floor and of each x·slope + height. Only the x may be unknown."""
+    for first in range(0, len(lines), 3):
+        three = (*lines[first : first + 3], lines[first], lines[first])[:3]
+        floor = apply(Op.HIGHEST_LINE, floor, *(term for line in three for term in line))
+    return known(floor)
 
 
 def total(operands: Iterable[Operand]) -> Node:

@@ -9,7 +9,7 @@ enum Register {
 
 enum Op {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, EQUAL, CHOOSE, EXP, LOG, SQRT, ABS,
-    MULTIPLY_ADD, COPY, LOAD, SCALED_ADD, QUARTIC, RECORD, SAVE, RESTORE, TALLY, NORMAL_CDF
+    MULTIPLY_ADD, COPY, LOAD, SCALED_ADD, QUARTIC, RECORD, SAVE, RESTORE, TALLY, NORMAL_CDF, HIGHEST_LINE
 };
 
 // `a` to `d` are registers. `column` is a place in the row of numbers that the date has.
@@ -101,6 +101,12 @@ inline void run_instructions(const Job<S>& job, typename L::Where paths, const I
             case RESTORE: r[i.out] = r[int(row[i.column])]; break;
             case TALLY: tally<L>(job, paths, int(row[i.column]), r[COUNTED], r[i.a]); break;
             case NORMAL_CDF: r[i.out] = normal_cdf<S>(r[i.a]); break;
+            case HIGHEST_LINE: {
+                const S* line = row + i.column;
+                r[i.out] = greater(greater(r[i.a], r[i.b] * line[0] + line[1]),
+                                   greater(r[i.c] * line[2] + line[3], r[i.d] * line[4] + line[5]));
+                break;
+            }
         }
     }
 }

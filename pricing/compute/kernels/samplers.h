@@ -9,12 +9,9 @@ template <class L> inline typename L::Real uniform(const typename L::Word& x) {
     return L::to_real(x >> 1) * S(0x1p-31) + S(0x1p-32);
 }
 
-// Wichura's AS 241 (1988). Its third, far branch lies beyond any 32-bit number.
-template <class L> inline typename L::Real inverse_normal(const typename L::Word& x) {
-    using S = typename L::Scalar;
-    using R = typename L::Real;
-    using W = typename L::Word;
-    R tail = L::to_real(x ^ (W(0u) - (x >> 31))) * S(0x1p-32) + S(0x1p-33);
+// Gives the z for which Φ(-z) is `tail`, which lies between 2⁻³³ and ½. This is Wichura's AS 241
+// (1988), whose third branch lies further out.
+template <class S, class R> inline R wichura(const R& tail) {
     R q = R(S(0.5)) - tail;
     R a = R(S(0.180625)) - q * q, b = sqrt(log(tail) * S(-1)) - S(1.6);
     auto central = q < R(S(0.425));
@@ -34,7 +31,18 @@ template <class L> inline typename L::Real inverse_normal(const typename L::Word
         polynomial<S>(b, 1.0, 2.05319162663775882187, 1.6763848301838038494,
                       0.68976733498510000455, 0.14810397642748007459, 0.0151986665636164571966,
                       5.475938084995344946e-4, 1.05075007164441684324e-9));
-    return above / below * choose(L::to_real(x) < R(S(0)), R(S(1)), R(S(-1)));
+    return above / below;
+}
+
+// A CPU has a quicker one in double precision: see cpu_fallback/native/quantiles.h.
+template <class S, class R> inline R quantile(const R& tail) { return wichura<S>(tail); }
+
+template <class L> inline typename L::Real inverse_normal(const typename L::Word& x) {
+    using S = typename L::Scalar;
+    using R = typename L::Real;
+    using W = typename L::Word;
+    const R tail = L::to_real(x ^ (W(0u) - (x >> 31))) * S(0x1p-32) + S(0x1p-33);
+    return quantile<S>(tail) * choose(L::to_real(x) < R(S(0)), R(S(1)), R(S(-1)));
 }
 
 template <class L> inline unsigned unscrambled(const SobolDimension& dimension, unsigned point) {

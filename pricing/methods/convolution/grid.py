@@ -23,11 +23,17 @@ USUAL_WIDTH = 5.0
 PATH_OPERATIONS = 600  # a roll-back's operations that take as long as one simulated note
 
 
-def why_unsupported(problem: Problem) -> str | None:
+def _why_no_claims(problem: Problem) -> str | None:
     if len(problem.assets) > MAX_ASSETS:
         return f"a grid takes at most {MAX_ASSETS} assets"
     if problem.dividends and not (isinstance(problem.contract, Note) and len(problem.assets) == 1):
         return "it takes cash dividends only for a note on one asset"
+    return None
+
+
+def why_unsupported(problem: Problem) -> str | None:
+    if reason := _why_no_claims(problem):
+        return reason
     is_note, most = isinstance(problem.contract, Note), scheme.most_nodes(len(problem.assets))
     if is_note and _nodes(claims(problem, 1)) > most:
         return (
@@ -43,10 +49,12 @@ def defers(problem: Problem, tolerance: float | None) -> str | None:
 
     Daily dates need so fine a grid that paths are sooner at a loose tolerance.
     """
-    if not isinstance(problem.contract, Note) or why_unsupported(problem):
+    if not isinstance(problem.contract, Note) or _why_no_claims(problem):
         return None
     parts = claims(problem, 1)
-    operations = 2 * scheme.work_of(parts, int(_nodes(parts)), "grid").operations
+    if (nodes := _nodes(parts)) > scheme.most_nodes(len(problem.assets)):
+        return "monte_carlo"
+    operations = 2 * scheme.work_of(parts, int(nodes), "grid").operations
     paths = (0.5 * problem.scale / max(tolerance or 1e-4 * problem.scale, 1e-99)) ** 1.7
     return "monte_carlo" if operations > PATH_OPERATIONS * paths else None
 

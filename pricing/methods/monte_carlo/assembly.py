@@ -22,7 +22,7 @@ from pathprice.pricing.compute.code import (
 )
 from pathprice.pricing.compute.simulation import MOMENTS, Simulation
 from pathprice.pricing.methods.monte_carlo.blocks import Block, Fill, Registers
-from pathprice.pricing.methods.monte_carlo.instructions import code_of
+from pathprice.pricing.methods.monte_carlo.instructions import code_of, operands_of
 from pathprice.pricing.methods.monte_carlo.sampling import (
     Walk,
     bridge_walk,
@@ -112,7 +112,8 @@ class _Tables:
         self.tables = self._add_numbers(steps.tables)
         repeated = sorted((b for b in blocks if len(b.times) > 1), key=lambda b: -len(b.times))
         nodes = ordered(node for block in repeated for node in block.updates.values())
-        numbers = [node for node in nodes if node.number is not None]
+        read = {arg for node in nodes for arg in operands_of(node)}
+        numbers = [node for node in nodes if node.number is not None and node in read]
         del numbers[MOST_CONSTANTS + 4 * len(registers.members) :]
         self.constants = {node: k for k, node in enumerate(numbers, len(registers.first_values))}
         unused = {*range(Register.HELD, Register.LOG_PRICES), *registers.unset}

@@ -124,6 +124,8 @@ def placed(slot: int, first_slot: int) -> int:
 
 
 def _known_log(node: Node) -> Node:
+    if node.number and 0 < node.number < math.inf:
+        return known(math.log(node.number))
     with np.errstate(divide="ignore"):
         return known(np.clip(np.log(np.maximum(node.value, 0.0)), -NEVER_REACHED, NEVER_REACHED))
 

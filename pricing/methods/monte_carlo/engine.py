@@ -29,7 +29,7 @@ from pathprice.pricing.methods.monte_carlo.rounds import (
     why_stopped,
 )
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun
-from pathprice.pricing.methods.monte_carlo.smoothing import smoothed
+from pathprice.pricing.methods.monte_carlo.smoothing import direction_of
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.schema.methods import MonteCarlo
 
@@ -41,7 +41,11 @@ def solve(problem: Problem, settings: MonteCarlo, tolerance: float, devices: Dis
         return choices.solve(
             problem, partial(plan_of, problem), first, settings, tolerance, devices
         )
-    if settings.variance_reduction and shared.can_share(problem, settings) and smoothed(problem):
+    if (
+        settings.variance_reduction
+        and shared.can_share(problem, settings)
+        and direction_of(problem)
+    ):
 
         def report(shares: list[Outcome]) -> None:
             devices.report(shares[0].price, shares[0].error)

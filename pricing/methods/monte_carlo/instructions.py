@@ -36,11 +36,11 @@ def code_of(block: Block, constants: Mapping[Node, int], first_free: int) -> Cod
         if node is not register(number)
     }
     order = ordered([*block.records, *updates.values()])
-    last_use = {arg: k for k, node in enumerate(order) for arg in _operands(node)}
+    last_use = {arg: k for k, node in enumerate(order) for arg in operands_of(node)}
     targets = {node: number for number, node in reversed(updates.items())}
     places: dict[Node, int] = {}
     instructions: list[Instruction] = []
-    columns: list[Array] = []
+    columns: list[tuple[int | slice, Array | float]] = []
     spare: list[int] = []
     width, end = 0, first_free
     for k, node in enumerate(order):
@@ -49,7 +49,7 @@ def code_of(block: Block, constants: Mapping[Node, int], first_free: int) -> Cod
             continue
         if node.op is Op.KNOWN and node not in last_use and node not in targets:
             continue
-        operands = _operands(node)
+        operands = operands_of(node)
         spare += {
             places[arg] for arg in operands
             if last_use[arg] == k and places[arg] >= first_free and arg not in targets
@@ -62,17 +62,20 @@ def code_of(block: Block, constants: Mapping[Node, int], first_free: int) -> Cod
         op, numbers = _operation(node)
         registers = places.get(node, 0), *(places[arg] for arg in operands)
         instructions.append(Instruction(op, *registers)._replace(column=width))
-        if numbers is not None:
-            columns.append(np.reshape(numbers, (len(np.atleast_1d(numbers)), -1)))
-            width += columns[-1].shape[1]
+        for own in numbers:
+            size = own.shape[1] if isinstance(own, np.ndarray) and own.ndim > 1 else 0
+            columns.append((slice(width, width + size) if size else width, own))
+            width += size or 1
     instructions += [
         Instruction(Op.COPY, number, places[node])
         for number, node in updates.items()
         if places[node] != number
     ]
-    dates = max((len(column) for column in columns), default=1)
-    rows = [np.broadcast_to(column, (dates, column.shape[1])) for column in columns]
-    return Code(instructions, np.hstack([np.empty((dates, 0)), *rows]), end)
+    dates = max((len(own) for _, own in columns if isinstance(own, np.ndarray)), default=1)
+    rows = np.empty((dates, width))
+    for place, own in columns:
+        rows[:, place] = own
+    return Code(instructions, rows, end)
 
 
 def _copy(node: Node) -> Node:
@@ -83,12 +86,17 @@ def _is_scaled_add(node: Node) -> bool:
     return node.op is Op.MULTIPLY_ADD and node.args[1].op is Op.KNOWN
 
 
-def _operands(node: Node) -> tuple[Node, ...]:
+def operands_of(node: Node) -> tuple[Node, ...]:
+    """Gives the arguments that the instruction reads from registers. The others are in its row."""
+    if node.op is Op.HIGHEST_LINE:
+        return node.args[0], *node.args[1::3]
     return node.args[::2] if _is_scaled_add(node) else node.args
 
 
-def _operation(node: Node) -> tuple[Op, Array | float | None]:
+def _operation(node: Node) -> tuple[Op, list[Array | float]]:
     """Gives the instruction's operation, and the numbers that it reads from the row."""
+    if node.op is Op.HIGHEST_LINE:
+        return node.op, [node.args[k].value for k in (2, 3, 5, 6, 8, 9)]
     if _is_scaled_add(node):
-        return Op.SCALED_ADD, node.args[1].value
-    return Op.LOAD if node.op is Op.KNOWN else node.op, node.value
+        return Op.SCALED_ADD, [node.args[1].value]
+    return Op.LOAD if node.op is Op.KNOWN else node.op, [node.value] * (node.value is not None)

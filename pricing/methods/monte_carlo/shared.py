@@ -26,7 +26,7 @@ from pathprice.pricing.methods.monte_carlo.planning import (
     why_no_steps,
 )
 from pathprice.pricing.methods.monte_carlo.run import SimulationRun, as_set
-from pathprice.pricing.methods.monte_carlo.smoothing import CORRECTED, Smoothed, smoothed
+from pathprice.pricing.methods.monte_carlo.smoothing import CORRECTED, Smoothed, direction_of
 from pathprice.pricing.methods.monte_carlo.statistics import Summary, summarise
 from pathprice.pricing.payoff.built_in import program_of
 from pathprice.pricing.payoff.program import Event, Program
@@ -51,11 +51,10 @@ def can_share(problem: Problem, settings: MonteCarlo) -> bool:
 
 def is_sooner_alone(problem: Problem, settings: MonteCarlo) -> bool:
     """Tells whether it has a close control variate, or leaps over its dates, when it is alone."""
+    if settings.variance_reduction and direction_of(problem):
+        return False
     alone = as_set(plan_of(reduced(problem), rounds.FIRST_STEPS), settings)
-    is_smoothed = settings.variance_reduction and smoothed(problem)
-    return bool(
-        alone.control or alone.weight or (alone.latches and not (alone.bias_order or is_smoothed))
-    )
+    return bool(alone.control or alone.weight or (alone.latches and not alone.bias_order))
 
 
 def solve(
@@ -117,8 +116,9 @@ def solve(
 
 
 def _programs_of(problem: Problem, settings: MonteCarlo) -> Smoothed:
-    found = smoothed(problem) if settings.variance_reduction else None
-    return found or Smoothed(program_of(problem.contract, problem.spots))
+    if settings.variance_reduction and (direction := direction_of(problem)):
+        return direction.programs()
+    return Smoothed(program_of(problem.contract, problem.spots))
 
 
 def _unpriced(bounds: tuple[float, float], settings: MonteCarlo) -> Outcome:
@@ -140,7 +140,9 @@ class _SharedPaths:
         mains = {k: (member, own.main) for k, (member, own) in members.items()}
         corrections = {k: (m, own.correction) for k, (m, own) in members.items() if own.correction}
         self.main = MergedRun(market, mains, steps, settings)
-        self.correction = MergedRun(market, corrections, steps, settings) if corrections else None
+        # Daily paths have too many dimensions for Sobol points to repay their cost.
+        plain = settings.model_copy(update={"sampler": "pseudo", "variance_reduction": False})
+        self.correction = MergedRun(market, corrections, steps, plain) if corrections else None
         self.runs: dict[int, SimulationRun] = {}
         for k, (member, own) in members.items():
             plan = general_plan(member.problem, own.main, self.main.plan.steps)

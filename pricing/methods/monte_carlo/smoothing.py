@@ -1,9 +1,9 @@
 """Integrates a note's jumps exactly along one Gaussian direction, on lognormal assets.
 
-Z is the standard normal by which all the log prices at the expiry move equally. If Z is replaced
-by Z + y, each log price moves by y times its covariance with Z, which is positive. So each
-condition of the note holds on one side of some y, its root, and the payoff's mean over Z is a sum
-of normal probabilities. That mean is continuous, and has no bias.
+Z is a standard normal by which all the log prices move equally over each period between two
+observations. If Z is replaced by Z + y, each log price moves by y times its covariance with Z,
+which is positive. So each condition of the note holds on one side of some y, its root. The payoff's
+mean over Z is then a sum of normal probabilities. That mean is continuous, and has no bias.
 
 It needs the knock-in's root on every path, which takes all the daily dates. So most paths watch a
 few of them only, and one in `CORRECTED` measures what the others add (Giles 2008).
@@ -12,6 +12,7 @@ few of them only, and one in `CORRECTED` measures what the others add (Giles 200
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,13 @@ from pathprice.pricing.payoff.expressions import (
     TRUE,
     Node,
     Op,
+    Operand,
     apply,
     exp,
     greatest,
+    highest_line,
     least,
     log,
-    total,
 )
 from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.payoff.program import Event, Payout, Program, price, state
@@ -39,7 +41,9 @@ GAP = 1 / 12  # years between the few dates; they are then the same for all note
 MOST_OBSERVATIONS = 40  # the work goes with their square
 WEAKEST = 0.4  # of the largest deviation; a weaker direction smooths too little
 SHIFT = 0.5826  # of a level between dates, in deviations (Broadie, Glasserman and Kou 1997)
+BEND = 0.75  # Z moves the prices by this power of the time, as the first observations matter most
 FAR = 1e3
+Z_SLOT = 0
 
 
 class Smoothed(NamedTuple):
@@ -50,8 +54,8 @@ class Smoothed(NamedTuple):
     """On a path that strays two deviations beyond its neighbours between two of the few dates."""
 
 
-def smoothed(problem: Problem) -> Smoothed | None:
-    """Gives programs whose values add up to the note's, or None if this does not suit it."""
+def direction_of(problem: Problem) -> Direction | None:
+    """Gives the direction to integrate along, or None if this method does not suit the trade."""
     note = problem.contract
     if not (isinstance(note, Note) and isinstance(problem.assets[0], Lognormal)):
         return None
@@ -59,36 +63,42 @@ def smoothed(problem: Problem) -> Smoothed | None:
     if problem.dividends or len(note.times) > MOST_OBSERVATIONS:
         return None
     assets = Correlated(problem.assets, getattr(problem.dynamics, "correlation", np.ones((1, 1))))
-    sizes = np.linalg.eigvalsh(assets.covariances(note.times[-1:])[0])
-    if sizes[0] <= 1e-6 * sizes[-1] or sizes[0] < 1e-8:
+    covariances = assets.covariances(note.times)
+    sizes = np.linalg.eigvalsh(covariances)
+    if (sizes[:, 0] <= 1e-6 * sizes[:, -1]).any() or sizes[:, 0].sum() < 1e-8:
         return None
-    direction = _Direction(note, assets)
-    return direction.programs() if direction.is_strong() else None
+    direction = Direction(note, assets, covariances, problem.spots)
+    return direction if direction.is_strong() else None
 
 
-class _Direction:
-    def __init__(self, note: Note, assets: Correlated) -> None:
-        self.note, self.assets, self.last = note, assets, note.times[-1:]
-        self.covariance = assets.covariances(self.last)[0]
-        weights = np.linalg.solve(self.covariance, np.ones(len(note.initial)))
-        self.shift = 1 / math.sqrt(weights.sum())
+class Direction:
+    """`covariances` are those of the log returns over each period between observations."""
+
+    def __init__(self, note: Note, assets: Correlated, covariances: Array, spots: Array) -> None:
+        self.note, self.spots, self.covariance = note, spots, covariances.sum(axis=0)
+        moves = np.diff(note.times**BEND, prepend=0.0)
+        weights = np.linalg.solve(covariances, np.ones(len(spots))) * moves[:, None]
+        deviation = math.sqrt(weights.sum(axis=1) @ moves)
+        self.weights = weights / deviation
+        """Z is the sum of each period's log returns times these, less its mean."""
+        self.shift = float(moves.sum()) / deviation
         """Of every log price at the expiry, for a unit of Z."""
-        self.weights = weights * self.shift
-        means = np.log(assets.forwards(self.last)[0]) - assets.variances(self.last)[0] / 2
-        terms = zip(self.weights.tolist(), np.exp(means).tolist(), strict=True)
-        self.z = total(log(price(a) / median) * w for a, (w, median) in enumerate(terms))
-        self.worst = least(*(price(a) / level for a, level in enumerate(note.initial.tolist())))
+        means = np.log(assets.forwards(note.times) / spots) - assets.variances(note.times) / 2
+        self.mean = float((np.diff(means, axis=0, prepend=0.0) * self.weights).sum())
+        self.dates = np.union1d(note.times, note.watches)
+        own = self.weights[np.searchsorted(note.times, self.dates)]
+        self.shifts = np.cumsum(np.einsum("tab,tb->ta", assets.covariances(self.dates), own), 0)
+        """Each log price's covariance with Z; shape (dates, assets)."""
         self.has_two_redemptions = bool(note.knocked.less(note.intact).redemptions.any())
 
-    def shifts(self, times: Array) -> Array:
-        """Gives each log price's covariance with Z; shape (times, assets)."""
-        return np.asarray(np.cumsum(self.assets.covariances(times), axis=0) @ self.weights)
+    @cached_property
+    def log_returns(self) -> list[Node]:
+        return [log(price(a) / spot) for a, spot in enumerate(self.spots.tolist())]
 
     def is_strong(self) -> bool:
-        dates = np.union1d(self.note.times, self.note.watches)
-        least_shifts = 0.01 * self.shift * dates[:, None] / dates[-1]
+        least_shifts = 0.01 * self.shift * self.dates[:, None] / self.dates[-1]
         largest = math.sqrt(self.covariance.diagonal().max())
-        return self.shift > WEAKEST * largest and bool((self.shifts(dates) > least_shifts).all())
+        return self.shift > WEAKEST * largest and bool((self.shifts > least_shifts).all())
 
     def programs(self) -> Smoothed:
         note, watches = self.note, self.note.watches
@@ -110,13 +120,19 @@ class _Direction:
             at_stake * min(moved / math.sqrt(2 * math.pi), 1.0),
         )
 
-    def _root(self, times: Array, levels: Array | float) -> Node:
-        """Gives the y above which the worst performance is above the level, on each date."""
-        shifts, logs = self.shifts(times), np.log(np.clip(levels, 1e-200, 1e200))
-        if np.allclose(shifts, shifts[:, :1], rtol=1e-13, atol=0):
-            return apply(Op.MULTIPLY_ADD, log(self.worst) - logs, -1 / shifts[:, 0], 0.0)
-        pairs = enumerate(zip(self.note.initial.tolist(), shifts.T, strict=True))
-        return greatest(*((logs - log(price(a) / first)) / own for a, (first, own) in pairs))
+    def _root(self, times: Array, levels: Array | float, floor: Operand) -> Node:
+        """Gives the y above which every performance is above the level, or `floor` if greater."""
+        shifts = self.shifts[np.searchsorted(self.dates, times)].T
+        starts = np.log(self.spots / self.note.initial)[:, None]
+        heights = (np.log(np.clip(levels, 1e-200, 1e200)) - starts) / shifts
+        return highest_line(floor, [*zip(self.log_returns, -1 / shifts, heights, strict=True)])
+
+    def _z_so_far(self) -> Node:
+        """Gives Z's sum after each observation, whose prices end one period and start the next."""
+        z = state(Z_SLOT)
+        for x, own in zip(self.log_returns, -np.diff(self.weights.T, append=0.0), strict=True):
+            z = apply(Op.MULTIPLY_ADD, x, own, z)
+        return z
 
     def _program(self, watched: list[tuple[Array, float, float]], *, whole: bool) -> Program:
         """Gives what some knock-ins cost, each with its dates, its level and its sign.
@@ -124,14 +140,13 @@ class _Direction:
         The `whole` note also pays what it would without any knock-in.
         """
         note, count = self.note, len(self.note.times)
-        first_values: list[float] = []
-        watches, observed = [], dict[int, Node]()
+        first_values, watches, observed = [-self.mean], [], {Z_SLOT: self._z_so_far()}
 
         def kept(value: Node | None, first: float, length: int) -> list[Node]:
             """Keeps a value from each of the last observations. None is the least root so far."""
             slots = range(len(first_values), len(first_values) + length)
             first_values.extend([first] * length)
-            newest = value or least(state(slots[-1]), self._root(note.times, note.barriers))
+            newest = value or least(state(slots[-1]), self._root(note.times, note.barriers, -FAR))
             observed.update(zip(slots, [*map(state, slots[1:]), newest], strict=True))
             return [state(slot) for slot in slots]
 
@@ -141,9 +156,7 @@ class _Direction:
             if len(times):
                 slot = len(first_values)
                 first_values.append(-FAR)
-                watches.append(
-                    Event(times, {slot: greatest(state(slot), self._root(times, level))})
-                )
+                watches.append(Event(times, {slot: self._root(times, level, state(slot))}))
                 roots = (
                     kept(state(slot), -FAR, count) if self.has_two_redemptions else [state(slot)]
                 )
@@ -153,18 +166,20 @@ class _Direction:
         payouts = [
             Payout(*pair) for pair in zip(amounts, lags, strict=True) if pair[0] is not FALSE
         ]
-        events = [*watches, Event(note.times, observed), Event(self.last, payouts=payouts)]
+        events = [*watches, Event(note.times, observed), Event(note.times[-1:], payouts=payouts)]
         return Program(events, tuple(first_values))
 
     def _below(self, root: Node) -> Node:
-        return apply(Op.NORMAL_CDF, self.z + root)
+        return apply(Op.NORMAL_CDF, state(Z_SLOT) + root)
 
     def _last_amount(self, cash: float, slope: float, root: Node) -> Node:
         """Gives the mean of cash + slope·W at the expiry, over the y below a root."""
         amount = self._below(root) * cash if cash else FALSE
         if slope:
-            growth = exp(self.z * -self.shift + self.shift**2 / 2)
-            amount += self.worst * growth * self._below(root - self.shift) * slope
+            starts = np.log(self.spots / self.note.initial).tolist()
+            lines = [(x, -1.0, -start) for x, start in zip(self.log_returns, starts, strict=True)]
+            fall = apply(Op.MULTIPLY_ADD, state(Z_SLOT), self.shift, highest_line(-FAR, lines))
+            amount += exp(self.shift**2 / 2 - fall) * self._below(root - self.shift) * slope
         return amount
 
     def _intact(self, tops: list[Node]) -> list[Node]:
