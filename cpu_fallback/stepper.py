@@ -75,6 +75,13 @@ class NumpyStepper:
         values *= weights
         return values
 
+    def keep_above(self, values: Array, positions: Sequence[float]) -> Array:
+        for axis, position in enumerate(positions):
+            weights, lines = self._right_of(position, axis), np.moveaxis(values, axis, -1)
+            changed = np.flatnonzero(weights != 1).max(initial=-1) + 1
+            lines[..., :changed] *= weights[:changed]
+        return values
+
     def resample(self, values: Array, positions: Array) -> Array:
         cells = np.floor(positions)
         around = values.take(cells.astype(np.intp) + OFFSETS[:, None], mode="wrap")
@@ -144,9 +151,9 @@ class NumpyStepper:
             self.covariance, self.multiplier = entries, np.exp(-2 * math.pi**2 * exponent)
         return self.multiplier
 
-    def _right_of(self, position: float) -> Array:
+    def _right_of(self, position: float, axis: int = 0) -> Array:
         """Gives each node's weight in an integral from `position` on."""
-        (nodes,) = self.shape
+        nodes = self.shape[axis]
         position = min(max(position, -STENCIL), nodes + STENCIL)
         cell, pad = math.floor(position), 2 * STENCIL
         weights = np.zeros(nodes + 2 * pad)

@@ -153,17 +153,18 @@ class CupyBackend:
         records: DeviceArray = None,
     ) -> DeviceArray:
         (sampler, draws, seed), registers = source, simulation.registers
-        blocks = self._blocks(count, registers)
-        memory = self.xp.empty((blocks, registers, THREADS), dtype=tables[0].dtype)
+        threads = TEAM if simulation.is_dual else THREADS
+        full = self._blocks(count * TEAM if simulation.is_dual else count, registers)
+        memory = self.xp.empty((full, registers, THREADS), dtype=tables[0].dtype)
+        blocks = min(full * THREADS // threads, count)
         partials = self.xp.empty((blocks, MOMENTS, GROUPS), dtype=np.float64)
         sums = self.xp.zeros((simulation.sums, GROUPS), dtype=np.float64)
         records = sums if simulation.layout.members else records
         runner = sampler, "DUAL" if simulation.is_dual else "WHOLE"
         kernel = programs.simulation_kernel(*runner, single=simulation.single)
         paths = simulation.walk_draws, simulation.sides, seed, first, count
-        self.runners(*runner).launch(
-            kernel, blocks, *tables, draws, *paths, memory, registers, records, partials
-        )
+        arguments = *tables, draws, *paths, memory, registers, records, partials
+        self.runners(*runner).launch(kernel, blocks, *arguments, threads=threads)
         self.support.launch("add_blocks", 1, partials, blocks, sums)
         return sums
 

@@ -16,9 +16,10 @@ from pathprice.pricing.numerics import weights
 from pathprice.pricing.numerics.arrays import Array
 
 OPTIONS = ("--std=c++17",)
-THREADS, TEAM = 256, 32  # of a block; the second where a block takes one small trade
+THREADS, TEAM = 256, 32  # of a block; the second where a block takes one trade or one outer path
 SHARED_SCRATCH = 2048  # of kernels/lots.cu
 COVARIANCE = np.dtype([("entry", np.float64, (AXES, AXES))], align=True)  # of kernels/steps.cu
+CORNER = np.dtype([("position", np.float64, AXES)], align=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +52,8 @@ SWEEP = "sweep<Sobol<Lanes<double>>>"
 
 def simulation_kernel(sampler: str, mode: str, *, single: bool) -> str:
     real = "float" if single else "double"
-    return f"simulate<Interpreter<{sampler}<Lanes<{real}>>, {mode}>, {real}>"
+    kernel = "dual" if mode == "DUAL" else "simulate"
+    return f"{kernel}<Interpreter<{sampler}<Lanes<{real}>>, {mode}>, {real}>"
 
 
 def fill_kernel(sampler: str) -> str:
@@ -109,6 +111,7 @@ __constant__ double ROOT_BASIS[ROOT_NODES][ROOT_NODES] = {_initialiser(weights.R
         {
             "damp": (Pointer(np.complex128), SHAPE, COVARIANCE),
             "cut": (_DOUBLES, _INT, _DOUBLE, _DOUBLE, _DOUBLE),
+            "keep_above": (_DOUBLES, SHAPE, CORNER),
             "resample": (_DOUBLES, _INT, _DOUBLES, _INT, _DOUBLES),
             "spread": (_DOUBLES, _INT, _DOUBLES, _DOUBLES),
             "find_gains": (_DOUBLES, _DOUBLES, _INT, PIECE_SET, _DOUBLES),

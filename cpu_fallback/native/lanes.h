@@ -60,7 +60,10 @@ template <class T> struct Lanes {
     using Wide = Pack<uint64_t>;  // the even lanes' words, and then the odd, in the low halves
     using Where = Paths;
     using Registers = Real*;
-    static constexpr int DRAWS_AT_ONCE = 32;
+    static constexpr int DRAWS_AT_ONCE = 32, TEAM = 1;
+
+    static int member() { return 0; }
+    static Real team_total(const Real& x) { return x; }
 
     static Word load(const uint32_t* words, int first = 0) { return Word::load(words + first); }
 

@@ -41,7 +41,20 @@ template <class T> struct Lanes {
     using Wide = unsigned;
     using Where = struct Paths;
     using Registers = Strided<T>;
-    static constexpr int DRAWS_AT_ONCE = 4;
+    static constexpr int DRAWS_AT_ONCE = 4, TEAM = 32;
+
+    static int member() { return threadIdx.x; }
+
+    // Every member gets the same sum, as each adds the parts in the same order.
+    static T team_total(T part) {
+        __shared__ T parts[TEAM];
+        parts[member()] = part;
+        __syncthreads();
+        T total = 0;
+        for (int k = 0; k < TEAM; ++k) total += parts[k];
+        __syncthreads();
+        return total;
+    }
 
     static Word load(const unsigned* words, int group) { return words[group]; }
     template <class Path> static void store(T* by_path, Path path, T x) { by_path[path.point * 32 + path.group] = x; }

@@ -34,6 +34,25 @@ __global__ void simulate(const Draw<S>* walk, const S* numbers, const int* code,
     partials[blockIdx.x * SUMS + threadIdx.x] = total;
 }
 
+// A dual has few outer paths, so each takes a block of TEAM threads, which share out its inner paths.
+// The parameters are those of `simulate`. The blocks' registers lie THREADS / TEAM side by side.
+template <class Runner, class S>
+__global__ void dual(const Draw<S>* walk, const S* numbers, const int* code,
+                     const SobolDimension* sobol, int draws, int sides, unsigned long long seed,
+                     unsigned long long first, unsigned long long count, S* memory, int registers,
+                     S* records, double* partials) {
+    static_assert(Lanes<S>::TEAM == GROUPS, "each thread keeps the sums of one group");
+    const Job<S> job = {walk, numbers, code, sobol, draws, sides, seed, records, int(count)};
+    const long long thread = blockIdx.x * GROUPS + threadIdx.x;
+    const Strided<S> own = {memory + thread / THREADS * registers * THREADS + thread % THREADS};
+    double* sums = partials + blockIdx.x * SUMS + threadIdx.x;
+    for (int moment = 0; moment < MOMENTS; ++moment) sums[moment * GROUPS] = 0;
+    for (unsigned long long path = first + blockIdx.x; path < first + count; path += gridDim.x) {
+        const auto sample = averaged_sample<Runner>(job, Paths{unsigned(path / GROUPS), int(path % GROUPS)}, own);
+        if (path % GROUPS == threadIdx.x) add_moments(sums, GROUPS, sample.payoff, sample.control, sample.bias);
+    }
+}
+
 // A sweep's sums are too many to keep for each block, so all threads add to the one table, `sums`.
 // Their last digits therefore depend on the order in which the threads run.
 template <class Sampler>

@@ -5,9 +5,14 @@ struct Covariance {
     double entry[AXES][AXES];
 };
 
+struct Corner {
+    double position[AXES];
+};
+
 inline int thread_node() { return blockIdx.x * blockDim.x + threadIdx.x; }
 
 // Multiplies a real grid's half spectrum, as pairs of doubles, by a Gaussian's transform.
+// It also divides by the nodes, which cuFFT's inverse does not.
 __global__ void damp(double* spectrum, Shape shape, Covariance covariance) {
     const Shape half = {{shape.size[0], shape.size[1], shape.size[2] / 2 + 1}};
     const int node = thread_node();
@@ -22,7 +27,7 @@ __global__ void damp(double* spectrum, Shape shape, Covariance covariance) {
         for (int b = 0; b < a; ++b)
             exponent += 2 * covariance.entry[a][b] * signed_frequency[a] * signed_frequency[b];
     }
-    const double factor = exp(-19.739208802178716 * exponent);  // 2π²
+    const double factor = exp(-19.739208802178716 * exponent) / shape.nodes();  // 2π²
     spectrum[2 * node] *= factor;
     spectrum[2 * node + 1] *= factor;
 }
@@ -32,6 +37,13 @@ __global__ void cut(double* values, int nodes, double lower, double upper, doubl
     if (node >= nodes) return;
     const double weight = beyond(node - lower) - beyond(node - fmax(upper, lower));
     values[node] = (values[node] - outside) * weight + outside;
+}
+
+__global__ void keep_above(double* values, Shape shape, Corner corner) {
+    const int node = thread_node();
+    if (node >= shape.nodes()) return;
+    UNROLL
+    for (int a = 0; a < AXES; ++a) values[node] *= beyond(shape.index(node, a) - corner.position[a]);
 }
 
 __global__ void resample(const double* values, int nodes, const double* positions, int count,

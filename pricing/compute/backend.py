@@ -42,6 +42,9 @@ class Stepper(Protocol):
     def cut(self, values: DeviceArray, lower: float, upper: float, outside: float) -> DeviceArray:
         """Replaces a line's values beyond two positions by `outside`, weighted for high order."""
 
+    def keep_above(self, values: DeviceArray, positions: Sequence[float]) -> DeviceArray:
+        """Clears a grid's values below a position on any axis, with the weights of `cut`."""
+
     def resample(self, values: DeviceArray, positions: DeviceArray) -> DeviceArray:
         """Interpolates a line's values at these positions, by local polynomials.
 

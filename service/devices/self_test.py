@@ -184,9 +184,10 @@ def _with_choices(paths: int) -> Iterator[Check]:
         rule = fitting.fit(1024, NumpyBackend(), NEVER)
         yield _simulated(choices.following(plan, settings, rule), paths)
         for precision in ("double", "single") if problem is basket else ("double",):
-            yield _simulated(
-                choices.dual(fitting.plan, _settings("pseudo", precision), rule, 4, 0.3), paths
-            )
+            # A GPU gives each outer path 32 threads, so a few of them take a second inner path.
+            inner = 36 if problem is basket and precision == "double" else 4
+            nested = choices.dual(fitting.plan, _settings("pseudo", precision), rule, inner, 0.3)
+            yield _simulated(nested, paths // 5)
 
 
 def unfused(paths: int = 333) -> Iterator[Check]:

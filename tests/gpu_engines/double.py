@@ -30,6 +30,8 @@ class CupyDouble:
         self, *, devices=1, memory=2**33, double_slowdown=2, edit_source=lambda source: source
     ):
         self.events, self.launches, self.threads = [], Counter(), {}
+        self.blocks = {}
+        """Of each kernel's last launch."""
         self.faults = {}
         """By event, or by (device, event): an error, or a list with one for each time."""
         self.edit_source = edit_source
@@ -57,6 +59,8 @@ class CupyDouble:
             name: self._bound(getattr(real_fft, name), _transform(name))
             for name in ("rfft", "irfft", "rfftn", "irfftn")
         }
+        plan = partial(_Plan, self)
+        transforms["get_fft_plan"] = self._bound(real_fft.get_fft_plan, plan, wraps=False)
         self.modules = {"cupy": self, "cupyx.scipy.fft": SimpleNamespace(**transforms)}
         for name in UFUNCS:
             setattr(self, name, self._ufunc(name))
@@ -100,13 +104,14 @@ class CupyDouble:
     def _use(self, index):
         self.threads[threading.current_thread()] = index
 
-    def _bound(self, original, stand_in, event="operation"):
+    def _bound(self, original, stand_in, event="operation", *, wraps=True):
         signature = inspect.signature(original)
 
         def function(*args, **kwargs):
             signature.bind(*args, **kwargs)
             self.note(event)
-            return DeviceArray(stand_in(*args, **kwargs), self)
+            result = stand_in(*args, **kwargs)
+            return DeviceArray(result, self) if wraps else result
 
         return function
 
@@ -129,10 +134,33 @@ class CupyDouble:
             assert threads <= 1024
             assert sum(map(len, packed)) <= 4096
             self.note("launch")
+            self.blocks[name.partition("<")[0]] = blocks
             with SHIM:
                 module.launch(name, blocks, threads, b"".join(packed))
 
         return launch
+
+
+class _Plan:
+    """As cuFFT's: it checks nothing itself, does not scale an inverse, and spoils its spectrum."""
+
+    def __init__(self, device, array, shape, axes, value_type):
+        self.device, self.shape, self.axes = device, shape, axes
+        self.is_inverse = {"R2C": False, "C2R": True}[value_type]
+        self.layout = array.shape, array.dtype
+
+    def fft(self, given, out, direction):
+        self.device.note("operation")
+        assert (given.shape, given.dtype) == self.layout
+        assert direction == (1 if self.is_inverse else -1)
+        assert all(own.flags.c_contiguous and not own.data.ptr % 16 for own in (given, out))
+        if self.is_inverse:
+            result = _transform("irfftn")(given, self.shape, axes=self.axes) * out.size
+            operand(given)[...] = np.nan
+        else:
+            result = _transform("rfftn")(given, axes=self.axes)
+        assert (out.shape, out.dtype) == (result.shape, result.dtype)
+        operand(out)[...] = result
 
 
 def _argument(value):

@@ -1,6 +1,7 @@
 """The CuPy double's arrays. They are not NumPy's, and do not mix with them."""
 
 import operator
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -15,10 +16,15 @@ class DeviceArray:
     shape = property(lambda self: self._data.shape)
     size = property(lambda self: self._data.size)
     flags = property(lambda self: self._data.flags)
+    data = property(lambda self: SimpleNamespace(ptr=self._data.ctypes.data))
     T = property(lambda self: DeviceArray(self._data.T, self._device))
 
     def __array__(self, *args, **kwargs):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
+
+    def copy(self):
+        self._device.note("operation")
+        return DeviceArray(self._data.copy(), self._device)
 
     def get(self):
         self._device.note("wait")

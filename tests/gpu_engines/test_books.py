@@ -5,9 +5,14 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from pathprice.cpu_fallback.backend import NumpyBackend
 from pathprice.gpu_engines.backend import CupyBackend
 from pathprice.gpu_engines.launcher import Launcher
+from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.compute.paths import Paths
+from pathprice.pricing.methods.monte_carlo import choices
+from pathprice.pricing.methods.monte_carlo.planning import plan_of
+from pathprice.pricing.schema.methods import MonteCarlo
 from pathprice.service.devices import crossover
 from pathprice.service.devices.hardware import Hardware
 from pathprice.service.devices.router import Router
@@ -75,6 +80,18 @@ def test_a_costly_simulation_has_a_block_for_each_multiprocessor(install):
         Paths(simulation, 0, 2**20).blocks(backend.path_steps_per_call, backend.least_paths)
     )
     assert backend._blocks(first.end, simulation.registers) >= 108
+
+
+def test_a_dual_has_a_block_for_each_outer_path(install):
+    (double := install()).cuda.Device(0).use()
+    backend, settings = CupyBackend(double, None, "a card", 108), MonteCarlo()
+    problem = sample_problem(type="vanilla", exercise="bermudan", exercise_times=3)
+    fitting = choices.Fitting(plan_of(problem, 1), settings)
+    rule = fitting.fit(1024, NumpyBackend(), NEVER)
+    simulation = choices.dual(fitting.plan, settings, rule, 40, 0.0).simulation
+    expected = NumpyBackend().simulate(simulation, 0, 128)
+    assert backend.simulate(simulation, 0, 128)[:-1] == pytest.approx(expected[:-1], abs=1e-12)
+    assert double.blocks["dual"] == 128
 
 
 def test_a_node_measures_the_thresholds_that_are_not_set(install, monkeypatch):

@@ -20,13 +20,14 @@ def why_refused():
 @pytest.mark.parametrize(
     ("right", "wrong", "where"),
     [
-        ("    __syncthreads();\n", "", "monte_carlo"),
+        ("\n    __syncthreads();\n", "\n", "monte_carlo"),
         ("(first + i) / GROUPS", "unsigned(first + i) / GROUPS", "monte_carlo"),
         ("round < 10", "round < 9", "pseudo"),
         ("r[i.b], r[i.c]); break", "r[i.c], r[i.b]); break", "script"),
         ("leap.first + next)", "leap.first)", "autocallable"),
         ("(before + v) * stride.own", "(before + before) * stride.own", "svjj"),
         ("k % 2 ? -1 : 1", "1", "dual"),
+        ("k += L::TEAM", "k += 2 * L::TEAM", "dual"),
         ("floor(position) + BEFORE", "floor(position) + AFTER", "path_integral"),
         ("exponent += 2 * covariance", "exponent += covariance", "grid"),
         ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
@@ -58,8 +59,9 @@ def test_a_bug_in_a_launchs_arguments(install, monkeypatch, kernel, spoil, said)
     install()
     launch = Launcher.launch
 
-    def spoiled(self, name, blocks, *arguments):
-        launch(self, name, blocks, *(spoil(arguments) if name == kernel else arguments))
+    def spoiled(self, name, blocks, *arguments, **options):
+        own = spoil(arguments) if name == kernel else arguments
+        launch(self, name, blocks, *own, **options)
 
     monkeypatch.setattr(Launcher, "launch", spoiled)
     assert said in why_refused()

@@ -7,8 +7,10 @@ import pytest
 from pathprice.gpu_engines.device import Gpu
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.pricing.methods.convolution import grid, path_integral
+from pathprice.pricing.requests.resolution import resolve
+from pathprice.pricing.requests.validation import validate
 from pathprice.service.devices.self_test import sample_problem
-from tests.helpers import BARRIER, simulation_of
+from tests.helpers import BARRIER, note_request, simulation_of
 
 
 def events_of(double, task):
@@ -42,6 +44,17 @@ def test_a_time_loop_neither_transfers_nor_waits(
     assert "upload" not in loop
     assert loop.index("wait") == len(loop) - 1
     assert claim.steps <= loop.count("launch") <= launches_a_step * claim.steps
+
+
+def test_a_grids_daily_step_is_two_transforms_and_two_launches(install):
+    def calls(dates):
+        note = note_request(note={"knock_in": {"level": 0.6, "monitoring": dates}}, assets=2)
+        claim = grid.claims(resolve(validate(note)), 1)[-1]
+        return Counter(events_of(double, lambda backend: claim.value(32, 5.0, backend, NEVER)))
+
+    double = install()
+    calls(12)  # which compiles the kernels
+    assert calls(24) - calls(12) == {"launch": 2 * 12, "operation": (2 + 1) * 12}  # and `empty`
 
 
 def test_a_simulation_uploads_its_tables_once(install):

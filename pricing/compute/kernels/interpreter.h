@@ -199,12 +199,13 @@ template <class Sampler, int MODE, class Tape = NoTape> struct Interpreter {
     }
 
     // Values what the exercise rule earns from here on, by inner paths in antithetic pairs.
+    // On a GPU several threads hold the same outer path, and take the inner ones in turn.
     APART void nest(const Task& task) {
         const Registers inner = registers + layout.path_size;
         const R none = R(S(0));
         const S* row = job.numbers + task.row;
         R held = none;
-        for (int k = 0; k < task.draws && in_any_lane(none < registers[ALIVE]); ++k) {
+        for (int k = L::member(); k < task.draws && in_any_lane(none < registers[ALIVE]); k += L::TEAM) {
             for (int kept = 0; kept < layout.kept; ++kept) inner[kept] = registers[kept];
             inner[VALUE] = inner[JUMPED] = inner[RISEN] = none;
             const unsigned stream = unsigned(task.step + k - k % 2);
@@ -214,7 +215,7 @@ template <class Sampler, int MODE, class Tape = NoTape> struct Interpreter {
             path.run(task.first, task.length);
             held = held + (inner[VALUE] - (inner[CONTROL] - registers[CONTROL]) * row[0]);
         }
-        registers[HELD] = held * (S(1) / S(task.draws));
+        registers[HELD] = L::team_total(held) * (S(1) / S(task.draws));
     }
 };
 

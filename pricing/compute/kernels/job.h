@@ -4,7 +4,8 @@
 // each path), Wide (a Word as multiply_wide takes it), Where (which paths they are) and Registers
 // (a pointer to Reals); DRAWS_AT_ONCE; and load, store, groups, widened, narrowed, lowest_bit,
 // reversed, to_real (of a signed word), sin_cos (of π times a number within ±½), add (to each
-// group's sum) and share_out (the transpose of interpolate, into each group's table). It also
+// group's sum) and share_out (the transpose of interpolate, into each group's table). The TEAM
+// of threads that shares one outer path of a dual has member and team_total. A back end also
 // overloads choose, lesser, greater, exp, log, sqrt, multiply_wide, in_any_lane, is_mostly_zero,
 // interpolate (linearly, in a table) and slope (of that). log is asked only of normal numbers
 // below 2^60.

@@ -10,8 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
-from operator import mul
+from functools import partial
 
 import numpy as np
 from scipy.special import roots_legendre
@@ -159,12 +158,9 @@ class NoteClaim(LineClaim):
             move = self.kernels[0].mover(axes[0].spacing, nodes, backend)
 
         def above(positions: list[float]) -> DeviceArray:
-            cuts = (line.cut(xp.zeros(nodes), -math.inf, at, 1.0) for at in positions)
-            return reduce(
-                mul, (c.reshape((-1,) + (1,) * k) for k, c in zip(ranks, cuts, strict=True))
-            )
+            return stepper.keep_above(xp.zeros((nodes,) * len(axes)) + 1.0, positions)
 
-        ranks, last = range(len(axes))[::-1], self.steps - 1
+        last = self.steps - 1
         values = None if move else self._worst(axes, nodes, backend)
         for i in range(last, -1, -1):
             deadline.check()
@@ -187,7 +183,7 @@ class NoteClaim(LineClaim):
                 surviving = partial(line.cut, lower=lower[i][0], upper=math.inf, outside=0.0)
                 values = surviving(values)
             elif not observed:
-                surviving = _scaling(above(lower[i]))
+                surviving = partial(stepper.keep_above, positions=lower[i])
                 values = surviving(values)
             else:
                 redeemed = above(upper[i])
