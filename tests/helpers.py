@@ -138,3 +138,11 @@ def until(condition, seconds=60):
 def simulation_of(problem, steps=1, **settings):
     plan = plan_of(reduced(problem), steps)
     return SimulationRun.of(plan, MonteCarlo(**settings)).simulation
+
+
+def simulated_portfolio(tolerance):
+    """Gives three trades on four assets, which share their paths."""
+    best = {"type": "basket", "combine": "max", "right": "call", "strike": 100}
+    trades = [{"instrument": best | {"expiry": t}, "tolerance": tolerance} for t in (0.5, 0.8, 1)]
+    model = {"type": "black_scholes", "volatility": 0.2, "correlation": 0.4}
+    return {"market": {"spot": [100, 95, 90, 105], "rate": 0.03}, "model": model, "trades": trades}

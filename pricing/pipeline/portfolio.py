@@ -9,14 +9,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pathprice.pricing.compute.dispatch import Dispatcher, within
 from pathprice.pricing.compute.simulation import GROUPS
 from pathprice.pricing.instruments.basket import Basket
-from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
+from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.monte_carlo import shared
 from pathprice.pricing.methods.monte_carlo.merging import Member
+from pathprice.pricing.methods.monte_carlo.statistics import interval_of
 from pathprice.pricing.methods.solver import Job, solve
 from pathprice.pricing.numerics.arrays import EPSILON
 from pathprice.pricing.requests.problem import Problem
@@ -111,7 +111,7 @@ def total_of(outcomes: Sequence[Outcome], quantities: Sequence[float]) -> Total:
         is_simulated |= own.kind == "statistical"
     value = math.fsum(q * own.price for own, q in zip(outcomes, quantities, strict=True))
     standard_error = float(groups.std(ddof=1)) / math.sqrt(GROUPS)
-    sampling = float(stdtrit(GROUPS - 1, (1 + CONFIDENCE) / 2)) * standard_error
+    sampling = float(interval_of(groups))
     return Total(value + 0.0, sampling + adding, standard_error if is_simulated else None)
 
 

@@ -57,9 +57,8 @@ def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome,
             fields["cash_flows"], warnings = cash_flows(
                 job, contract, job.problem.payments, devices
             )
-    if job.request.greeks:
-        fields["greeks"], said = greeks(job, outcome, devices)
-        warnings += said
     if warnings:
         outcome = replace(outcome, warnings=(*outcome.warnings, *warnings))
+    if job.request.greeks:
+        fields["greeks"], outcome = greeks(job, outcome, devices)
     return outcome, fields

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pathprice.pricing.compute.simulation import GROUPS
 from pathprice.pricing.methods.solver import Job
 from pathprice.pricing.numerics.arrays import Array, Mask
 from pathprice.pricing.requests.numbers import numbers_of
@@ -92,6 +93,7 @@ class Figures:
         """Each figure's usual move, or the product of two."""
         self.is_named = np.arange(size) < sum(own.size for own in self.named.values())
         self.values, self.errors = np.full(size, math.nan), np.full(size, math.inf)
+        self._simulated: list[tuple[Array, Array]] = []
 
     @property
     def is_by_a_spot(self) -> Mask:
@@ -106,6 +108,27 @@ class Figures:
         is_apart = np.abs(values - self.values) > errors + self.errors
         taken = np.isfinite(values) & ((errors < self.errors) | is_apart)
         self.values[taken], self.errors[taken] = values[taken], errors[taken]
+
+    def offer_groups(self, groups: Array, errors: Array) -> None:
+        """Offers the means of a simulation's independent scrambles; shape (GROUPS, figures)."""
+        self.offer(groups.mean(axis=0), errors)
+        self._simulated.append((groups, errors))
+
+    def scrambles(self) -> dict[Key, Array] | None:
+        """Gives each scramble's distance from each figure, along a last axis.
+
+        It is 0 for a figure that another method has given since.
+        """
+        if not self._simulated:
+            return None
+        distances = np.zeros((len(self.values), GROUPS))
+        for groups, errors in self._simulated:
+            is_kept = (groups.mean(axis=0) == self.values) & (errors == self.errors)
+            distances[is_kept] = (groups - self.values).T[is_kept]
+        return {
+            key: distances[where].reshape(*shape, GROUPS)
+            for key, (where, shape) in self.places.items()
+        }
 
     def largest(self, sizes: Array) -> Array:
         """Gives, for each figure, the largest finite size of its kind."""

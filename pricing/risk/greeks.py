@@ -6,6 +6,7 @@ They come from a formula, or from one adjoint sweep. Differences of prices give 
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,11 +28,11 @@ MOST_RETRIED = 24  # figures that a sweep left coarse, and that differences then
 SHARE_FOR_DIFFERENCES = 0.5  # of the time, if a sweep is to go on after them
 
 
-def greeks(job: Job, priced: Outcome, devices: Dispatcher) -> tuple[dict[str, Greek], list[str]]:
-    """Gives the Greeks that could be had, and warnings about the others."""
+def greeks(job: Job, priced: Outcome, devices: Dispatcher) -> tuple[dict[str, Greek], Outcome]:
+    """Gives the Greeks that could be had, and the outcome with warnings about the others."""
     names, known = job.request.greeks or (), closed_forms(job.request, job.problem)
     if known and "gradient" not in names:
-        return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, []
+        return {n: Greek(value=known[n].value, error=known[n].error) for n in names}, priced
     figures, warnings = Figures(job), list[str]()
     for name, own in (known or {}).items():
         if name in figures.named:
@@ -50,7 +51,8 @@ def greeks(job: Job, priced: Outcome, devices: Dispatcher) -> tuple[dict[str, Gr
     warnings += [f"{name} is left out: {why}" for name, why in no_room.items()]
     if missing := [name for name in left_out if name not in no_room]:
         warnings.append(f"left out, as no error bound was reached: {', '.join(missing)}")
-    return found, [*dict.fromkeys(warnings), *_shortfalls(job, figures, found)]
+    said = *priced.warnings, *dict.fromkeys(warnings), *_shortfalls(job, figures, found)
+    return found, replace(priced, warnings=said, greek_scrambles=figures.scrambles())
 
 
 def _find(job: Job, priced: Outcome, differences: Differences, warnings: list[str]) -> None:

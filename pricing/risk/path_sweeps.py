@@ -6,18 +6,17 @@ import math
 import time
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pathprice.pricing.compute.code import Freeze
 from pathprice.pricing.compute.dispatch import Dispatcher
 from pathprice.pricing.compute.simulation import GROUPS
-from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
+from pathprice.pricing.methods.common.outcome import Outcome
 from pathprice.pricing.methods.monte_carlo.adjoint import SweepRun
 from pathprice.pricing.methods.monte_carlo.planning import sweep_plans
 from pathprice.pricing.methods.monte_carlo.rounds import FIRST_STEPS
-from pathprice.pricing.methods.monte_carlo.statistics import LEAP_SAFETY, NOISY_SAFETY
+from pathprice.pricing.methods.monte_carlo.statistics import LEAP_SAFETY, NOISY_SAFETY, interval_of
 from pathprice.pricing.methods.solver import Job
-from pathprice.pricing.numerics.arrays import Array, Mask
+from pathprice.pricing.numerics.arrays import Mask
 from pathprice.pricing.processes.dynamics import Lognormal
 from pathprice.pricing.requests.problem import Problem
 from pathprice.pricing.risk.chain import Chain
@@ -28,7 +27,6 @@ from pathprice.pricing.schema.limits import MAX_PATHS
 from pathprice.pricing.schema.methods import MonteCarlo
 
 FIRST_PATHS, MOST_GROWTH = 16384, 16
-QUANTILE = float(stdtrit(GROUPS - 1, (1 + CONFIDENCE) / 2)) / math.sqrt(GROUPS)
 # The likelihood ratios' variance grows with the frozen steps. Past this many for each number that
 # is wanted, differences on the same paths are the sharper.
 FROZEN_A_FIGURE, FEW_FROZEN = 2, 24
@@ -127,17 +125,13 @@ class PathSweeps:
         with np.errstate(all="ignore"):
             sweeps = [run.sensitivities() for run in self.runs]
             fine, *coarse = map(self.chain.derivatives, sweeps)
-            values, self.sampling, self.bias = fine.mean(axis=0), _interval(fine), 0.0 * fine[0]
+            values, self.sampling, self.bias = fine.mean(axis=0), interval_of(fine), 0.0 * fine[0]
             for other in coarse:
                 self.bias = LEAP_SAFETY * np.abs(values - other.mean(axis=0))
-                self.sampling += NOISY_SAFETY * _interval(fine - other)
+                self.sampling += NOISY_SAFETY * interval_of(fine - other)
             errors = self.sampling + self.bias + floors(sweeps[0], values, self.figures)
-        self.figures.offer(values, errors)
+        self.figures.offer_groups(fine, errors)
         # A figure that differences have done better is left to them.
         self.open = np.isfinite(errors) & (errors <= 2 * self.figures.errors)
         if self.settings.paths and self.job.request.greek_tolerance is None:
             self.open &= self.figures.is_named
-
-
-def _interval(groups: Array) -> Array:
-    return np.asarray(QUANTILE * groups.std(axis=0, ddof=1))

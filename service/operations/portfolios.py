@@ -8,7 +8,7 @@ from typing import Any
 from pathprice.pricing.compute.dispatch import within
 from pathprice.pricing.methods.common.outcome import CONFIDENCE, Outcome
 from pathprice.pricing.pipeline import valuation
-from pathprice.pricing.pipeline.portfolio import Holding, price_holdings, share_of, total_of
+from pathprice.pricing.pipeline.portfolio import Holding, Priced, price_holdings, share_of, total_of
 from pathprice.pricing.requests.portfolios import PortfolioRequest, PortfolioResult, Position
 from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.submarkets import Submarkets
@@ -36,7 +36,7 @@ def portfolio(pricer: Pricer, request: Any, call: Call) -> PortfolioResult:
     call.simulations = max(sum(own.job.is_simulated for own in holdings), 1)
     with within(router, PRICE_SHARE if valid.greeks else 1.0):
         priced = price_holdings(holdings, markets, router, call.report)
-    results = [_completed(holdings, k, priced[k], router) for k in range(len(holdings))]
+    results = [_completed(holdings, k, priced, router) for k in range(len(holdings))]
     trades = [
         place if isinstance(place, Failure) else _as_shown(results[place[0]], place[1], valid)
         for place in places
@@ -48,7 +48,14 @@ def portfolio(pricer: Pricer, request: Any, call: Call) -> PortfolioResult:
     else:
         outcomes = [own for _, own in sorted(priced.items()) if isinstance(own, Outcome)]
         fields |= _of_the_whole(holdings, outcomes, fields["warnings"])
-        fields["greeks"] = _greeks(valid, holdings, results, markets, fields["warnings"])
+        risks = [
+            Risk(own.job.request, own.assets, own.quantity, result.greeks or {}, scrambles or {})
+            for own, result, scrambles in zip(
+                holdings, results, (own.greek_scrambles for own in outcomes), strict=True
+            )
+            if isinstance(result, PriceResult) and own.quantity
+        ]
+        fields["greeks"] = _greeks(valid, risks, markets, fields["warnings"])
     return PortfolioResult(id=valid.id, trades=trades, timing=call.timing(), **fields)
 
 
@@ -91,15 +98,17 @@ def _holdings(
 
 
 def _completed(
-    holdings: Sequence[Holding], k: int, outcome: Outcome | Exception, router: Router
+    holdings: Sequence[Holding], k: int, priced: Priced, router: Router
 ) -> PriceResult | Failure:
-    job = holdings[k].job
+    """Adds a trade's Greeks to its outcome, and gives its result."""
+    job, outcome = holdings[k].job, priced[k]
     try:
         if isinstance(outcome, Exception):
             raise outcome
         with within(router, share_of(len(holdings) - k)):
-            completed = valuation.completed(job, outcome, router)
-        return price_result(job, *completed, router.call.timing(), [])
+            outcome, fields = valuation.completed(job, outcome, router)
+        priced[k] = outcome
+        return price_result(job, outcome, fields, router.call.timing(), [])
     except Exception as error:
         return failure(job.request, error)
 
@@ -132,17 +141,8 @@ def _of_the_whole(
 
 
 def _greeks(
-    valid: PortfolioRequest,
-    holdings: Sequence[Holding],
-    results: Sequence[PriceResult | Failure],
-    markets: Submarkets,
-    warnings: list[str],
+    valid: PortfolioRequest, risks: Sequence[Risk], markets: Submarkets, warnings: list[str]
 ) -> dict[str, Any] | None:
-    risks = [
-        Risk(own.job.request, own.assets, own.quantity, result.greeks or {})
-        for own, result in zip(holdings, results, strict=True)
-        if isinstance(result, PriceResult) and own.quantity
-    ]
     found = {name: netted(name, risks, markets) for name in valid.greeks or ()}
     if missing := [name for name, greek in found.items() if not greek]:
         warnings.append(f"left out, as a trade lacks them: {', '.join(missing)}; see its warnings")

@@ -13,7 +13,7 @@ from pathprice.gpu_engines.backend import CupyBackend
 from pathprice.gpu_engines.device import Gpu
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.service.devices import self_test
-from tests.helpers import metrics_of, request_for, serving
+from tests.helpers import metrics_of, request_for, serving, simulated_portfolio
 from tests.server import running
 
 SIMULATION = request_for(
@@ -163,3 +163,15 @@ def test_several_gpus_share_a_simulation_and_survive_the_loss_of_one(install, mo
                 result = post(SIMULATION | {"device": "gpu"})
     assert prices[0] == prices[1] == result["price"] == right
     assert "on another" in result["warnings"][0]
+
+
+def test_several_gpus_share_a_portfolios_paths(install, monkeypatch):
+    monkeypatch.setattr(CupyBackend, "path_steps_per_call", 2**14)
+    request = simulated_portfolio(0.5)
+    on_cpu, double = pathprice.portfolio(request | {"device": "cpu"}), install(devices=3)
+    with serving(gpu_monte_carlo_work=0) as post:
+        double.launches.clear()
+        found = post(request, route="/v1/portfolio")
+    assert len(+double.launches) == 3
+    assert found["value"] == pytest.approx(on_cpu.value, rel=1e-10)
+    assert found["error"]["estimate"] == pytest.approx(on_cpu.error.estimate, rel=1e-6)

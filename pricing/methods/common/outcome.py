@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
 
 from pathprice.pricing.numerics.arrays import Array
+from pathprice.pricing.schema.errors import Location
 from pathprice.pricing.schema.methods import NamedMethod
 from pathprice.pricing.schema.result import Device, ErrorKind
 
@@ -69,6 +71,8 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     amplification_factor: float | None = None
     scrambles: Scrambles | None = field(default=None, compare=False)
+    greek_scrambles: Mapping[str | Location, Array] | None = field(default=None, compare=False)
+    """For each simulated Greek or field of the gradient; see `Figures.scrambles`."""
 
     def measured_by(self, other: Outcome | None) -> Outcome:
         """Narrows the estimate to the distance from a sharper price, plus that one's own error."""

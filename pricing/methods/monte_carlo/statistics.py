@@ -107,6 +107,12 @@ def summarise(sums: Array, paths: int, plan: Plan, settings: MonteCarlo) -> Summ
     )
 
 
+def interval_of(groups: Array, axis: int = 0) -> Array:
+    """Gives the confidence interval of the mean of the independent scrambles along an axis."""
+    quantile = stdtrit(GROUPS - 1, (1 + CONFIDENCE) / 2)
+    return np.asarray(quantile * groups.std(axis=axis, ddof=1) / math.sqrt(GROUPS))
+
+
 def _deviation(square: float, mean: float, size: float) -> float:
     return math.sqrt(max(square - mean * mean, 0.0) + 16 * EPSILON * size)
 

@@ -4,16 +4,18 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from distributed import Client, LocalCluster
 
 import pathprice
-from tests.helpers import metrics_of, request_for, serving, until
+from tests.helpers import metrics_of, request_for, serving, simulated_portfolio, until
 
 SIMULATION = request_for(
     {"type": "asian", "fixings": 64},
     method={"type": "monte_carlo", "paths": 2**21, "seed": 3},
     time_limit=120,
 )
+PORTFOLIO = simulated_portfolio(0.004)
 # Each of these is priced alone, and so is a task of its own.
 BOOK = [request_for({"type": "asian", "fixings": 4, "strike": 90 + k}) for k in range(12)]
 
@@ -53,6 +55,10 @@ def test_the_price_is_the_same_whatever_becomes_of_the_cluster():
             shared = post(SIMULATION)
             assert "cluster's 2 workers" in shared["device"]["reason"]
             assert shared["price"] == alone
+
+            whole = post(PORTFOLIO, route="/v1/portfolio")
+            assert "cluster's 2 workers" in whole["trades"][0]["device"]["reason"]
+            assert whole["value"] == pytest.approx(pathprice.portfolio(PORTFOLIO).value, rel=1e-10)
 
             before = tasks_done(client)
             assert not any(result["warnings"] for result in priced_by_the_book(post))

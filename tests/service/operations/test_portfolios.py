@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
 from scipy.stats import binom
 
 import pathprice
@@ -72,7 +74,7 @@ def test_simulated_trades_with_their_own_dates_and_assets_agree_with_their_reque
 
 def test_a_hedge_narrows_the_wholes_error_and_it_still_holds():
     asian = {"type": "asian", "right": "call", "expiry": 1.0, "fixings": 6}
-    long, short = ({"instrument": note(0.5, level), "tolerance": 0.1} for level in (0.6, 0.601))
+    long, short = ({"instrument": note(0.5, level), "tolerance": 0.04} for level in (0.6, 0.601))
     found = pathprice.portfolio(whole(long, short | {"quantity": -1}))
     assert found.error.estimate < 0.5 * sum(own.error.estimate for own in found.trades)
     finer = pathprice.portfolio(
@@ -196,3 +198,37 @@ def test_the_error_of_a_hedged_total_holds_at_its_confidence(seeds):
         assert total.error < 3 * sum(own.error for own in outcomes)
         gaps.append(abs(total.value - truth) / total.error)
     assert np.sum(np.array(gaps) > 1) <= binom.ppf(0.999, seeds, 0.01)
+
+
+def test_a_hedge_narrows_the_errors_of_simulated_greeks_and_they_still_hold():
+    """Each leg pays 1 if any of four assets ends above its level."""
+    market = {"spot": [100.0, 90.0, 110.0, 95.0], "rate": 0.03}
+    model = {"type": "black_scholes", "volatility": [0.2, 0.3, 0.25, 0.2], "correlation": 0.4}
+    legs = {120.0: 5, 120.2: -5}
+    scripts = [{"events": [{"at": "expiry", "do": f"pay(max(S) > {level})"}]} for level in legs]
+    trades = [
+        {"instrument": {"type": "script", "expiry": 1} | own, "quantity": q, "tolerance": 0.01}
+        for own, q in zip(scripts, legs.values(), strict=True)
+    ]
+    request = {"market": market, "model": model, "trades": trades}
+    found = pathprice.portfolio(request | {"greeks": ["delta", "gradient"], "trade_greeks": True})
+    delta, gradient = found.greeks["delta"], found.greeks["gradient"]
+    added = sum(5 * np.array(own.greeks["delta"].error) for own in found.trades)
+    assert (delta.error < 0.6 * added).all()
+    assert gradient.error["market"]["spot"] == pytest.approx(delta.error)
+    truth = sum(q * any_above_deltas(market, model, level) for level, q in legs.items())
+    assert (np.abs(delta.value - truth) <= delta.error).all()
+
+
+def any_above_deltas(market, model, level):
+    """Integrates over the assets' common factor, and takes differences."""
+    volatilities, rho = np.array(model["volatility"]), model["correlation"]
+    z, weights = hermegauss(40)
+
+    def value(spots):
+        means = np.log(spots / level) + market["rate"] - volatilities**2 / 2
+        below = ndtr((-means / volatilities - np.sqrt(rho) * z[:, None]) / np.sqrt(1 - rho))
+        return np.exp(-market["rate"]) * (1 - below.prod(axis=1) @ weights / weights.sum())
+
+    spots, moves = np.array(market["spot"]), np.eye(4) / 100
+    return np.array([(value(spots + move) - value(spots - move)) / 0.02 for move in moves])
