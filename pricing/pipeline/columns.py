@@ -66,13 +66,14 @@ def price_columns(
         for style in (Style.AMERICAN, Style.BARRIER):
             if takes(style, greeks) and (styles == style).any():
                 rows = np.flatnonzero(wanted & (styles == style) & is_usual(flat))
-                for first in range(0, len(rows), MOST_REFINED):
-                    some = rows[first : first + MOST_REFINED]
+                most = MOST_REFINED // (1 + 3 * len(greeks))
+                for first in range(0, len(rows), most):
+                    some = rows[first : first + most]
                     own = _rows(flat, some)._replace(
                         sign=np.broadcast_to(flat.sign, len(wanted))[some]
                     )
-                    prices, _, found.devices[style] = price_flat(style, own, (), devices)
-                    found.values[:, some] = prices.values, prices.errors
+                    prices, risk, found.devices[style] = price_flat(style, own, greeks, devices)
+                    found.values[:, some] = prices.values, prices.errors, *risk
                     found.is_done[some] = prices.errors <= own.tolerance
     return found
 

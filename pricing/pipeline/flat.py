@@ -20,6 +20,7 @@ from pathprice.pricing.methods.convolution.barriers import NOWHERE, Barriers, Te
 from pathprice.pricing.numerics.arrays import Array, Mask
 from pathprice.pricing.numerics.together import Prices
 from pathprice.pricing.requests.units import USUAL_RATE, USUAL_VOLATILITY
+from pathprice.pricing.risk.americans import DERIVATIVES, american_greek
 from pathprice.pricing.schema.limits import MAX_YEARS
 from pathprice.pricing.schema.result import Device
 
@@ -28,6 +29,9 @@ class Style(IntEnum):
     EUROPEAN = 0
     AMERICAN = 1
     BARRIER = 2
+
+
+_ARRAY_GREEKS = {Style.EUROPEAN: GREEKS, Style.AMERICAN: tuple(DERIVATIVES), Style.BARRIER: ()}
 
 
 class Flat(NamedTuple):
@@ -94,7 +98,7 @@ def style_of_an_american(flat: Flat) -> Any:
 
 def takes(style: Style, greeks: Sequence[str]) -> bool:
     """Tells whether arrays can give these Greeks."""
-    return not greeks or (style == Style.EUROPEAN and all(name in GREEKS for name in greeks))
+    return not greeks or all(name in _ARRAY_GREEKS[style] for name in greeks)
 
 
 def price_flat(style: Style, flat: Flat, greeks: Sequence[str], devices: Dispatcher) -> Priced:
@@ -114,7 +118,15 @@ def price_flat(style: Style, flat: Flat, greeks: Sequence[str], devices: Dispatc
     prices = Prices.unknown(len(fit))
     for whole, part in zip(prices, met, strict=True):
         whole[fit] = part
-    return Priced(prices, np.empty((0, len(fit))), device)
+    found = np.empty((2 * len(greeks), len(fit)))
+    for k, name in enumerate(greeks):
+        found[2 * k : 2 * k + 2] = greek_of_americans(name, flat, devices)
+    prices.errors[np.isinf(found).any(axis=0)] = np.inf
+    return Priced(prices, found, device)
+
+
+def greek_of_americans(name: str, flat: Flat, devices: Dispatcher) -> Array:
+    return american_greek(name, Vanillas(*flat[:6]), flat.volatility, flat.tolerance, devices)
 
 
 def _barriers(flat: Flat) -> tuple[Mask, side_by_side.Trades]:

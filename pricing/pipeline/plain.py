@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import NamedTuple, get_args
 
 import numpy as np
 
+from pathprice.pricing.compute.deadline import OutOfTime
+from pathprice.pricing.compute.dispatch import Dispatcher, TooLarge
 from pathprice.pricing.instruments.barrier import Barrier
 from pathprice.pricing.instruments.vanilla import Vanilla
 from pathprice.pricing.market.clock import Clock
@@ -22,6 +25,7 @@ from pathprice.pricing.numerics.together import Prices
 from pathprice.pricing.pipeline.flat import (
     Flat,
     Style,
+    greek_of_americans,
     is_usual,
     is_usual_market,
     style_of_an_american,
@@ -32,6 +36,7 @@ from pathprice.pricing.requests.request import PriceRequest
 from pathprice.pricing.requests.units import unit_warnings
 from pathprice.pricing.schema.errors import RequestError
 from pathprice.pricing.schema.methods import Analytic, Auto, Fourier
+from pathprice.pricing.schema.result import Greek
 
 _LEWIS = Fourier()
 _STYLES = {"european": Style.EUROPEAN, "american": Style.AMERICAN}
@@ -115,6 +120,22 @@ def _barrier_terms(option: Barrier) -> tuple[float, ...] | None:
         return (
             None if option.touched else (lower, upper, dates, option.knock == "in", option.rebate)
         )
+    return None
+
+
+def american_greeks(request: PriceRequest, devices: Dispatcher) -> dict[str, Greek] | None:
+    """Gives the Greeks of one plain American, if arrays can meet all their aims."""
+    found = as_plain(request)
+    if not found or found[0].style != Style.AMERICAN:
+        return None
+    flat, greeks = Flat(*np.array(found[1], float)[:, None]), {}
+    with suppress(OutOfTime, TooLarge):
+        for name in found[0].greeks:
+            own = greek_of_americans(name, flat, devices)
+            if np.isinf(own[1, 0]):
+                return None
+            greeks[name] = Greek(value=own[0, 0], error=own[1, 0])
+        return greeks
     return None
 
 

@@ -13,6 +13,7 @@ from pathprice.pricing.methods.solver import Job, solve
 from pathprice.pricing.payoff.contracts import sign_of
 from pathprice.pricing.payoff.note import Note
 from pathprice.pricing.payoff.program import Program
+from pathprice.pricing.pipeline.plain import american_greeks
 from pathprice.pricing.risk.cash_flows import cash_flows
 from pathprice.pricing.risk.greeks import greeks
 from pathprice.pricing.risk.note_statistics import note_statistics
@@ -59,6 +60,8 @@ def completed(job: Job, outcome: Outcome, devices: Dispatcher) -> tuple[Outcome,
             )
     if warnings:
         outcome = replace(outcome, warnings=(*outcome.warnings, *warnings))
-    if job.request.greeks:
+    if job.request.greeks and (quick := american_greeks(job.request, devices)):
+        fields["greeks"] = quick
+    elif job.request.greeks:
         fields["greeks"], outcome = greeks(job, outcome, devices)
     return outcome, fields

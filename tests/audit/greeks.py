@@ -18,7 +18,7 @@ from tests.audit.ordinary import Product, trade
 from tests.audit.report import in_parallel, table
 from tests.audit.trials import Trial
 
-NAMED = ["delta", "gamma", "vega", "theta", "rho"]
+NAMED = ("delta", "gamma", "vega", "theta", "rho")
 TRUTH_TOLERANCE, SECONDS = 1e-8, 3.0
 LOT = 10  # trades in one task
 
@@ -28,6 +28,8 @@ class Row(NamedTuple):
     method: str = "auto"
     is_differenced: bool = True
     """Whether the truth is."""
+    truth_method: str = "auto"
+    greeks: tuple[str, ...] = (*NAMED, "gradient")
 
 
 def by_paths(kind, model=None, share=0.2):
@@ -41,6 +43,9 @@ def on_a_grid(kind, model=None, share=0.2):
 ROWS = {
     "formula": Row(Product("european")),
     "formula, local_vol": Row(Product("european", "local_vol", share=0.1)),
+    "boundary, American": Row(
+        Product("american", share=0.3), "auto", False, "finite_difference", NAMED
+    ),
     "fourier, Heston": Row(Product("european", "heston")),
     "fourier, Kou": Row(Product("european", "kou")),
     "path_integral, Bermudan": Row(Product("bermudan")),
@@ -92,7 +97,7 @@ def trials_of(name, seeds, seconds=SECONDS):
     row, trials = ROWS[name], []
     for seed in seeds:
         request, _ = trade(row.product, seed)
-        request |= {"greeks": [*NAMED, "gradient"], "time_limit": seconds}
+        request |= {"greeks": row.greeks, "time_limit": seconds}
         is_simulated = row.method == "monte_carlo"
         method = {"type": row.method, "seed": seed} if is_simulated else row.method
         own = request | {"method": method, "time_limit": seconds / (4 if is_simulated else 1)}
@@ -102,7 +107,8 @@ def trials_of(name, seeds, seconds=SECONDS):
         no_sweeps = patch("pathprice.pricing.risk.greeks.sweeps_for", return_value=None)
         with no_sweeps if row.is_differenced else nullcontext():
             tight = 1e-4 if is_simulated else TRUTH_TOLERANCE
-            truths = figures_of(request, pathprice.price(request | {"greek_tolerance": tight}))
+            truth = request | {"greek_tolerance": tight, "method": row.truth_method}
+            truths = figures_of(request, pathprice.price(truth))
         is_met = not any("aim" in text or "coarse" in text for text in result.warnings)
         for kind, (values, errors) in figures_of(request, result).items():
             if kind not in truths or not (size := np.abs(truths[kind][0]).max()):

@@ -20,7 +20,7 @@ from pathprice.service.books.valuation import Valuation, by_rows
 from pathprice.service.operations.pricer import Pricer
 from pathprice.service.scheduling.call import Call
 from pathprice.service.settings import Settings
-from tests.helpers import serving
+from tests.helpers import AMERICAN, request_for, serving
 from tests.service.books.test_books import read
 
 MARKET = {"spot": 100.0, "rate": 0.05, "dividend_yield": 0.02}
@@ -226,3 +226,29 @@ def test_rows_past_the_time_limit_say_so():
     asian = MARKET | {"type": "asian", "fixings": 4, "time_limit": 1e-9}
     figures = typed.prices(Pricer(Settings(max_batch=8)), options(), (), asian, Call())
     assert all("ran out" in problem for problem in figures.listed("problem"))
+
+
+def test_americans_greeks_as_arrays_agree_with_finite_differences():
+    """The first put is exercised today, and the second lies just outside that region."""
+    names = ["delta", "gamma", "vega", "theta", "rho", "dividend_rho"]
+    table = {"right": ["put", "put", "put", "call"], "strike": [150.0, 124.0, 100.0, 90.0]}
+    market = {"spot": 100.0, "rate": 0.05, "dividend_yield": 0.03}
+    out = pathprice.price_table(
+        table, names, exercise="american", expiry=0.5, volatility=0.2, **market
+    )
+    assert [out[name][0] for name in names] == pytest.approx([-1, 0, 0, 0, 0, 0], abs=1e-8)
+    for row in (1, 2, 3):
+        terms = {name: column[row] for name, column in table.items()}
+        request = request_for(
+            AMERICAN | terms | {"expiry": 0.5},
+            market=market,
+            model={"volatility": 0.2},
+            greeks=names,
+        )
+        single = pathprice.price(request).greeks
+        truth = pathprice.price(request | {"method": "finite_difference"}).greeks
+        for name in names:
+            value, error = out[name][row], out[f"{name}_error"][row]
+            assert value == pytest.approx(single[name].value, abs=error / 100)
+            assert abs(value - truth[name].value) <= error + truth[name].error
+            assert error < 1e-4 * abs(value) or error < 1e-5
