@@ -112,6 +112,7 @@ def many_notes():
     with release.timer(release.RELEASE) as released:
         release.ask(released, work.notes_one_by_one(1))
         theirs, price, error = release.ask(released, work.notes_one_by_one())
+    pathprice.portfolio(work.book_of_notes(1))  # as for the release, the first call loads modules
     start, found = time.perf_counter(), pathprice.portfolio(work.book_of_notes())
     seconds, first = time.perf_counter() - start, found.trades[0]
     is_right = all(own.error.tolerance_met for own in found.trades)

@@ -49,9 +49,17 @@ class Figures(NamedTuple):
 
 
 def price_columns(
-    flat: Flat, styles: Any, wanted: Mask, greeks: Sequence[str], devices: Dispatcher
+    flat: Flat,
+    styles: Any,
+    wanted: Mask,
+    greeks: Sequence[str],
+    devices: Dispatcher,
+    count_done: Callable[[int], None],
 ) -> Figures:
-    """Prices the `wanted` rows. A column with one entry serves every row."""
+    """Prices the `wanted` rows. A column with one entry serves every row.
+
+    `count_done` is told how many more rows are done.
+    """
     styles, width = _settled(flat, styles), 2 + 2 * len(greeks)
     found = Figures(np.empty((width, len(wanted))), np.zeros(len(wanted), bool), styles, {})
 
@@ -63,6 +71,7 @@ def price_columns(
     with np.errstate(all="ignore"), suppress(OutOfTime, TooLarge):
         if takes(Style.EUROPEAN, greeks):
             _by_formula(europeans, PRICE_COST, flat, wanted, found, devices)
+            count_done(int(np.count_nonzero(found.is_done)))
         for style in (Style.AMERICAN, Style.BARRIER):
             if takes(style, greeks) and (styles == style).any():
                 rows = np.flatnonzero(wanted & (styles == style) & is_usual(flat))
@@ -74,7 +83,8 @@ def price_columns(
                     )
                     prices, risk, found.devices[style] = price_flat(style, own, greeks, devices)
                     found.values[:, some] = prices.values, prices.errors, *risk
-                    found.is_done[some] = prices.errors <= own.tolerance
+                    found.is_done[some] = is_met = prices.errors <= own.tolerance
+                    count_done(int(np.count_nonzero(is_met)))
     return found
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.pipeline import columns
 from pathprice.pricing.pipeline.flat import Style
-from pathprice.pricing.requests.books import BookOptions
+from pathprice.pricing.requests.books import BatchRequest, BookOptions
 from pathprice.pricing.requests.quotes import VolatilityResult
+from pathprice.pricing.requests.validation import validate_as
 from pathprice.pricing.schema.result import Failure, PriceResult
 from pathprice.service.books.book import Book, BookRow
 from pathprice.service.books.bulk import Bulk, bulk_of
@@ -47,13 +48,17 @@ class Valuation:
         self.router = pricer.router(call, self.deadline)
         self.tally = Counter[tuple[str, str]]()
         """How many rows each method priced as arrays, on each kind of device."""
+        self.count_done: Callable[[int], None] = lambda rows: None
+        """It is told how many more rows have been priced or refused."""
 
     def prices(self, batch: Batch) -> Figures:
         """`batch` takes the rows that cannot go as arrays."""
         book, greeks = self.book, list(dict.fromkeys(self.book.options.greeks))
         figures = Figures(added_names(book.options), np.zeros(len(book.table.rows), bool))
         if bulk := bulk_of(book):
-            found = columns.price_columns(bulk.flat, bulk.styles, bulk.is_in, greeks, self.router)
+            found = columns.price_columns(
+                bulk.flat, bulk.styles, bulk.is_in, greeks, self.router, self.count_done
+            )
             names = [
                 FIRST_ADDED,
                 "error",
@@ -77,7 +82,11 @@ class Valuation:
 
     def batch(self, requests: list[dict[str, Any]], **shared: Any) -> list[PriceResult | Failure]:
         whole = {"requests": requests, "time_limit": self.book.options.time_limit} | shared
-        return self.pricer.price_batch(whole, self.call).results
+        results = {}
+        for index, result in self.pricer.each_of(validate_as(BatchRequest, whole), self.call):
+            results[index] = result
+            self.count_done(1)
+        return [results[index] for index in range(len(requests))]
 
     def volatilities(self, prices: Array, unread: Mapping[int, str]) -> Figures:
         """Inverts the rows' `prices`. `unread` says, by row, why a price is missing."""

@@ -66,7 +66,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for route in ROUTES:
         _add(app, route.path, partial(node.serve, route), openapi.description_of(route))
     _add(app, books.PATH, node.serve_book, openapi.description_of_book())
-    for path, serve in ((ticket.PATH, node.serve_ticket), (chain_route.PATH, node.serve_chain)):
+    for path, serve in (
+        (ticket.PATH, node.serve_ticket),
+        (chain_route.PATH, node.serve_chain),
+        (books.WATCHED_PATH, node.serve_watched_book),
+    ):
         _add(app, path, serve, {"include_in_schema": False})  # for the page alone
 
     @app.get("/v1/capabilities", responses=openapi.UNAUTHORIZED)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
+import math
 import re
+import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from urllib.parse import parse_qs
 
@@ -20,9 +23,10 @@ from pathprice.service.books.valuation import Valuation
 from pathprice.service.http.bodies import parse
 from pathprice.service.http.metrics import Metrics
 from pathprice.service.operations.pricer import Pricer
-from pathprice.service.scheduling.call import Call
+from pathprice.service.scheduling.call import Call, Listener
 
-PATH = "/v1/book"
+PATH, WATCHED_PATH = "/v1/book", "/v1/book/watched"
+PROGRESS_SECONDS = 0.2  # between two lines of progress
 LONGEST_HEADER = 3500  # bytes; a proxy may allow 4 KB for all of a reply's headers
 
 
@@ -73,23 +77,65 @@ def columns_header(described: list[dict[str, str]]) -> str:
 def price_book(
     pricer: Pricer, metrics: Metrics, upload: Upload, options: BookOptions, call: Call
 ) -> Response:
+    report = _priced(pricer, metrics, upload, options, call, None)
+    kind = options.format or report.book.table.kind
+    headers = {
+        "Content-Disposition": f'attachment; filename="prices.{kind}"',
+        "X-Columns": columns_header(report.book.reading.described()),
+        "X-Rows-Priced": str(report.priced),
+        "X-Rows-Failed": str(report.failed),
+    }
+    return Response(report.file(kind), headers=headers, media_type=MEDIA_TYPES[kind])
+
+
+def watch_book(
+    pricer: Pricer, metrics: Metrics, upload: Upload, options: BookOptions, call: Call
+) -> dict[str, Any]:
+    """Serves the web page. It streams the count of rows done, and then the CSV within JSON."""
+    listener, call.listener = call.listener, None  # a row's own progress would mean nothing there
+    report = _priced(pricer, metrics, upload, options, call, listener)
+    return {
+        "csv": report.file("csv").decode(),
+        "columns": report.book.reading.described(),
+        "priced": report.priced,
+        "failed": report.failed,
+    }
+
+
+def _counter(listener: Listener, rows: int) -> Callable[[int], None]:
+    done, last = 0, -math.inf
+
+    def count(more: int) -> None:
+        nonlocal done, last
+        done += more
+        if time.perf_counter() > last + PROGRESS_SECONDS:
+            listener({"progress": {"done": done, "rows": rows}})
+            last = time.perf_counter()
+
+    return count
+
+
+def _priced(
+    pricer: Pricer,
+    metrics: Metrics,
+    upload: Upload,
+    options: BookOptions,
+    call: Call,
+    listener: Listener | None,
+) -> Report:
     call.pace(call.deadline(options.time_limit))
     shared = {} if upload.market is None else market_for_all(parse(upload.market), "market")
     book = Book(upload.data, options, pricer.settings.max_batch, upload.name, shared.get("market"))
     valuation = Valuation(book, pricer, call)
+    if listener:
+        valuation.count_done = _counter(listener, len(book.table.rows))
 
     def batch(requests: list[dict[str, Any]]) -> list[PriceResult | Failure]:
         metrics.count_each(results := valuation.batch(requests, **shared))
         return results
 
-    report, kind = Report(book, valuation.prices(batch)), options.format or book.table.kind
+    report = Report(book, valuation.prices(batch))
     metrics.count_time(call.timing())
     for (method, device), number in valuation.tally.items():
         metrics.add((method, device, "ok"), number)
-    headers = {
-        "Content-Disposition": f'attachment; filename="prices.{kind}"',
-        "X-Columns": columns_header(book.reading.described()),
-        "X-Rows-Priced": str(report.priced),
-        "X-Rows-Failed": str(report.failed),
-    }
-    return Response(report.file(kind), headers=headers, media_type=MEDIA_TYPES[kind])
+    return report

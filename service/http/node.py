@@ -72,17 +72,27 @@ class Node:
         work = partial(books.price_book, self.pricer, self.metrics)
         await self._serve_file(work, scope, receive, send)
 
+    async def serve_watched_book(self, scope: Scope, receive: Receive, send: Send) -> None:
+        work = partial(books.watch_book, self.pricer, self.metrics)
+        await self._serve_file(work, scope, receive, send, stream=True)
+
     async def serve_chain(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._serve_file(partial(fit_chain, self.pricer), scope, receive, send)
 
     async def _serve_file(
-        self, work: Callable[..., object], scope: Scope, receive: Receive, send: Send
+        self,
+        work: Callable[..., object],
+        scope: Scope,
+        receive: Receive,
+        send: Send,
+        *,
+        stream: bool = False,
     ) -> None:
         headers, options = scope["visit"].headers, books.options_of(scope["query_string"])
         body = await self.bodies.read(receive, headers.get(b"content-length", b""))
         try:
             upload = books.upload_in(body, headers.get(b"content-type", b""))
-            await self.schedule(partial(work, upload, options), scope, receive, send)
+            await self.schedule(partial(work, upload, options), scope, receive, send, stream=stream)
         finally:
             self.bodies.release(body)
 

@@ -19,16 +19,20 @@ export async function call(path, { headers = {}, ...options } = {}) {
   throw new Refusal(Array.isArray(detail) ? detail : strange, response.status);
 }
 
-/** The last line is the result; `onProgress` gets those before it. */
 export async function post(path, request, signal, onProgress) {
   const headers = { "Content-Type": "application/json", Accept: "application/x-ndjson" };
   if (!onProgress) delete headers.Accept;
   const body = JSON.stringify(request);
-  const response = await call(path, { method: "POST", body, headers, signal });
+  return lastLine(await call(path, { method: "POST", body, headers, signal }), onProgress);
+}
+
+/** The last line is the result; `onProgress` gets those before it. */
+export async function lastLine(response, onProgress) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   for (let pending = "", done = false, value; !done; ) {
     ({ done, value = "\n" } = await reader.read());
-    const lines = (pending + value).split("\n");
+    const lines = value.split("\n");
+    lines[0] = pending + lines[0];
     pending = lines.pop();
     for (const line of lines.filter(Boolean).map((text) => JSON.parse(text))) {
       if (line.detail) throw new Refusal(line.detail, 422);

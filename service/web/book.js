@@ -1,5 +1,6 @@
 // Uploading a book, correcting how it was read, and saving its prices.
 
+import { lastLine } from "./api.js";
 import { blotter } from "./blotter.js";
 import { $, button, make, say, table } from "./dom.js";
 import { Upload } from "./upload.js";
@@ -9,14 +10,13 @@ const ROWS_AT_ONCE = 5000; // between two chances for the page to respond
 /** Gives a function that prices the book on a fitted market. `fields` are those that a column may be read as. */
 export function setUpBook(parameters, fields) {
   let fitted;
-  const upload = new Upload($("#book-view"), parameters, /format|time_limit/, async (signal) => {
+  const upload = new Upload($("#book-view"), parameters, /format|time_limit/, async (signal, advance) => {
     const parts = fitted ? { market: new Blob([JSON.stringify(fitted)]) } : {};
-    const priced = (format, separators = "standard") => upload.send("v1/book", signal, { format, separators }, parts);
-    const response = await priced("csv");
-    const csv = await response.blob();
-    const [header, ...rows] = await parsed(await csv.text());
-    const [done, failed] = ["Priced", "Failed"].map((name) => Number(response.headers.get(`X-Rows-${name}`)));
-    const columns = JSON.parse(response.headers.get("X-Columns"));
+    const priced = (format, separators = "standard", path = "v1/book") => upload.send(path, signal, { format, separators }, parts);
+    const response = await priced("csv", "standard", "v1/book/watched");
+    const { csv: text, columns, priced: done, failed } = await lastLine(response, advance);
+    const [header, ...rows] = await parsed(text.replace(/^\ufeff/, ""));
+    const csv = new Blob([text], { type: "text/csv" });
     const save = (format, get) =>
       button(`Download ${format.toUpperCase()}`, ({ target }) =>
         upload.guarded(signal, async () => {

@@ -6,7 +6,7 @@ import { duration, make, say, select, spaced } from "./dom.js";
 const EXAMPLES = { column: "Px=spot\nTerm=expiry (days)", set: "rate=4%\nexercise=american" };
 
 export class Upload {
-  /** `show(signal)` fetches and shows the result. It runs on submit, and when a file is dropped on the view. */
+  /** `show(signal, advance)` fetches and shows the result, on submit or when a file is dropped. `advance` takes the rows done. */
   constructor(view, parameters, unused, show) {
     const [form, result] = view.children;
     Object.assign(this, { form, result, input: form.querySelector("[type=file]") });
@@ -51,10 +51,15 @@ export class Upload {
   async #run(show) {
     this.running?.abort();
     const { signal } = (this.running = new AbortController());
-    const [began, said] = [Date.now(), say("quiet", `Working on ${this.file.name}…`)];
-    const clock = setInterval(() => (said.textContent = `Working on ${this.file.name}, ${duration(Date.now() - began)}…`), 1000);
-    this.result.replaceChildren(said, make("progress", { "aria-label": "Working" }));
-    await this.guarded(signal, () => show(signal));
+    const [began, said, bar] = [Date.now(), say("quiet", ""), make("progress", { "aria-label": "Working" })];
+    const tell = () => {
+      const rows = bar.position < 0 ? "" : `${bar.value.toLocaleString("en-US")} of ${bar.max.toLocaleString("en-US")} rows, `;
+      said.textContent = `Working on ${this.file.name}: ${rows}${duration(Date.now() - began)}…`;
+    };
+    const clock = (tell(), setInterval(tell, 1000));
+    const advance = ({ done, rows }) => (Object.assign(bar, { max: rows, value: done }), tell());
+    this.result.replaceChildren(said, bar);
+    await this.guarded(signal, () => show(signal, advance));
     clearInterval(clock);
   }
 }

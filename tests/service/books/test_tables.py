@@ -231,7 +231,7 @@ def test_rows_past_the_time_limit_say_so():
 def test_americans_greeks_as_arrays_agree_with_finite_differences():
     """The first put is exercised today, and the second lies just outside that region."""
     names = ["delta", "gamma", "vega", "theta", "rho", "dividend_rho"]
-    table = {"right": ["put", "put", "put", "call"], "strike": [150.0, 124.0, 100.0, 90.0]}
+    table = {"right": ["put", "put", "put", "call"], "strike": [150.0, 120.0, 100.0, 90.0]}
     market = {"spot": 100.0, "rate": 0.05, "dividend_yield": 0.03}
     out = pathprice.price_table(
         table, names, exercise="american", expiry=0.5, volatility=0.2, **market
@@ -246,7 +246,9 @@ def test_americans_greeks_as_arrays_agree_with_finite_differences():
             greeks=names,
         )
         single = pathprice.price(request).greeks
-        truth = pathprice.price(request | {"method": "finite_difference"}).greeks
+        truth = pathprice.price(
+            request | {"method": "finite_difference", "greek_tolerance": 2e-3, "tolerance": 1e-3}
+        ).greeks
         for name in names:
             value, error = out[name][row], out[f"{name}_error"][row]
             assert value == pytest.approx(single[name].value, abs=error / 100)

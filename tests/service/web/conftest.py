@@ -26,8 +26,13 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, server):
-    size = {"width": 1440, "height": 900}
+def width():
+    return 1440
+
+
+@pytest.fixture
+def page(browser, server, width):
+    size = {"width": width, "height": 900}
     with browser.new_context(viewport=size, color_scheme="dark") as window:
         page, troubles = window.new_page(), []
         page.on("pageerror", troubles.append)

@@ -11,6 +11,7 @@ from tests.server import ROOT
 from tests.service.web.browsing import assert_fits, box, press, snippet, type_in, want_greeks
 
 MARKUP = "<img src=x>"
+pytestmark = pytest.mark.parametrize("width", [1440, 1024])
 
 
 def start_from(page, kind):
@@ -154,3 +155,14 @@ def test_a_book_with_one_column_mapped_by_hand(page, tmp_path, count):
     assert_fits(page, "book")
     page.get_by_label("Filter the rows").fill("acme")
     expect(page.locator("#rows")).to_contain_text(f"of {count // 2:,}")
+
+
+def test_a_slow_book_shows_its_rows_done(page, tmp_path):
+    rows = [f"asian,call,{80 + k / 50},1,36,100,0.05,0.2" for k in range(2000)]
+    (book := tmp_path / "slow.csv").write_text(
+        "\n".join(["type,right,strike,expiry,fixings,spot,rate,vol", *rows])
+    )
+    page.get_by_role("link", name="Book").press("Enter")
+    page.locator("#file").set_input_files(book)
+    press(page, "Price the book")
+    expect(page.locator("#book-view")).to_contain_text(re.compile(r"\d+ of 2,000 rows"))

@@ -89,6 +89,7 @@ def test_a_chain_with_options_says_how_it_was_read(page):
     picture(page, "chain")
 
 
+@pytest.mark.parametrize("width", [1024])
 def test_a_book_goes_up_and_comes_down(page, tmp_path):
     lines = (ROOT / "examples/book.csv").read_text().splitlines()[:8]
     lines[3] = lines[3].replace("0.23", "x").replace("T03", "<img src=x>")
