@@ -152,23 +152,32 @@ template <class Less> inline bool in_any_lane(const Less& test) {
     return all;
 }
 
-template <class T> inline Pack<T> interpolate(const T* table, Pack<T> places) {
-    T each[LANES];
-    std::memcpy(each, &places, sizeof each);
-    for (T& place : each) {
-        const T* cell = table + int(place);
-        place = cell[0] + (place - T(int(place))) * (cell[1] - cell[0]);
+// Reads the two ends of each lane's cell in a table. The vectors are built in registers, as a read
+// of numbers that were just stored one by one would wait for them.
+template <class T> struct Cells {
+    Pack<T> start, low, high;
+
+    Cells(const T* table, const Pack<T>& places) {
+        constexpr int PARTS = Pack<T>::PARTS, WIDTH = LANES / PARTS;
+        using Whole = typename VectorOf<int32_t, 4 * WIDTH>::Type;
+        EACH_PART {
+            const Whole cells = __builtin_convertvector(places.part[i], Whole);
+            typename Pack<T>::Vector lows = {}, highs = {};
+            UNROLL for (int k = 0; k < WIDTH; ++k) lows[k] = table[cells[k]], highs[k] = table[cells[k] + 1];
+            start.part[i] = __builtin_convertvector(cells, typename Pack<T>::Vector);
+            low.part[i] = lows, high.part[i] = highs;
+        }
     }
-    std::memcpy(places.part, each, sizeof each);
-    return places;
+};
+
+template <class T> inline Pack<T> interpolate(const T* table, const Pack<T>& places) {
+    const Cells<T> cells(table, places);
+    return cells.low + (places - cells.start) * (cells.high - cells.low);
 }
 
-template <class T> inline Pack<T> slope(const T* table, Pack<T> places) {
-    T each[LANES];
-    std::memcpy(each, &places, sizeof each);
-    for (T& place : each) place = table[int(place) + 1] - table[int(place)];
-    std::memcpy(places.part, each, sizeof each);
-    return places;
+template <class T> inline Pack<T> slope(const T* table, const Pack<T>& places) {
+    const Cells<T> cells(table, places);
+    return cells.high - cells.low;
 }
 
 template <class T> inline bool is_mostly_zero(const Pack<T>& x) {

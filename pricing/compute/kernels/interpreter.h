@@ -46,12 +46,17 @@ template <class Sampler, int MODE, class Tape = NoTape> struct Interpreter {
     Normals<Sampler> normals;
     const Draw<S>* draw;
     int top = 0;  // of the points that the bridge has ahead
-    Tape* tape = nullptr;
+    Tape* tape;
+
+    // Without a constructor, the compiler would first clear the room for the draws.
+    Interpreter(const Job<S>& job, Where paths, S side, Registers registers, unsigned stream, int first_point, Tape* tape = nullptr)
+        : job(job), layout(*reinterpret_cast<const Layout*>(job.code)), paths(paths), side(side), registers(registers),
+          normals(job, paths, stream, job.draws - first_point * layout.factors), draw(job.walk + first_point), tape(tape) {}
 
     // Runs the paths from today, and gives the EXIT at which they ended, if any.
     static const Task* from_today(const Job<S>& job, Where paths, S side, Registers registers, Tape* tape = nullptr) {
         const Layout& layout = *reinterpret_cast<const Layout*>(job.code);
-        Interpreter path{job, layout, paths, side, registers, {job, paths, 0u, job.draws}, job.walk, 0, tape};
+        Interpreter path(job, paths, side, registers, 0u, 0, tape);
         const R none = R(S(0));
         if (layout.is_bridged || layout.tracks > 1)
             for (int f = 0; f < layout.factors; ++f)
@@ -209,8 +214,7 @@ template <class Sampler, int MODE, class Tape = NoTape> struct Interpreter {
             for (int kept = 0; kept < layout.kept; ++kept) inner[kept] = registers[kept];
             inner[VALUE] = inner[JUMPED] = inner[RISEN] = none;
             const unsigned stream = unsigned(task.step + k - k % 2);
-            const int draws = job.draws - task.track * layout.factors;
-            Interpreter<Sampler, SKETCH> path{job, layout, paths, S(k % 2 ? -1 : 1), inner, {job, paths, stream, draws}, job.walk + task.track};
+            Interpreter<Sampler, SKETCH> path(job, paths, S(k % 2 ? -1 : 1), inner, stream, task.track);
             if (layout.jumps) path.jumps().template draw<Sampler>(job, paths, stream, row[1], path.side);
             path.run(task.first, task.length);
             held = held + (inner[VALUE] - (inner[CONTROL] - registers[CONTROL]) * row[0]);
