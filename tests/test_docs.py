@@ -10,10 +10,7 @@ import pytest
 
 import pathprice
 from pathprice.cli import _parser
-from pathprice.pricing.methods.table import METHODS
-from pathprice.service.settings import PREFIX, Settings
-from tests import column_page
-from tests.sheet_pages import FOLDER, NAMES, page_of
+from tests import generated_docs
 
 ROOT = Path(__file__).parents[1]
 URL = "http://127.0.0.1:8000"
@@ -115,27 +112,12 @@ def test_the_docs_requests_are_served_as_shown(server, route, body, shown):
     assert has_all_of(reply.json(), json.loads(shown)) if shown else "detail" not in reply.text
 
 
-def test_the_page_of_column_names_is_the_vocabularys():
-    """`python -m tests.column_page` writes it."""
-    assert column_page.PAGE.read_text(encoding="utf-8") == column_page.page()
-
-
-def test_the_table_of_methods():
-    rows = table_rows("methods.md", r"\| `\w+` \| [a-z_, ]+ \| (vanilla|zero_bond|basket)")
-    listed = [(name, model, text) for name, models, text in rows for model in models.split(", ")]
-    assert listed == [
-        (method.name, model, "; ".join(f"{p} ({c})" if c else p for p, c in products.items()))
-        for method in METHODS
-        for model, products in method.products.items()
-    ]
-
-
-def test_the_table_of_settings():
-    rows = {name: default for name, default, _ in table_rows("deployment.md", rf"\| `{PREFIX}")}
-    assert list(rows) == [PREFIX + name.upper() for name in Settings.model_fields]
-    for field, default in zip(Settings.model_fields.values(), rows.values(), strict=True):
-        listed = {"none": None, "false": False, "info": "info"}.get(default, default)
-        assert field.default_factory or field.default == listed or field.default == float(listed)
+def test_the_lists_are_those_of_the_code():
+    """`python -m tests.generated_docs` writes them."""
+    pages = generated_docs.pages()
+    assert {path: path.read_text(encoding="utf-8") for path in pages} == pages
+    sheets = list(ROOT.glob("docs/term-sheets/*"))
+    assert all(path in pages and f"(term-sheets/{path.name})" in PAGES for path in sheets)
 
 
 def test_the_public_names_are_listed():
@@ -147,14 +129,6 @@ def test_the_files_that_the_docs_name_exist():
     named = re.findall(r"`((?:pricing|service|cpu_fallback|gpu_engines|tests)/[\w/.]*)`", PAGES)
     assert len(named) > 20
     assert [path for path in named if not (ROOT / path).exists()] == []
-
-
-def test_each_term_sheet_has_its_page():
-    """`python -m tests.sheet_pages` writes them."""
-    assert {page.stem: page.read_text() for page in FOLDER.iterdir()} == {
-        name: page_of(name) for name in NAMES
-    }
-    assert all(f"(term-sheets/{name}.md)" in PAGES for name in NAMES)
 
 
 def test_the_notebook_runs_and_shows_tables(monkeypatch):
