@@ -54,7 +54,7 @@ def price_columns(
     wanted: Mask,
     greeks: Sequence[str],
     devices: Dispatcher,
-    count_done: Callable[[int], None],
+    count_done: Callable[[int], None] = lambda rows: None,
 ) -> Figures:
     """Prices the `wanted` rows. A column with one entry serves every row.
 

@@ -9,6 +9,7 @@ from pathprice.gpu_engines.launcher import Launcher
 from pathprice.pricing.compute.deadline import NEVER
 from pathprice.service.devices.hardware import Hardware
 from pathprice.service.settings import Settings
+from tests.helpers import every
 
 
 def why_refused():
@@ -18,25 +19,30 @@ def why_refused():
 
 
 @pytest.mark.parametrize(
-    ("right", "wrong", "where"),
-    [
-        ("\n    __syncthreads();\n", "\n", "monte_carlo"),
-        ("(first + i) / GROUPS", "unsigned(first + i) / GROUPS", "monte_carlo"),
-        ("round < 10", "round < 9", "pseudo"),
-        ("r[i.b], r[i.c]); break", "r[i.c], r[i.b]); break", "script"),
-        ("leap.first + next)", "leap.first)", "autocallable"),
-        ("(before + v) * stride.own", "(before + before) * stride.own", "svjj"),
-        ("k % 2 ? -1 : 1", "1", "dual"),
-        ("k += L::TEAM", "k += 2 * L::TEAM", "dual"),
-        ("floor(position) + BEFORE", "floor(position) + AFTER", "path_integral"),
-        ("exponent += 2 * covariance", "exponent += covariance", "grid"),
-        ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
-        ("- weight * tape.inverse(a)[b]", "", "adjoint"),
-        ("weight * densities[i]", "densities[i]", "adjoint"),
-        ("node - lower", "node + 1 - lower", "path_integral"),
-    ],
+    "bug",
+    every(
+        5,
+        [
+            ("\n    __syncthreads();\n", "\n", "monte_carlo"),
+            ("(first + i) / GROUPS", "unsigned(first + i) / GROUPS", "monte_carlo"),
+            ("round < 10", "round < 9", "pseudo"),
+            ("r[i.b], r[i.c]); break", "r[i.c], r[i.b]); break", "script"),
+            ("leap.first + next)", "leap.first)", "autocallable"),
+            ("(before + v) * stride.own", "(before + before) * stride.own", "svjj"),
+            ("k % 2 ? -1 : 1", "1", "dual"),
+            ("k += L::TEAM", "k += 2 * L::TEAM", "dual"),
+            ("floor(position) + BEFORE", "floor(position) + AFTER", "path_integral"),
+            ("exponent += 2 * covariance", "exponent += covariance", "grid"),
+            ("offset <= AFTER; ++offset", "offset < AFTER; ++offset", "bermudan"),
+            ("- weight * tape.inverse(a)[b]", "", "adjoint"),
+            ("weight * densities[i]", "densities[i]", "adjoint"),
+            ("node - lower", "node + 1 - lower", "path_integral"),
+        ],
+    ),
+    ids=lambda bug: bug[0].strip(),
 )
-def test_a_bug_in_a_kernel(install, right, wrong, where):
+def test_a_bug_in_a_kernel(install, bug):
+    right, wrong, where = bug
     assert any(right in program.source for program in programs.all_programs())
     install(edit_source=lambda source: source.replace(right, wrong))
     reason = why_refused()

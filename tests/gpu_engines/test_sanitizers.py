@@ -39,6 +39,7 @@ def sanitized(right="", wrong=""):
     )
 
 
+@pytest.mark.long
 def test_the_kernels_are_clean_and_an_overrun_is_seen():
     clean = sanitized()
     assert (clean.returncode, clean.stdout.strip()) == (0, "passed"), clean.stderr

@@ -15,7 +15,7 @@ SIMULATION = request_for(
     method={"type": "monte_carlo", "paths": 2**21, "seed": 3},
     time_limit=120,
 )
-PORTFOLIO = simulated_portfolio(0.004)
+PORTFOLIO = simulated_portfolio(0.008)
 # Each of these is priced alone, and so is a task of its own.
 BOOK = [request_for({"type": "asian", "fixings": 4, "strike": 90 + k}) for k in range(12)]
 
