@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import gc
 import json
 import os
 import sys
@@ -29,6 +30,7 @@ from pathprice.service.books.quotes import Chain
 from pathprice.service.books.report import MEDIA_TYPES, Report
 from pathprice.service.books.table import shown
 from pathprice.service.books.valuation import NO_TRADE, Batch, Valuation, by_rows
+from pathprice.service.collector import collector_paused
 from pathprice.service.scheduling.call import Call
 from pathprice.service.settings import Settings
 
@@ -71,7 +73,9 @@ def book(options: Namespace) -> int:
     kind, shared = _kind_of(output, options) if output else "", _market(options)
     most_rows = 2**20 if options.url else Settings().max_batch
     market = shared.get("market")
-    trades = Book(_read(options.file), reading, most_rows, Path(options.file).name, market)
+    with collector_paused():
+        trades = Book(_read(options.file), reading, most_rows, Path(options.file).name, market)
+        gc.freeze()  # all that there is now lasts until the process ends
     for line in tables.reading(trades.reading.described()):
         _say(line)
     batch: Batch = partial(_priced, options, time_limit=reading.time_limit, **shared)

@@ -55,7 +55,7 @@ def coded(cells: Sequence[Any] | NDArray[Any], mark: str) -> Coded:
     kinds = set(map(type, cells))
     if kinds <= {float, int}:
         return _of_numbers(np.array(cells, float))
-    if kinds == {str} and mark == ".":
+    if kinds == {str} and mark == "." and len(set(cells[:64])) > MOST_PEELED:
         text = "\n".join(cells) + "\n"
         if _ALL.fullmatch(text) and text.count("\n") == len(cells):
             return _of_numbers(np.array(cells, float))

@@ -7,6 +7,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 from pydantic_core import to_json
@@ -86,26 +87,35 @@ class Report:
         delimiter, mark = ",", "."
         if self.book.options.separators == "input":
             delimiter, mark = self.book.table.delimiter or ",", self.book.cells.mark or "."
-        parts = [_lines([[_inert(name)] for name in self.header], delimiter)]
+        parts = [_lines([_quoted([_inert(name)], delimiter) for name in self.header], delimiter)]
         for own, added in self._blocks():
-            ours = (_texts(c) if name in WORDS else _numerals(c, mark) for name, c in added.items())
-            parts.append(_lines([*map(_texts, own), *ours], delimiter))
+            columns = [_quoted(_texts(cells), delimiter) for cells in own]
+            for are_words, names in groupby(added, WORDS.__contains__):
+                ours = [added[name] for name in names]
+                if are_words:
+                    columns += [_quoted(_texts(cells), delimiter) for cells in ours]
+                else:
+                    columns += _numerals(ours, mark, delimiter)
+            parts.append(_lines(columns, delimiter))
         return b"".join([b"" if all(map(bytes.isascii, parts)) else codecs.BOM_UTF8, *parts])
 
 
 def _lines(columns: list[list[str]], delimiter: str) -> bytes:
-    """Joins the cells. The csv module is slower, and is left the columns that need quotes."""
-    for place, column in enumerate(columns):
-        whole = "".join(column)
-        if any(sign in whole for sign in (delimiter, '"', "\n", "\r")):
-            columns[place] = [cell and _quoted(cell, delimiter) for cell in column]
     text = "\r\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\r\n"
     return text.encode(errors="replace")
 
 
-def _quoted(cell: str, delimiter: str) -> str:
-    csv.writer(text := io.StringIO(), delimiter=delimiter).writerow([cell])
-    return text.getvalue().removesuffix("\r\n")
+def _quoted(cells: list[str], delimiter: str) -> list[str]:
+    """Quotes the cells that need it. The csv module is slow, so it sees only such columns."""
+
+    def quoted(cell: str) -> str:
+        csv.writer(text := io.StringIO(), delimiter=delimiter).writerow([cell])
+        return text.getvalue().removesuffix("\r\n")
+
+    whole = "".join(cells)
+    if any(sign in whole for sign in (delimiter, '"', "\n", "\r")):
+        return [cell and quoted(cell) for cell in cells]
+    return cells
 
 
 def _texts(cells: list[Any]) -> list[str]:
@@ -117,12 +127,16 @@ def _texts(cells: list[Any]) -> list[str]:
     return list(map(_inert, cells))
 
 
-def _numerals(values: list[Any], mark: str) -> list[str]:
-    """Writes each number with the fewest digits that give it back."""
-    text = to_json(values, inf_nan_mode="constants").decode()[1:-1]
-    if "[" in text:
-        return [_inert(_flat(value, mark)) for value in values]
-    return text.replace("null", "").replace(",", " ").replace(".", mark).split(" ")
+def _numerals(columns: list[list[Any]], mark: str, delimiter: str) -> list[list[str]]:
+    """Writes each number with the fewest digits that give it back.
+
+    Where no cell needs quotes, it gives all the columns as one, with their delimiters.
+    """
+    text = to_json(list(zip(*columns, strict=True)), inf_nan_mode="constants").decode()
+    if mark == delimiter or text.count("[") > 1 + len(columns[0]):  # a Greek of several assets
+        return [_quoted([_inert(_flat(x, mark)) for x in own], delimiter) for own in columns]
+    text = text[2:-2].replace("null", "").replace(",", delimiter).replace(".", mark)
+    return [text.split(f"]{delimiter}[")]
 
 
 def _flat(value: Any, mark: str) -> Any:

@@ -131,9 +131,12 @@ def filled(rows: Iterable[Row], most: int) -> list[Row]:
     kept = []
     for number, cells in rows:
         if (cells and type(cells[0]) is str and cells[0].strip()) or any(map(_is_filled, cells)):
-            if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
-                raise file_fault(f"row {number} has over {MOST_COLUMNS} columns; drop some", 413)
-            kept.append((number, cells[:MOST_COLUMNS]))
+            if len(cells) > MOST_COLUMNS:
+                if any(cells[MOST_COLUMNS:]):
+                    message = f"row {number} has over {MOST_COLUMNS} columns; drop some"
+                    raise file_fault(message, 413)
+                del cells[MOST_COLUMNS:]
+            kept.append((number, cells))
             if len(kept) > most:
                 raise file_fault(f"it has over {most} trades; split it", 413)
     return kept
