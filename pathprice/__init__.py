@@ -10,10 +10,15 @@
 (10.450584, True)
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from pathprice.service.collector import collector_paused
 
-with collector_paused():
+if TYPE_CHECKING:
     from pathprice.client import AsyncClient, Client
+
+with collector_paused():
     from pathprice.local import (
         calibrate,
         density,
@@ -54,3 +59,14 @@ __all__ = [
     "scenarios",
     "surface",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Loads the clients when they are first named, as httpx is slow to import."""
+    if name in ("AsyncClient", "Client"):
+        return getattr(importlib.import_module("pathprice.client"), name)
+    raise AttributeError(f"module 'pathprice' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

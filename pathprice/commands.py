@@ -18,7 +18,6 @@ from pydantic_core import from_json, to_json
 from tqdm import tqdm
 
 from pathprice import local, tables
-from pathprice.client import Client
 from pathprice.pricing.requests.books import BatchRequest, BookOptions
 from pathprice.pricing.requests.validation import validate_as
 from pathprice.pricing.schema.display import printable, with_error
@@ -205,6 +204,8 @@ def _engine(options: Namespace) -> Iterator[Any]:
         yield local
         return
     try:
+        from pathprice.client import Client  # httpx is slow to import
+
         client = Client(options.url, options.api_key or os.environ.get(KEY), retries=3)
     except ValueError as error:
         raise refusal(("--url",), str(error)) from None

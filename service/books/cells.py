@@ -273,9 +273,8 @@ class Cells:
         if column not in self._evidence:
             values, _, others = self.table.coded(column.place)
             has_texts = not (self.table.is_typed or np.isnan(values).all())
-            texts = (
-                [c for c in self.table.cells(column.place) if type(c) is str] if has_texts else []
-            )
+            distinct = dict.fromkeys(self.table.cells(column.place)) if has_texts else ()
+            texts = [cell for cell in distinct if type(cell) is str]
             cells = map(tidied, [*others, *numbers.one_of_each_shape(texts)])
             self._evidence[column] = [cell for cell in cells if cell is not None]
         return self._evidence[column]
