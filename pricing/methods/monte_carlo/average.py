@@ -13,7 +13,14 @@ from pathprice.pricing.methods.monte_carlo.blocks import slot_of
 from pathprice.pricing.methods.monte_carlo.fractional import MOST_UNEVEN_DATES, Components
 from pathprice.pricing.methods.monte_carlo.gaussian import log_price, setting_the_control
 from pathprice.pricing.methods.monte_carlo.importance import Sum, aim_at, aim_at_a_sum
-from pathprice.pricing.methods.monte_carlo.plan import MOST_STEPS, Control, Plan, Statistic, Tails
+from pathprice.pricing.methods.monte_carlo.plan import (
+    MOST_STEPS,
+    Aim,
+    Control,
+    Plan,
+    Statistic,
+    Tails,
+)
 from pathprice.pricing.methods.monte_carlo.steps import steps_through
 from pathprice.pricing.numerics.arrays import Array
 from pathprice.pricing.payoff import built_in
@@ -105,8 +112,18 @@ def average(problem: Problem, option: Average, asset: Lognormal | Fractional, co
         Statistic(surprise, covariances_with(powers)[:, None], aim),
         coarse=coarse,
         bias_order=2 * (option.times is None),
+        bias_growth=_bias_growth(aim, len(times)) if aim and option.times is None else 1.0,
         most_steps=MOST_UNEVEN_DATES // 2 if isinstance(steps.shaping, Components) else MOST_STEPS,
     )
+
+
+def _bias_growth(aim: Aim, steps: int) -> float:
+    """Gives the factor by which a price far out of the money may lie below its limit.
+
+    The trapezoid rule lacks a share 1 / (4·steps²) of the average's variance. At z deviations the
+    price falls by exp(z²/2) to the power of that share. We allow a third more, for curves.
+    """
+    return math.exp(aim.tilt**2 * aim.variance / (6 * steps**2))
 
 
 def _quadrature(option: Average, asset: Lognormal | Fractional, count: int) -> tuple[Array, Array]:

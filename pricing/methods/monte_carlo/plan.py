@@ -140,6 +140,8 @@ class Plan:
     """The price's sensitivity to a relative shift of a level at which the payoff jumps."""
     bias_order: int = 0
     """The power of the time step that the bias goes with; 0 if the dates are exact."""
+    bias_growth: float = 1.0
+    """The measured bias counts this many times, where the price is exponential in the error."""
     most_steps: int = MOST_STEPS
     is_never_negative: bool = True
     members: int = 0

@@ -87,7 +87,7 @@ def summarise(sums: Array, paths: int, plan: Plan, settings: MonteCarlo) -> Summ
         standard_error = spread(beta) / math.sqrt(paths - 1)
         bias_error = unit * _deviation(dd, d, dd) / math.sqrt(paths - 1)
     price = unit * (y - beta * c) + beta * control.mean
-    bias, noise = unit * abs(d), quantile * bias_error
+    bias, noise = plan.bias_growth * unit * abs(d), plan.bias_growth * quantile * bias_error
     if plan.noisy:  # only what stands out of the noise is known to need more steps
         lost, safety = min(bias, noise), LEAP_SAFETY if plan.latches else NOISY_SAFETY
         safety = ROUGH_SAFETY if plan.is_rough else safety

@@ -95,3 +95,14 @@ def test_hard_cases(request_):
 )
 def test_the_smallest_numbers(request_):
     assert 0 <= pathprice.price(request_ | {"time_limit": 0.1}).price < 100
+
+
+@pytest.mark.parametrize("strike", [30, 40, 50, 70])
+def test_two_steps_of_an_average_far_out_of_the_money_have_a_true_error(strike):
+    terms = {"type": "asian", "average": "geometric", "fixings": "continuous", "strike": strike}
+    request = request_for(terms)
+    found = pathprice.price(
+        request | {"method": {"type": "monte_carlo", "paths": 8192, "steps": 2}}
+    )
+    truth = pathprice.price(request).price
+    assert abs(found.price - truth) <= found.error.estimate < 10 * truth
